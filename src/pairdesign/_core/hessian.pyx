@@ -1,0 +1,165 @@
+"""The Hessian of the criterion over some orbits, and the bounded quadratic step that it gives."""
+
+import numpy as np
+
+cimport cython
+from libc.string cimport memset
+
+from .dense cimport transpose
+from .loops cimport aligned_zeros, loops
+from .measure cimport orbit_size
+from .state cimport g_of, h_of
+
+cdef enum:
+    MOST_ROUNDS = 8
+    MOST_ITERATIONS = 200
+
+
+@cython.final
+cdef class Hessian:
+    """Q[a, b], the sum of 2 (x'Gy)(x'Hy) over pairs x in orbit a and y in orbit b.
+
+    Few orbits get a matrix. Many get products at O(v) per pair, and O(v^2) memory.
+    """
+
+    def __init__(self, Iterate it not None, const Py_ssize_t[::1] orbits not None):
+        cdef Py_ssize_t a
+        cdef double n_pairs = 0, size = orbits.shape[0], side = it.state.side
+        self.it = it
+        self.state = it.state
+        self.orbits = orbits
+        self.size = orbits.shape[0]
+        self.scale = 2 * it.total / it.state.psi
+        for a in range(self.size):
+            n_pairs += orbit_size(it, orbits[a])
+        self.dense = size * (n_pairs / 20 + size / 4) < side * ((n_pairs + size) / 3 + side)
+        self.diagonal = np.empty(self.size)
+        self.vectors = aligned_zeros(6, self.size)
+        if self.dense:
+            self.matrix = aligned_zeros(self.size, self.size)
+        else:
+            self.matrix = aligned_zeros(it.state.side, it.state.side)
+            self.flipped = aligned_zeros(it.state.side, it.state.side)
+
+    cdef int build(self) except -1 nogil:
+        cdef Py_ssize_t a, b, i, j, k, m, n, first
+        cdef double own, total
+        cdef double* u = &self.state.terms[0, 0]
+        cdef double* z = &self.state.terms[1, 0]
+        if not self.dense:
+            self.state.mirror()
+        for a in range(self.size):
+            first = self.it.starts[self.orbits[a]]
+            i, j = self.it.pairs[first, 0], self.it.pairs[first, 1]
+            own = self.scale * orbit_size(self.it, self.orbits[a]) / self.state.space.variance(i, j)
+            total = g_of(self.state, i, j) * h_of(self.state, i, j)
+            self.diagonal[a] = max(own * total / self.state.space.variance(i, j), 1e-300)
+            if not self.dense:
+                continue
+            self.state.response(&self.state.G[0, 0], i, j, u)
+            self.state.response(&self.state.H[0, 0], i, j, z)
+            for b in range(a + 1):
+                total = 0
+                for k in range(self.it.starts[self.orbits[b]], self.it.starts[self.orbits[b] + 1]):
+                    m, n = self.it.pairs[k, 0], self.it.pairs[k, 1]
+                    total += (u[m] - u[n]) * (z[m] - z[n])
+                total *= own / self.state.space.variance(m, n)
+                self.matrix[a, b] = self.matrix[b, a] = total
+                self.state.meter.spend(4 + 2 * orbit_size(self.it, self.orbits[b]))
+            self.diagonal[a] = max(self.diagonal[a], self.matrix[a, a])
+        return 0
+
+    cdef int multiply(self, const double* x, double* out) except -1 nogil:
+        cdef Py_ssize_t a, i, j, k, v = self.state.v, stride = self.state.stride
+        cdef const double* zeros = &self.vectors[5, 0]
+        cdef const double* G = &self.state.G[0, 0]
+        cdef const double* H = &self.state.H[0, 0]
+        cdef double s
+        if self.dense:
+            for a in range(self.size):
+                out[a] = loops.dot_differences(&self.matrix[a, 0], zeros, x, zeros, self.size)
+            return self.state.meter.spend(self.size * (5 + self.size // 4))
+        # matrix = L(x) @ H, and out[a] is the quadratic form of G @ matrix
+        memset(&self.matrix[0, 0], 0, self.state.side * stride * sizeof(double))
+        for a in range(self.size):
+            if x[a] != 0:
+                for k in range(self.it.starts[self.orbits[a]], self.it.starts[self.orbits[a] + 1]):
+                    i, j = self.it.pairs[k, 0], self.it.pairs[k, 1]
+                    s = x[a] / self.state.space.variance(i, j)
+                    loops.add_difference(&self.matrix[i, 0], s, H + i * stride, H + j * stride, v)
+                    loops.add_difference(&self.matrix[j, 0], s, H + j * stride, H + i * stride, v)
+                    self.state.meter.spend(10 + v // 2)
+        transpose(&self.flipped[0, 0], &self.matrix[0, 0], stride, self.state.side)
+        for a in range(self.size):
+            k = self.it.starts[self.orbits[a]]
+            i, j = self.it.pairs[k, 0], self.it.pairs[k, 1]
+            s = self.scale * orbit_size(self.it, self.orbits[a]) / self.state.space.variance(i, j)
+            out[a] = s * loops.dot_differences(
+                G + i * stride, G + j * stride, &self.flipped[i, 0], &self.flipped[j, 0], v
+            )
+            self.state.meter.spend(10 + v // 2)
+        return 0
+
+    cdef int solve(
+        self, const double[::1] target, const double[::1] least, double[::1] step,
+        double damping, double accuracy,
+    ) except -1 nogil:
+        """Minimise d'Qd/2 - target'd over d >= least, by conjugate gradients on active sets."""
+        cdef double* d = &self.vectors[0, 0]
+        cdef double* residual = &self.vectors[1, 0]
+        cdef double* direction = &self.vectors[2, 0]
+        cdef double* product = &self.vectors[3, 0]
+        # The preconditioner, or zero for a variable that is held at its bound.
+        cdef double* inverse = &self.vectors[4, 0]
+        cdef Py_ssize_t a, n = self.size, _round, _iteration
+        cdef double norm, previous, curvature, goal, error, worst = 0
+        cdef bint changed = True
+        for a in range(n):
+            d[a] = 0
+            inverse[a] = 1 / self.diagonal[a]
+            worst = max(worst, abs(target[a]) / orbit_size(self.it, self.orbits[a]))
+        goal = accuracy * worst
+        for _round in range(MOST_ROUNDS):
+            self.multiply(d, product)
+            changed = _round == 0
+            for a in range(n):
+                residual[a] = target[a] - product[a] - damping * self.diagonal[a] * d[a]
+                if inverse[a] == 0 and residual[a] > goal * orbit_size(self.it, self.orbits[a]):
+                    inverse[a] = 1 / self.diagonal[a]
+                    changed = True
+                elif inverse[a] and d[a] == least[a] and residual[a] < 0:
+                    inverse[a] = 0
+            previous = 0
+            for _iteration in range(MOST_ITERATIONS):
+                norm = error = 0
+                for a in range(n):
+                    if inverse[a]:
+                        norm += residual[a] * residual[a] * inverse[a]
+                        error = max(error, abs(residual[a]) / orbit_size(self.it, self.orbits[a]))
+                if not error > goal:
+                    break
+                for a in range(n):
+                    direction[a] = inverse[a] * residual[a] + (
+                        norm / previous * direction[a] if previous else 0
+                    )
+                self.multiply(direction, product)
+                curvature = 0
+                for a in range(n):
+                    product[a] += damping * self.diagonal[a] * direction[a]
+                    curvature += direction[a] * product[a]
+                if not curvature > 0:
+                    break
+                for a in range(n):
+                    d[a] += norm / curvature * direction[a]
+                    residual[a] -= norm / curvature * product[a]
+                previous = norm
+                changed = True
+            for a in range(n):
+                if d[a] < least[a]:
+                    d[a] = least[a]
+                    inverse[a] = 0
+            if not changed:
+                break
+        for a in range(n):
+            step[a] = d[a]
+        return 0

@@ -1,0 +1,41 @@
+from libc.stddef cimport ptrdiff_t
+
+
+cdef extern from "dispatch.h" nogil:
+    ctypedef double* Out "pd_out"
+    ctypedef const double* In "pd_in"
+
+    # For the pair x of row i and column j < i:
+    #   g = g_row[i] + g_col[j] - 2 G[i, j], and h likewise.
+    # For a swap, u = Gy and z = Hy belong to the slide y to be dropped:
+    #   x'Gy = u[i] - u[j] + u_shift, slack = var(y) - y'Gy, h_drop = y'Hy.
+    ctypedef struct Scan "pd_scan":
+        const double* G
+        const double* H
+        const double* variance
+        ptrdiff_t stride, variance_stride, n
+        const double* g_row
+        const double* g_col
+        const double* h_row
+        const double* h_col
+        const double* u
+        const double* z
+        double u_shift, z_shift, slack, h_drop
+
+    ctypedef struct Loops "pd_loops":
+        void tile(Out, ptrdiff_t, In, ptrdiff_t, In, ptrdiff_t, ptrdiff_t, double) noexcept nogil
+        void eliminate(Out, ptrdiff_t, In, ptrdiff_t) noexcept nogil
+        void update(Out, Out, ptrdiff_t, ptrdiff_t, In, int) noexcept nogil
+        ptrdiff_t next_row(const Scan*, ptrdiff_t, double) noexcept nogil
+        void add_difference(Out, double, In, In, ptrdiff_t) noexcept nogil
+        double dot_differences(In, In, In, In, ptrdiff_t) noexcept nogil
+
+
+cdef Loops loops
+
+cdef double[:, ::1] aligned_zeros(Py_ssize_t rows, Py_ssize_t columns)
+
+
+cdef inline Py_ssize_t padded(Py_ssize_t n) noexcept nogil:
+    """Round up to whole blocks of 8, which every loop assumes."""
+    return (n + 7) & ~(<Py_ssize_t>7)

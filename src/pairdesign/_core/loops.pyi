@@ -1,0 +1,2 @@
+AVAILABLE_PATHS: tuple[str, ...]
+PATH: str

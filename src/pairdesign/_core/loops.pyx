@@ -1,0 +1,191 @@
+"""The innermost loops, compiled once per instruction set and chosen at import.
+
+No loop sums in an order that depends on the vector width, so all paths agree bit for bit.
+"""
+
+import os
+
+import numpy as np
+
+from libc.stddef cimport ptrdiff_t
+from libc.stdint cimport int64_t
+from libc.string cimport memcpy
+
+
+cdef extern from "paths.h":
+    const Loops* pd_path(int level)
+    ptrdiff_t opaque "pd_opaque"(ptrdiff_t index) noexcept nogil
+
+
+cdef inline void tile "pd_tile"(
+    Out c, ptrdiff_t c_stride, In a, ptrdiff_t a_stride, In b, ptrdiff_t b_stride,
+    ptrdiff_t depth, double sign, int rows,
+) noexcept nogil:
+    # c[:8, :8] += sign * a[:depth, :8].T @ b[:depth, :8], holding `rows` rows in registers
+    cdef double total[8][8]
+    cdef ptrdiff_t first = 0, i, j, k
+    while first < 8:
+        for i in range(rows):
+            for j in range(8):
+                total[i][j] = 0
+        k = 0
+        while k < depth:
+            for i in range(rows):
+                for j in range(8):
+                    total[i][j] += a[k * a_stride + first + i] * b[k * b_stride + j]
+            k = opaque(k + 1)
+        for i in range(rows):
+            for j in range(8):
+                c[(first + i) * c_stride + j] += sign * total[i][j]
+        first += rows
+
+
+cdef inline void eliminate "pd_eliminate"(
+    Out a, ptrdiff_t stride, In lower, ptrdiff_t n
+) noexcept nogil:
+    # a[:8, :n] = solve(lower, a[:8, :n]), where `lower` holds reciprocals on its diagonal
+    cdef double x[8][8]
+    cdef ptrdiff_t first = 0, i, j, k
+    while first < n:
+        for i in range(8):
+            for j in range(8):
+                x[i][j] = a[i * stride + first + j]
+        for i in range(8):
+            for k in range(i):
+                for j in range(8):
+                    x[i][j] -= lower[8 * i + k] * x[k][j]
+            for j in range(8):
+                x[i][j] *= lower[9 * i]
+        for i in range(8):
+            for j in range(8):
+                a[i * stride + first + j] = x[i][j]
+        first = opaque(first + 8)
+
+
+cdef inline void update_row(
+    Out G, Out H, In u, In z, double a, double c, ptrdiff_t blocks
+) noexcept nogil:
+    cdef ptrdiff_t j
+    for j in range(8 * blocks):
+        G[j] -= a * u[j]
+        H[j] -= a * z[j] + c * u[j]
+
+
+cdef inline void update_row_twice(
+    Out G, Out H, In u, In z, double a, double c,
+    In u2, In z2, double a2, double c2, ptrdiff_t blocks,
+) noexcept nogil:
+    cdef ptrdiff_t j
+    for j in range(8 * blocks):
+        G[j] -= a * u[j] + a2 * u2[j]
+        H[j] -= (a * z[j] + c * u[j]) + (a2 * z2[j] + c2 * u2[j])
+
+
+cdef inline void update "pd_update"(
+    Out G, Out H, ptrdiff_t stride, ptrdiff_t n, In terms, int count
+) noexcept nogil:
+    # Sherman-Morrison on the lower triangles, for one or two terms of four rows u, z, a, c:
+    #   G -= outer(a, u);  H -= outer(a, z) + outer(c, u)
+    cdef ptrdiff_t i, s = stride
+    if count == 1:
+        for i in range(n):
+            update_row(
+                G + i * s, H + i * s, terms, terms + s, terms[2 * s + i], terms[3 * s + i],
+                (i >> 3) + 1,
+            )
+    else:
+        for i in range(n):
+            update_row_twice(
+                G + i * s, H + i * s, terms, terms + s, terms[2 * s + i], terms[3 * s + i],
+                terms + 4 * s, terms + 5 * s, terms[6 * s + i], terms[7 * s + i], (i >> 3) + 1,
+            )
+
+
+cdef inline int64_t bits(double x) noexcept nogil:
+    cdef int64_t result
+    memcpy(&result, &x, 8)
+    return result
+
+
+cdef inline ptrdiff_t next_row "pd_next_row"(
+    const Scan* s, ptrdiff_t row, double bar
+) noexcept nogil:
+    # The first row from `row` on in which some pair may lower the criterion by more than `bar`.
+    # Gathering the sign bits of bar * denominator - numerator vectorises; a maximum does not.
+    cdef ptrdiff_t i, j, width
+    cdef int64_t signs
+    cdef double g_i, h_i, u_i, z_i, g, h, cross
+    cdef const double* G
+    cdef const double* H
+    cdef const double* variance
+    for i in range(row, s.n):
+        G = s.G + i * s.stride
+        H = s.H + i * s.stride
+        variance = s.variance + i * s.variance_stride
+        g_i = s.g_row[i]
+        h_i = s.h_row[i]
+        width = padded(i)
+        signs = 0
+        if s.u == NULL:
+            for j in range(width):
+                g = variance[j] + (g_i + s.g_col[j] - 2 * G[j])
+                signs |= bits(bar * g - (h_i + s.h_col[j] - 2 * H[j]))
+        else:
+            u_i = s.u[i] + s.u_shift
+            z_i = s.z[i] + s.z_shift
+            for j in range(width):
+                g = variance[j] + (g_i + s.g_col[j] - 2 * G[j])
+                h = h_i + s.h_col[j] - 2 * H[j]
+                cross = u_i - s.u[j]
+                signs |= bits(
+                    g * (bar * s.slack + s.h_drop)
+                    + cross * (bar * cross - 2 * (z_i - s.z[j]))
+                    - s.slack * h
+                )
+        if signs < 0:
+            return i
+    return s.n
+
+
+cdef inline void add_difference "pd_add_difference"(
+    Out out, double scale, In a, In b, ptrdiff_t n
+) noexcept nogil:
+    # out += scale * (a - b)
+    cdef ptrdiff_t j
+    for j in range(padded(n)):
+        out[j] += scale * (a[j] - b[j])
+
+
+cdef inline double dot_differences "pd_dot_differences"(
+    In a, In b, In c, In d, ptrdiff_t n
+) noexcept nogil:
+    # (a - b) @ (c - d), summed in 8 lanes whatever the vector width
+    cdef double t[8]
+    cdef ptrdiff_t k = 0, j
+    for j in range(8):
+        t[j] = 0
+    while k < n:
+        for j in range(8):
+            t[j] += (a[k + j] - b[k + j]) * (c[k + j] - d[k + j])
+        k = opaque(k + 8)
+    return ((t[0] + t[4]) + (t[2] + t[6])) + ((t[1] + t[5]) + (t[3] + t[7]))
+
+
+cdef double[:, ::1] aligned_zeros(Py_ssize_t rows, Py_ssize_t columns):
+    """Allocate zeros in rows that start on cache lines, and do not compete for cache sets."""
+    cdef Py_ssize_t stride = padded(columns) | 8
+    raw = np.zeros(rows * stride + 8)
+    cdef double[::1] view = raw
+    cdef Py_ssize_t skip = (-<size_t>&view[0] & 63) // 8
+    return raw[skip:skip + rows * stride].reshape(rows, stride)
+
+
+_NAMES = ("portable", "avx2", "avx512")
+AVAILABLE_PATHS = tuple([_NAMES[level] for level in range(3) if pd_path(level) != NULL])
+PATH = os.environ.get("PAIRDESIGN_CPU") or AVAILABLE_PATHS[len(AVAILABLE_PATHS) - 1]
+if PATH not in AVAILABLE_PATHS:
+    raise ImportError(
+        f"PAIRDESIGN_CPU is {PATH!r}, but this machine offers {', '.join(AVAILABLE_PATHS)}; "
+        "choose one of them, or unset the variable"
+    )
+loops = pd_path(_NAMES.index(PATH))[0]

@@ -1,0 +1,24 @@
+from .state cimport State
+
+
+cdef class Iterate:
+    cdef State state
+    # Pairs in orbits; orbit o is pairs[starts[o]:starts[o + 1]], and each has mass[o] + floor.
+    cdef const long long[:, ::1] pairs
+    cdef const long long[::1] starts
+    cdef Py_ssize_t n_orbits
+    cdef double[::1] mass, ratio
+    cdef double floor, total, value, worst
+    cdef bint definite
+
+    cdef double[::1] best_mass
+    cdef double best_floor, best_value, bound
+    cdef readonly Py_ssize_t iterations
+
+    cdef bint place(self) noexcept nogil
+    cdef bint assess(self) except -1 nogil
+    cdef double certify(self, double tolerance) except -1 nogil
+
+
+cdef inline Py_ssize_t orbit_size(Iterate it, Py_ssize_t orbit) noexcept nogil:
+    return it.starts[orbit + 1] - it.starts[orbit]

@@ -1,0 +1,12 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from .space import Space
+
+class Iterate:
+    iterations: int
+    def __init__(self, space: Space, generators: NDArray[np.int64], definite: bool) -> None: ...
+    def multiplicative(self, tolerance: float, budget: float) -> None: ...
+    def result(
+        self,
+    ) -> tuple[NDArray[np.int64], NDArray[np.float64], NDArray[np.float64], float, float]: ...

@@ -1,0 +1,119 @@
+"""An iterate on the way to the optimal measure, its certificate, and algorithm (3.2)."""
+
+import numpy as np
+
+from libc.math cimport INFINITY, sqrt
+
+from .orbits import pair_orbits
+
+from .space cimport Space
+from .state cimport State, h_of
+
+
+cdef class Iterate:
+    """Masses on orbits of pairs, starting from the uniform measure.
+
+    `definite` says that the criterion is infinite at every singular measure. Otherwise the
+    optimum may be singular, and a small floor under every mass keeps the iterates regular.
+    """
+
+    def __init__(self, Space space not None, generators, bint definite):
+        self.state = State(space, False)
+        self.pairs, self.starts = pair_orbits(space, generators)
+        self.n_orbits = self.starts.shape[0] - 1
+        self.definite = definite
+        self.mass = np.zeros(self.n_orbits)
+        self.ratio = np.zeros(self.n_orbits)
+        self.best_mass = np.zeros(self.n_orbits)
+        self.floor = self.best_floor = 1
+        self.best_value = INFINITY
+
+    cdef bint place(self) noexcept nogil:
+        """Put the masses in the state, and tell whether they estimate every effect."""
+        cdef Py_ssize_t o, k
+        cdef double mass
+        self.state.clear()
+        self.total = 0
+        for o in range(self.n_orbits):
+            mass = self.mass[o] + self.floor
+            if mass > 0:
+                self.total += mass * orbit_size(self, o)
+                for k in range(self.starts[o], self.starts[o + 1]):
+                    self.state.put(self.pairs[k, 0], self.pairs[k, 1], mass)
+        return self.state.survey(-1)
+
+    cdef bint assess(self) except -1 nogil:
+        """Find the value, and each orbit's ratio in (3.2), unless the masses are singular."""
+        cdef Py_ssize_t o, i, j
+        cdef double scale
+        if not self.place():
+            return False
+        self.state.refresh()
+        self.value = self.state.psi * self.total
+        scale = self.total / self.state.psi
+        self.worst = 0
+        for o in range(self.n_orbits):
+            i, j = self.pairs[self.starts[o], 0], self.pairs[self.starts[o], 1]
+            self.ratio[o] = max(0, scale * h_of(self.state, i, j) / self.state.space.variance(i, j))
+            self.worst = max(self.worst, self.ratio[o])
+        self.state.meter.spend(4 * self.n_orbits)
+        return 0 < self.value < INFINITY
+
+    cdef double certify(self, double tolerance) except -1 nogil:
+        """Keep the assessed masses if they are the best so far, and return the relative gap.
+
+        The bound tr(VB)^2 / max h holds for any V. It is taken over every pair, so it does not
+        rely on the symmetries.
+        """
+        cdef Py_ssize_t k, i, j
+        cdef double most = 0, dual
+        self.iterations += 1
+        if self.value <= self.best_value * (1 + 1e-3 * tolerance):
+            self.best_value = self.value
+            self.best_floor = self.floor
+            for k in range(self.n_orbits):
+                self.best_mass[k] = self.mass[k]
+        if self.value / self.worst > self.bound:
+            for k in range(self.pairs.shape[0]):
+                i, j = self.pairs[k, 0], self.pairs[k, 1]
+                most = max(most, h_of(self.state, i, j) / self.state.space.variance(i, j))
+            dual = self.state.dual_value()
+            self.bound = max(self.bound, dual * dual / most)
+        return max(0, 1 - self.bound / self.best_value)
+
+    def multiplicative(self, double tolerance, double budget):
+        """Run (3.2) until the gap is within `tolerance` or the work reaches `budget`."""
+        cdef double[::1] last = np.zeros(self.n_orbits)
+        cdef double least = 1e-100 if self.definite else 0.1 * tolerance / self.pairs.shape[0]
+        cdef double swing, size, weight
+        cdef bint damp
+        cdef Py_ssize_t o
+        with nogil:
+            self.mass[:] = 1
+            self.floor = 0
+            while self.assess() and self.certify(tolerance) > tolerance:
+                if self.state.meter.work > budget:
+                    break
+                # A step that undoes the last one is an oscillation, which a half step removes.
+                swing = size = 0
+                for o in range(self.n_orbits):
+                    weight = self.mass[o] * orbit_size(self, o) * last[o]
+                    swing += weight * (self.ratio[o] - 1)
+                    size += weight * last[o]
+                damp = swing < -0.7 * size
+                for o in range(self.n_orbits):
+                    last[o] = 0 if damp else self.ratio[o] - 1
+                    weight = sqrt(self.ratio[o]) if damp else self.ratio[o]
+                    self.mass[o] = max(least, self.mass[o] * weight / self.total)
+
+    def result(self):
+        """Give the pairs, their masses and (3.2) ratios, the value, and the lower bound."""
+        sizes = np.diff(self.starts)
+        masses = np.repeat(np.add(self.best_mass, self.best_floor), sizes)
+        return (
+            np.asarray(self.pairs),
+            masses / masses.sum(),
+            np.repeat(self.ratio, sizes),
+            self.best_value * self.state.space.scale,
+            min(self.bound, self.best_value) * self.state.space.scale,
+        )

@@ -1,0 +1,16 @@
+cimport cython
+
+
+@cython.final
+cdef class Meter:
+    cdef readonly double work
+    cdef double next_poll
+    cdef public object poll
+
+    cdef int look_up(self) except -1 nogil
+
+    cdef inline int spend(self, double work) except -1 nogil:
+        self.work += work
+        if self.work >= self.next_poll:
+            self.look_up()
+        return 0

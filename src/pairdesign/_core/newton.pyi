@@ -1,0 +1,3 @@
+from .measure import Iterate
+
+def newton(it: Iterate, tolerance: float) -> None: ...

@@ -1,0 +1,159 @@
+"""Projected Newton for the optimal measure."""
+
+import numpy as np
+
+from libc.math cimport fabs, sqrt
+
+from .hessian cimport Hessian
+from .measure cimport Iterate, orbit_size
+from .state cimport State
+
+cdef enum:
+    MOST_ITERATIONS = 500
+    PATIENCE = 40
+    # The most partners that a treatment has at the start, ties aside.
+    PARTNERS = 12
+
+
+def newton(Iterate it not None, double tolerance):
+    """Improve an iterate until its gap is within `tolerance`, or stops shrinking."""
+    cdef double gap, record = 1, damping = 1
+    cdef int idle = 0
+    cdef bint regular
+    with nogil:
+        regular = it.assess()
+    if not regular or it.certify(tolerance) <= tolerance or not sparse_start(it):
+        return
+    for _ in range(MOST_ITERATIONS):
+        gap = it.certify(tolerance)
+        idle = 0 if gap < 0.9 * record else idle + 1
+        record = gap if idle == 0 else record
+        if gap <= tolerance or idle > PATIENCE:
+            return
+        if it.floor and not lower_floor(it, tolerance):
+            return
+        damping = take_step(it, damping)
+
+
+cdef inline double opposition(
+    State s, const double[::1] mean, const double[::1] scale, Py_ssize_t i, Py_ssize_t j
+) noexcept nogil:
+    """Minus the correlation of two treatments in the centred H, times their pair's precision."""
+    return (mean[i] + mean[j] - s.H[i, j]) * scale[i] * scale[j] / s.space.variance(i, j)
+
+
+cdef bint sparse_start(Iterate it) except -1:
+    """Move from the uniform measure to the pairs that the effects most set against each other."""
+    cdef State s = it.state
+    cdef double[::1] mean = np.zeros(s.v), scale = np.zeros(s.v), bar = np.zeros(s.v)
+    cdef double best[PARTNERS]
+    cdef double overall = 0, x
+    cdef Py_ssize_t i, j, k, o
+    with nogil:
+        s.mirror()
+        for i in range(s.v):
+            for j in range(s.v):
+                mean[i] += s.H[i, j]
+            mean[i] /= s.v
+            overall += mean[i] / s.v
+        for i in range(s.v):
+            mean[i] -= overall / 2
+            x = s.H[i, i] - 2 * mean[i]
+            scale[i] = 1 / sqrt(x) if x > 1e-14 * overall else 0
+        for i in range(s.v):
+            for k in range(PARTNERS):
+                best[k] = 0
+            for j in range(s.v):
+                x = opposition(s, mean, scale, i, j)
+                if j != i and x > best[PARTNERS - 1]:
+                    k = PARTNERS - 1
+                    while k and best[k - 1] < x:
+                        best[k] = best[k - 1]
+                        k -= 1
+                    best[k] = x
+            bar[i] = max(0.75 * best[0], 0.999 * best[PARTNERS - 1])
+        overall = 0
+        for o in range(it.n_orbits):
+            i, j = it.pairs[it.starts[o], 0], it.pairs[it.starts[o], 1]
+            if opposition(s, mean, scale, i, j) > min(bar[i], bar[j]):
+                it.mass[o] = 1 / max(scale[i], scale[j])
+                overall += it.mass[o] * orbit_size(it, o)
+        it.floor = 0
+        if not (it.definite and it.assess()):
+            it.floor = (0.01 * overall if overall > 0 else 1) / it.pairs.shape[0]
+            it.assess()
+    return it.value > 0
+
+
+cdef bint lower_floor(Iterate it, double tolerance) except -1 nogil:
+    """Remove the floor if the optimum does not need it, or lower it once it limits the gap."""
+    cdef double floor = it.floor, share = floor * it.pairs.shape[0] / it.total
+    if it.definite:
+        it.floor = 0
+        if it.assess():
+            return True
+        it.floor = floor
+    if it.worst - 1 < max(10 * share, 1e-4 if share > 1e-5 else 0) and share > 0.1 * tolerance:
+        it.floor = floor / 100
+    elif not it.definite:
+        return True
+    return it.assess()
+
+
+cdef Py_ssize_t[::1] working_set(Iterate it):
+    """List the orbits with mass, and O(v) of those that most deserve some."""
+    cdef Py_ssize_t[::1] orbits = np.empty(it.n_orbits, dtype=np.intp)
+    cdef Py_ssize_t o, size = 0, wanting = 0
+    cdef double bar = 1
+    for o in range(it.n_orbits):
+        size += it.mass[o] > 0
+        wanting += it.mass[o] == 0 and it.ratio[o] > 1
+    cdef Py_ssize_t room = 2 * it.state.v + size // 2
+    if wanting > room:
+        bar = np.partition(np.where(np.equal(it.mass, 0), it.ratio, 0), -room)[it.n_orbits - room]
+    size = 0
+    for o in range(it.n_orbits):
+        if it.mass[o] > 0 or it.ratio[o] >= bar:
+            orbits[size] = o
+            size += 1
+    return orbits[:size]
+
+
+cdef double take_step(Iterate it, double damping) except -1:
+    """Take one step that does not raise the value, and return the damping for the next.
+
+    The target is Newton's for ratio^(-1/2) = 1, which is linear in the masses of a tree and
+    equals the usual one near the optimum. The damping is relative to the error left.
+    """
+    cdef Py_ssize_t[::1] orbits = working_set(it)
+    cdef Py_ssize_t a, o, n = orbits.shape[0], attempt
+    if n == 0:
+        return damping
+    cdef Hessian hessian = Hessian(it, orbits)
+    cdef double[::1] target = np.empty(n), least = np.empty(n), step = np.empty(n)
+    cdef double value = it.value, error = 0, length = 1, ratio
+    with nogil:
+        hessian.build()
+        for a in range(n):
+            o = orbits[a]
+            ratio = it.ratio[o]
+            target[a] = orbit_size(it, o) * (
+                2 * ratio * (sqrt(ratio) - 1) if ratio > 1 else ratio - 1
+            )
+            least[a] = -it.mass[o]
+            error = max(error, fabs(ratio - 1))
+        error = min(error, 1)
+        hessian.solve(
+            target, least, step, max(0.1 * damping * error, 1e-13), max(min(0.1, error), 1e-4)
+        )
+        for attempt in range(12):
+            for a in range(n):
+                it.mass[orbits[a]] = max(0, length * step[a] - least[a])
+            if it.assess() and it.value <= value * (1 + 1e-13):
+                break
+            length /= 2 if attempt < 2 else 4
+        else:
+            for a in range(n):
+                it.mass[orbits[a]] = -least[a]
+            it.assess()
+    return max(damping / 3, 0.1) if attempt == 0 else min(damping * 10, 1e12)

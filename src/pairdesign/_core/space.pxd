@@ -1,0 +1,41 @@
+cimport cython
+
+
+@cython.final
+cdef class Space:
+    cdef readonly Py_ssize_t v, rank
+    # The user's criterion over the kernels' one, and the user's variance over the kernels' one.
+    cdef readonly double scale, variance_scale
+    cdef readonly bint complete, uniform
+    # The columns of the basis, and those of the root with its padding.
+    cdef Py_ssize_t n_coordinates, width, variance_stride
+    cdef bint reduced
+    cdef double[:, ::1] root, variances
+    cdef const double[:, ::1] basis, effects
+    cdef object attained
+
+    cdef inline double variance(self, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
+        return (&self.variances[0, 0])[i * self.variance_stride + j]
+
+
+@cython.final
+cdef class Span:
+    cdef Space space
+    cdef bint dye
+    cdef Py_ssize_t n, width
+    cdef readonly Py_ssize_t rank
+    cdef double[:, ::1] blind, seen
+    cdef Py_ssize_t[::1] touched
+    cdef unsigned char[::1] determined
+
+    cdef void reset(self) noexcept nogil
+    cdef bint add(self, Py_ssize_t red, Py_ssize_t green) noexcept nogil
+    cdef bint sees(self, Py_ssize_t red, Py_ssize_t green) noexcept nogil
+    cdef bint estimable(self) noexcept nogil
+
+    cdef inline bint full(self) noexcept nogil:
+        """Whether only the overall mean is left unseen."""
+        return self.rank >= self.width - 1
+
+
+cdef int check_slides(const long long[:, ::1] slides, Py_ssize_t v) except -1

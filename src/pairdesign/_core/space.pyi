@@ -1,0 +1,26 @@
+import numpy as np
+from numpy.typing import NDArray
+
+class Space:
+    v: int
+    rank: int
+    scale: float
+    variance_scale: float
+    complete: bool
+    uniform: bool
+    def __init__(
+        self,
+        root: NDArray[np.float64],
+        basis: NDArray[np.float64] | None,
+        variances: NDArray[np.float64] | None,
+        effects: NDArray[np.float64] | None,
+        rank: int,
+    ) -> None: ...
+    def attainable(self) -> bool: ...
+    def allowed_span(self) -> Span: ...
+
+class Span:
+    rank: int
+    def __init__(self, space: Space, dye: bool) -> None: ...
+    def null_space(self) -> NDArray[np.float64]: ...
+    def shortest_prefix(self, slides: NDArray[np.int64]) -> int | None: ...

@@ -1,0 +1,203 @@
+"""A problem as arrays, and the test of what a set of slides can estimate."""
+
+import numpy as np
+
+cimport cython
+from cpython.exc cimport PyErr_CheckSignals
+from libc.math cimport INFINITY, fabs
+from libc.string cimport memcpy, memset
+
+from .loops cimport aligned_zeros, loops, padded
+
+cdef double ZERO = 1e-9
+
+
+@cython.final
+cdef class Space:
+    """The arrays of a problem, scaled so that the largest variance and coefficient are 1.
+
+    Parameters
+    ----------
+    root : (v, q) array
+        B, such that the criterion is tr(B'GB). At most v columns.
+    basis : (v, r) array or None
+        Z, whose columns span the means that the model allows. Its first column must take
+        part in the constant. None stands for the identity.
+    variances : (v, v) array or None
+        The variance of each pair, inf where forbidden.
+    effects : (e, v) array or None
+        The contrasts that must be estimable; None if they span the model.
+    rank : int
+        The number of independent effects.
+    """
+
+    def __init__(self, root, basis, variances, effects, Py_ssize_t rank):
+        v, q = root.shape
+        if not (
+            1 <= q <= v
+            and (basis is None or len(basis) == v)
+            and (variances is None or variances.shape == (v, v))
+            and (effects is None or effects.shape[1] == v)
+        ):
+            raise ValueError("the arrays of a space do not fit together")
+        self.v = v
+        self.rank = rank
+        self.width = padded(q)
+        self.complete = effects is None
+        self.reduced = basis is not None
+        self.uniform = variances is None
+        self.n_coordinates = basis.shape[1] if self.reduced else v
+        if self.reduced:
+            self.basis = np.ascontiguousarray(basis)
+        if not self.complete:
+            self.effects = np.ascontiguousarray(effects)
+        size = max(root.max(), -root.min())
+        self.root = aligned_zeros(v, q)
+        np.divide(root, size, out=np.asarray(self.root)[:, :q])
+        self.variances = aligned_zeros(1 if self.uniform else v, v)
+        self.variances[:, :] = 1
+        self.variance_scale = 1
+        if not self.uniform:
+            self.variance_scale = variances[np.isfinite(variances)].max()
+            self.variance_stride = self.variances.shape[1]
+            np.divide(variances, self.variance_scale, out=np.asarray(self.variances)[:, :v])
+        self.scale = size * size * self.variance_scale
+
+    def attainable(self):
+        """Tell whether the allowed pairs, all together, can estimate every effect."""
+        if self.attained is None:
+            self.attained = self.uniform or (<Span>self.allowed_span()).estimable()
+        return self.attained
+
+    def allowed_span(self):
+        """Find what the allowed pairs, all together, can estimate."""
+        cdef Span span = Span(self, False)
+        cdef Py_ssize_t i, j
+        for i in range(self.v):
+            PyErr_CheckSignals()
+            for j in range(i):
+                if self.variance(i, j) < INFINITY:
+                    span.add(i, j)
+        return span
+
+
+@cython.final
+cdef class Span:
+    """The directions that the slides added so far cannot see, kept by Gaussian elimination.
+
+    It ignores counts and variances. Without a basis or a dye effect its columns are the 0/1
+    indicators of the graph's components, so connectivity is decided exactly.
+    """
+
+    def __init__(self, Space space not None, bint dye):
+        self.space = space
+        self.dye = dye
+        self.n = space.v + dye
+        self.width = space.n_coordinates + dye
+        # A row per treatment and dye, then a row of zeros; a column per coordinate.
+        self.blind = aligned_zeros(self.n + 1, self.width)
+        self.seen = aligned_zeros(1, self.width)
+        self.touched = np.empty(self.width, dtype=np.intp)
+        self.determined = np.empty(self.width, dtype=np.uint8)
+        self.reset()
+
+    cdef void reset(self) noexcept nogil:
+        cdef Py_ssize_t i
+        memset(&self.blind[0, 0], 0, self.n * self.blind.shape[1] * sizeof(double))
+        memset(&self.determined[0], 0, self.width)
+        for i in range(self.space.v):
+            if self.space.reduced:
+                memcpy(
+                    &self.blind[i, 0], &self.space.basis[i, 0],
+                    self.space.n_coordinates * sizeof(double),
+                )
+            else:
+                self.blind[i, i] = 1
+        if self.dye:
+            self.blind[self.n - 1, self.width - 1] = 1
+        self.rank = 0
+
+    cdef bint sees(self, Py_ssize_t red, Py_ssize_t green) noexcept nogil:
+        """Tell whether a slide would see a new direction; leave its response in `seen`."""
+        cdef double* seen = &self.seen[0, 0]
+        cdef double* zeros = &self.blind[self.n, 0]
+        if self.full():
+            return False
+        memcpy(seen, &self.blind[self.space.v, 0], self.width * sizeof(double))
+        loops.add_difference(seen, 1, &self.blind[red, 0], &self.blind[green, 0], self.width)
+        return loops.dot_differences(seen, zeros, seen, zeros, self.width) > ZERO * ZERO
+
+    cdef bint add(self, Py_ssize_t red, Py_ssize_t green) noexcept nogil:
+        """Add a slide, and tell whether it raised the rank."""
+        cdef double* seen = &self.seen[0, 0]
+        cdef Py_ssize_t i, c, pivot = 0, count = 0
+        cdef double factor
+        if not self.sees(red, green):
+            return False
+        for c in range(self.width):
+            if seen[c] != 0:
+                self.touched[count] = c
+                count += 1
+                if fabs(seen[c]) >= fabs(seen[pivot]):
+                    pivot = c
+        for i in range(self.n):
+            if self.blind[i, pivot] != 0:
+                factor = self.blind[i, pivot] / seen[pivot]
+                for c in range(count):
+                    self.blind[i, self.touched[c]] -= factor * seen[self.touched[c]]
+                    if fabs(self.blind[i, self.touched[c]]) < 1e-11:
+                        self.blind[i, self.touched[c]] = 0
+                self.blind[i, pivot] = 0
+        self.determined[pivot] = True
+        self.rank += 1
+        return True
+
+    cdef bint estimable(self) noexcept nogil:
+        """Tell whether every effect is blind to what is left."""
+        cdef double* response = &self.seen[0, 0]
+        cdef Py_ssize_t e, i, c
+        cdef double size, k
+        if self.rank < self.space.rank + self.dye:
+            return False
+        if self.space.complete or self.full():
+            return True
+        for e in range(self.space.effects.shape[0]):
+            memset(response, 0, self.width * sizeof(double))
+            size = 0
+            for i in range(self.space.v):
+                k = self.space.effects[e, i]
+                if k != 0:
+                    size += fabs(k)
+                    loops.add_difference(
+                        response, k, &self.blind[i, 0], &self.blind[self.n, 0], self.width
+                    )
+            for c in range(self.width):
+                if fabs(response[c]) > ZERO * size:
+                    return False
+        return True
+
+    def null_space(self):
+        """List the unseen directions as rows, with a column per treatment and dye."""
+        left = np.asarray(self.determined) == 0
+        return np.asarray(self.blind)[:self.n, :self.width].T[left]
+
+    def shortest_prefix(self, const long long[:, ::1] slides not None):
+        """Add slides until every effect is estimable; return how many, or None if too few."""
+        cdef Py_ssize_t k
+        check_slides(slides, self.space.v)
+        for k in range(slides.shape[0]):
+            if self.add(slides[k, 0], slides[k, 1]) and self.estimable():
+                return k + 1
+            PyErr_CheckSignals()
+        return None
+
+
+cdef int check_slides(const long long[:, ::1] slides, Py_ssize_t v) except -1:
+    """Refuse indices that would reach outside the kernels' arrays."""
+    cdef Py_ssize_t k
+    if slides.shape[1] != 2:
+        raise ValueError("slides must have two columns")
+    for k in range(slides.shape[0]):
+        if not (0 <= slides[k, 0] < v and 0 <= slides[k, 1] < v):
+            raise ValueError("a treatment index is out of range")
+    return 0

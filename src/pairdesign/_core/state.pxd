@@ -1,0 +1,123 @@
+from .loops cimport Scan
+from .meter cimport Meter
+from .space cimport Space, Span
+
+cdef enum:
+    MOST_TERMS = 4
+
+
+# Slides to add (positive amounts, which come first) and to drop, as one change.
+cdef struct Move:
+    int size
+    Py_ssize_t red[MOST_TERMS]
+    Py_ssize_t green[MOST_TERMS]
+    double amount[MOST_TERMS]
+
+
+cdef class State:
+    cdef Space space
+    cdef Span span
+    cdef readonly Meter meter
+    cdef bint dye
+    # Treatments; those plus the dye; the side of the square blocks of `work`; G's stride.
+    cdef Py_ssize_t v, n, side, stride
+
+    # The distinct pairs in use. slot[red, green] is one more than a pair's place among them.
+    cdef Py_ssize_t size
+    cdef int[::1] red, green
+    cdef double[::1] count
+    cdef int[:, ::1] slot
+
+    # Only the lower triangles are kept up to date.
+    cdef double[:, ::1] G, H
+    cdef double psi, ridge
+
+    cdef double[:, ::1] work, basis, root, terms, edges
+    cdef Py_ssize_t[::1] top
+    cdef double peak, pending_gain
+    cdef Py_ssize_t age
+    cdef bint fragile
+    cdef readonly double criterion
+
+    cdef void clear(self) noexcept nogil
+    cdef void put(self, Py_ssize_t red, Py_ssize_t green, double amount) noexcept nogil
+    cdef int read(self, const long long[:, ::1] pairs, const double[::1] counts) except -1
+    cdef bint survey(self, Py_ssize_t without) noexcept nogil
+    cdef int refresh(self) except -1 nogil
+    cdef int settle(self) except -1 nogil
+    cdef double evaluate(self) except -1 nogil
+    cdef double dual_value(self) noexcept nogil
+    cdef void mirror(self) noexcept nogil
+
+    cdef double gain(self, const Move* move) noexcept nogil
+    cdef void prepare(self, const Move* move) noexcept nogil
+    cdef int commit(self, const Move* move) except -1 nogil
+    cdef int apply(self, const Move* move) except -1 nogil
+    cdef Scan scan(self, int direction) noexcept nogil
+    cdef void response(
+        self, const double* matrix, Py_ssize_t red, Py_ssize_t green, double* out
+    ) noexcept nogil
+    cdef int assemble(self) except -1 nogil
+
+
+cdef inline double entry(
+    const double* matrix, Py_ssize_t stride, Py_ssize_t i, Py_ssize_t j
+) noexcept nogil:
+    return matrix[max(i, j) * stride + min(i, j)]
+
+
+cdef inline double form(
+    State s, const double* matrix, Py_ssize_t i, Py_ssize_t j
+) noexcept nogil:
+    """Compute x'Ax for the slide with i in red and j in green."""
+    cdef double x = (
+        matrix[i * s.stride + i] + matrix[j * s.stride + j] - 2 * entry(matrix, s.stride, i, j)
+    )
+    if s.dye:
+        matrix += s.v * s.stride
+        x += matrix[s.v] + 2 * (matrix[i] - matrix[j])
+    return x
+
+
+cdef inline double cross(
+    State s, const double* matrix, Py_ssize_t i, Py_ssize_t j, Py_ssize_t k, Py_ssize_t m
+) noexcept nogil:
+    """Compute x'Ay for the slides (i, j) and (k, m)."""
+    cdef double x = (
+        (entry(matrix, s.stride, i, k) - entry(matrix, s.stride, i, m))
+        - (entry(matrix, s.stride, j, k) - entry(matrix, s.stride, j, m))
+    )
+    if s.dye:
+        matrix += s.v * s.stride
+        x += matrix[s.v] + (matrix[i] - matrix[j]) + (matrix[k] - matrix[m])
+    return x
+
+
+cdef inline double along(
+    State s, const double* vector, Py_ssize_t red, Py_ssize_t green
+) noexcept nogil:
+    """Compute x'u for a slide."""
+    return vector[red] - vector[green] + (vector[s.v] if s.dye else 0)
+
+
+cdef inline double g_of(State s, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
+    return form(s, &s.G[0, 0], i, j)
+
+
+cdef inline double h_of(State s, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
+    return form(s, &s.H[0, 0], i, j)
+
+
+cdef inline double count_of(State s, Py_ssize_t red, Py_ssize_t green) noexcept nogil:
+    """Count the slides on a pair: in these colours with a dye effect, else in either."""
+    cdef int slot = s.slot[red, green] if s.dye else s.slot[max(red, green), min(red, green)]
+    return s.count[slot - 1] if slot else 0
+
+
+cdef inline void add_term(
+    Move* move, Py_ssize_t red, Py_ssize_t green, double amount
+) noexcept nogil:
+    move.red[move.size] = red
+    move.green[move.size] = green
+    move.amount[move.size] = amount
+    move.size += 1

@@ -1,0 +1,411 @@
+"""The state (G, H) of a design or measure, and its Sherman-Morrison updates.
+
+With x = e_red - e_green (+ e_dye), the information matrix is the sum of count / variance * xx'.
+G is a generalised inverse of it, H = GBB'G, and the criterion is psi = tr(B'GB).
+"""
+
+import numpy as np
+
+from libc.math cimport INFINITY
+from libc.string cimport memcpy, memset
+
+from .dense cimport LOWER, WHOLE, Panel, add_product, columns, factorise, find_tops, transpose
+from .loops cimport aligned_zeros, loops, padded
+from .space cimport check_slides
+
+# Added to the diagonal while a design may be singular, so that G exists and an effect that
+# cannot be estimated shows as a huge criterion. No reported value includes it.
+cdef double RIDGE = 1e-6
+# A drop that leaves less than this share of a direction's information makes it singular.
+cdef double LEAST_SLACK = 1e-8
+
+
+cdef class State:
+    """Counts on pairs, with the matrices that score any change to them in O(1)."""
+
+    def __init__(self, Space space not None, bint dye, poll=None):
+        cdef Py_ssize_t v = space.v, r = space.n_coordinates
+        cdef Py_ssize_t q = space.width
+        self.space = space
+        self.dye = dye
+        self.meter = Meter(poll)
+        self.span = Span(space, dye)
+        self.v = v
+        self.n = v + dye
+        self.side = padded(max(v, r) + dye)
+        self.red = np.empty(v * v, dtype=np.intc)
+        self.green = np.empty(v * v, dtype=np.intc)
+        self.count = np.empty(v * v)
+        self.slot = np.zeros((v, v), dtype=np.intc)
+        self.G = aligned_zeros(self.side, self.side)
+        self.H = aligned_zeros(self.side, self.side)
+        self.stride = self.G.shape[1]
+        self.work = aligned_zeros(self.side, 2 * self.side + q)
+        self.top = np.zeros(self.work.shape[1] // 8, dtype=np.intp)
+        self.terms = aligned_zeros(4 * MOST_TERMS, self.side)
+        self.edges = aligned_zeros(4, self.side)
+        self.root = space.root
+        if space.reduced:
+            self.basis = aligned_zeros(self.side, self.side)
+            self.basis[:v, :r] = space.basis
+            if dye:
+                self.basis[v, r] = 1
+            self.root = aligned_zeros(self.side, q)
+            # root = Z.T @ B
+            add_product(
+                &self.root[0, 0], self.root.shape[1], 1,
+                Panel(&self.basis[0, 0], self.stride, self.side, NULL),
+                Panel(&space.root[0, 0], space.root.shape[1], q, NULL), 0, v, WHOLE, self.meter,
+            )
+
+    # The list of pairs
+
+    cdef void clear(self) noexcept nogil:
+        cdef Py_ssize_t k
+        for k in range(self.size):
+            self.slot[self.red[k], self.green[k]] = 0
+        self.size = 0
+
+    cdef void put(self, Py_ssize_t red, Py_ssize_t green, double amount) noexcept nogil:
+        """Change a count and leave G and H alone. Without a dye effect, colours are ignored."""
+        if not self.dye and red < green:
+            red, green = green, red
+        cdef Py_ssize_t k = self.slot[red, green] - 1
+        if k < 0:
+            k = self.size
+            self.size += 1
+            self.red[k], self.green[k], self.count[k] = red, green, 0
+            self.slot[red, green] = k + 1
+        self.count[k] += amount
+        if not self.count[k] > 0:
+            self.size -= 1
+            self.red[k], self.green[k] = self.red[self.size], self.green[self.size]
+            self.count[k] = self.count[self.size]
+            self.slot[self.red[k], self.green[k]] = k + 1
+            self.slot[red, green] = 0
+
+    cdef int read(self, const long long[:, ::1] pairs, const double[::1] counts) except -1:
+        cdef Py_ssize_t k
+        check_slides(pairs, self.v)
+        if counts.shape[0] != pairs.shape[0]:
+            raise ValueError("there must be one count per pair")
+        self.clear()
+        for k in range(pairs.shape[0]):
+            self.put(pairs[k, 0], pairs[k, 1], counts[k])
+        return 0
+
+    # Computing afresh
+
+    cdef bint survey(self, Py_ssize_t without) noexcept nogil:
+        """Tell whether the pairs, less the one at place `without`, estimate every effect."""
+        cdef Py_ssize_t k
+        self.span.reset()
+        for k in range(self.size):
+            if self.span.full():
+                break
+            if k != without:
+                self.span.add(self.red[k], self.green[k])
+                self.meter.work += 20 + self.n
+        return self.span.estimable()
+
+    cdef int assemble(self) except -1 nogil:
+        """Fill `work` with [Z'LZ | Z' | Z'B], less the coordinates that are left out."""
+        cdef Py_ssize_t i, j, k, side = self.side, width = self.span.width
+        cdef Py_ssize_t q = self.space.width
+        cdef double s
+        cdef double* x = &self.terms[0, 0]
+        cdef double* zeros = &self.terms[1, 0]
+        memset(&self.work[0, 0], 0, side * self.work.shape[1] * sizeof(double))
+        if self.space.reduced:
+            # G = L @ Z for the moment
+            memset(&self.G[0, 0], 0, side * self.stride * sizeof(double))
+            memset(zeros, 0, side * sizeof(double))
+        for k in range(self.size):
+            i, j = self.red[k], self.green[k]
+            s = self.count[k] / self.space.variance(i, j)
+            if self.space.reduced:
+                memcpy(x, &self.basis[self.v, 0] if self.dye else zeros, side * sizeof(double))
+                loops.add_difference(x, 1, &self.basis[i, 0], &self.basis[j, 0], width)
+                loops.add_difference(&self.G[i, 0], s, x, zeros, width)
+                loops.add_difference(&self.G[j, 0], -s, x, zeros, width)
+                if self.dye:
+                    loops.add_difference(&self.G[self.v, 0], s, x, zeros, width)
+                self.meter.spend(20 + width)
+                continue
+            if i != j:
+                self.work[i, i] += s
+                self.work[j, j] += s
+                self.work[min(i, j), max(i, j)] -= s
+            if self.dye:
+                self.work[i, self.v] += s
+                self.work[j, self.v] -= s
+                self.work[self.v, self.v] += s
+        if self.space.reduced:
+            add_product(
+                &self.work[0, 0], self.work.shape[1], 1,
+                Panel(&self.basis[0, 0], self.stride, padded(width), NULL),
+                Panel(&self.G[0, 0], self.stride, padded(width), NULL), 0, self.n, WHOLE,
+                self.meter,
+            )
+        for i in range(width):
+            if (i == 0) if self.ridge else not self.span.determined[i]:
+                self.work[i, i] = 0
+                continue
+            if self.ridge:
+                self.work[i, i] += self.ridge + 1e-14 * self.work[i, i]
+            if self.space.reduced:
+                for j in range(self.n):
+                    self.work[i, side + j] = self.basis[j, i]
+            else:
+                self.work[i, side + i] = 1
+            if i < self.space.n_coordinates:
+                memcpy(&self.work[i, 2 * side], &self.root[i, 0], q * sizeof(double))
+        return self.meter.spend(4 * self.size + side * side)
+
+    cdef int refresh(self) except -1 nogil:
+        """Compute G, H and psi from the counts, with the last survey's rank or the ridge.
+
+        It leaves V = B'G in the first block of `work`.
+        """
+        cdef Py_ssize_t i, side = self.side, rows = padded(self.span.width), n = padded(self.n)
+        cdef Py_ssize_t q = self.space.width
+        cdef Panel whole = Panel(&self.work[0, 0], self.work.shape[1], 2 * side + q, &self.top[0])
+        cdef Panel W = columns(whole, side, n), Y = columns(whole, 2 * side, q)
+        cdef Panel V = Panel(whole.data, whole.stride, n, NULL)
+        self.assemble()
+        find_tops(whole.data, whole.stride, rows, whole.width, &self.top[0])
+        factorise(whole, 0, rows, self.meter)
+        # psi = (Y * Y).sum();  G = W.T @ W;  V = Y.T @ W;  H = V.T @ V
+        for i in range(side):
+            memset(&self.work[i, 0], 0, side * sizeof(double))
+        self.psi = 0
+        for i in range(rows):
+            self.psi += loops.dot_differences(
+                &self.work[i, 2 * side], whole.data, &self.work[i, 2 * side], whole.data, q
+            )
+        memset(&self.G[0, 0], 0, side * self.stride * sizeof(double))
+        add_product(&self.G[0, 0], self.stride, 1, W, W, 0, rows, LOWER, self.meter)
+        add_product(V.data, V.stride, 1, Y, W, 0, rows, WHOLE, self.meter)
+        memset(&self.H[0, 0], 0, side * self.stride * sizeof(double))
+        add_product(&self.H[0, 0], self.stride, 1, V, V, 0, q, LOWER, self.meter)
+        self.peak = self.psi
+        self.age = 0
+        return 0
+
+    cdef int settle(self) except -1 nogil:
+        """Refresh for a run of updates, with a ridge if the design is or may become singular."""
+        self.ridge = 0 if self.space.complete and self.survey(-1) else RIDGE
+        return self.refresh()
+
+    cdef double dual_value(self) noexcept nogil:
+        """Compute tr(VB) just after a refresh. It is psi, but for the V that H was made from."""
+        cdef Py_ssize_t i, e, q = self.space.width
+        cdef double total = 0, part
+        for e in range(q):
+            part = 0
+            for i in range(self.v):
+                part += self.work[e, i] * self.space.root[i, e]
+            total += part
+        return total
+
+    cdef double evaluate(self) except -1 nogil:
+        """Compute the exact criterion afresh, or infinity if an effect cannot be estimated.
+
+        2 tr(VB) - tr(VLV') has an error of only second order in the error of V.
+        """
+        cdef bint estimable = self.survey(-1)
+        cdef Py_ssize_t i, j, k, e, q = self.space.width
+        cdef double energy = 0, part, x
+        self.ridge = 0
+        self.refresh()
+        if not estimable:
+            return INFINITY
+        for e in range(q):
+            part = 0
+            for k in range(self.size):
+                i, j = self.red[k], self.green[k]
+                x = self.work[e, i] - self.work[e, j] + (self.work[e, self.v] if self.dye else 0)
+                part += x * x * self.count[k] / self.space.variance(i, j)
+            energy += part
+            self.meter.spend(2 * self.size)
+        x = 2 * self.dual_value() - energy
+        return x if x > 0 else INFINITY
+
+    cdef void mirror(self) noexcept nogil:
+        """Fill in the upper triangles of G and H."""
+        transpose(&self.G[0, 0], &self.G[0, 0], self.stride, self.side)
+        transpose(&self.H[0, 0], &self.H[0, 0], self.stride, self.side)
+
+    # Updates
+
+    cdef double gain(self, const Move* move) noexcept nogil:
+        """Find how far a move would lower psi, in O(1); -inf if it leaves a singular design."""
+        cdef double g[MOST_TERMS][MOST_TERMS]
+        cdef double h[MOST_TERMS][MOST_TERMS]
+        cdef double total = 0, variance, beta, x, y
+        cdef int t, a, b
+        for a in range(move.size):
+            g[a][a] = g_of(self, move.red[a], move.green[a])
+            h[a][a] = h_of(self, move.red[a], move.green[a])
+            for b in range(a):
+                g[a][b] = cross(
+                    self, &self.G[0, 0], move.red[a], move.green[a], move.red[b], move.green[b]
+                )
+                h[a][b] = cross(
+                    self, &self.H[0, 0], move.red[a], move.green[a], move.red[b], move.green[b]
+                )
+        for t in range(move.size):
+            variance = self.space.variance(move.red[t], move.green[t]) / move.amount[t]
+            if not 1 + g[t][t] / variance > LEAST_SLACK:
+                return -INFINITY
+            beta = 1 / (variance + g[t][t])
+            total += beta * h[t][t]
+            for a in range(t + 1, move.size):
+                x = beta * g[a][t]
+                y = beta * (h[a][t] - x * h[t][t])
+                for b in range(t + 1, a + 1):
+                    g[a][b] -= x * g[b][t]
+                    h[a][b] -= x * h[b][t] + y * g[b][t]
+        return total
+
+    cdef void response(
+        self, const double* matrix, Py_ssize_t red, Py_ssize_t green, double* out
+    ) noexcept nogil:
+        """Compute Ax for a slide, from the lower triangle of A."""
+        cdef Py_ssize_t k, s = self.stride, low = min(red, green), high = max(red, green)
+        cdef double sign = 1 if red > green else -1
+        for k in range(low):
+            out[k] = sign * (matrix[high * s + k] - matrix[low * s + k])
+        for k in range(low, high):
+            out[k] = sign * (matrix[high * s + k] - matrix[k * s + low])
+        for k in range(high, self.n):
+            out[k] = sign * (matrix[k * s + high] - matrix[k * s + low])
+        if self.dye:
+            for k in range(self.n):
+                out[k] += matrix[self.v * s + k]
+
+    cdef void prepare(self, const Move* move) noexcept nogil:
+        """Write each term's u = Gx, z = Hx, a = beta u and c = beta (z - h a) to `terms`."""
+        cdef Py_ssize_t i, j, k, s = self.stride
+        cdef int t, earlier
+        cdef double g, h, beta, variance
+        cdef double* u
+        cdef const double* old
+        self.pending_gain = 0
+        self.fragile = False
+        for t in range(move.size):
+            i, j = move.red[t], move.green[t]
+            u = &self.terms[4 * t, 0]
+            self.response(&self.G[0, 0], i, j, u)
+            self.response(&self.H[0, 0], i, j, u + s)
+            for earlier in range(t):
+                old = &self.terms[4 * earlier, 0]
+                g = along(self, old, i, j)
+                h = along(self, old + s, i, j)
+                for k in range(self.n):
+                    u[k] -= g * old[2 * s + k]
+                    u[s + k] -= h * old[2 * s + k] + g * old[3 * s + k]
+            g = along(self, u, i, j)
+            h = along(self, u + s, i, j)
+            variance = self.space.variance(i, j) / move.amount[t]
+            beta = 1 / (variance + g)
+            self.fragile |= not 1 + g / variance > LEAST_SLACK
+            self.pending_gain += beta * h
+            for k in range(self.n):
+                u[2 * s + k] = beta * u[k]
+                u[3 * s + k] = beta * (u[s + k] - h * beta * u[k])
+        self.meter.work += move.size * (20 + 3 * self.n)
+
+    cdef int commit(self, const Move* move) except -1 nogil:
+        """Make the move just prepared. Refactorise when rounding errors could have grown."""
+        cdef int t
+        for t in range(move.size):
+            self.put(move.red[t], move.green[t], move.amount[t])
+        self.psi -= self.pending_gain
+        self.peak = max(self.peak, self.psi)
+        self.age += move.size
+        if self.fragile or not 8 * self.psi > self.peak or self.age > (
+            100 + self.n if self.ridge else 2000 + 16 * self.n
+        ):
+            return self.settle()
+        for t in range(0, move.size, 2):
+            loops.update(
+                &self.G[0, 0], &self.H[0, 0], self.stride, self.n, &self.terms[4 * t, 0],
+                min(2, move.size - t),
+            )
+        return self.meter.spend((1 + move.size) * self.n * (1 + 0.08 * self.n))
+
+    cdef int apply(self, const Move* move) except -1 nogil:
+        self.prepare(move)
+        return self.commit(move)
+
+    cdef Scan scan(self, int direction) noexcept nogil:
+        """Set up a pass over all pairs, with the row red (direction 1) or green (-1)."""
+        cdef Scan scan
+        cdef Py_ssize_t i, v = self.v
+        for i in range(v):
+            self.edges[0, i] = self.edges[1, i] = self.G[i, i]
+            self.edges[2, i] = self.edges[3, i] = self.H[i, i]
+            if self.dye:
+                self.edges[0, i] += self.G[v, v] + 2 * direction * self.G[v, i]
+                self.edges[1, i] -= 2 * direction * self.G[v, i]
+                self.edges[2, i] += self.H[v, v] + 2 * direction * self.H[v, i]
+                self.edges[3, i] -= 2 * direction * self.H[v, i]
+        scan.G, scan.H, scan.stride, scan.n = &self.G[0, 0], &self.H[0, 0], self.stride, v
+        scan.variance = &self.space.variances[0, 0]
+        scan.variance_stride = self.space.variance_stride
+        scan.g_row, scan.g_col = &self.edges[0, 0], &self.edges[1, 0]
+        scan.h_row, scan.h_col = &self.edges[2, 0], &self.edges[3, 0]
+        scan.u = scan.z = NULL
+        scan.u_shift = scan.z_shift = scan.slack = scan.h_drop = 0
+        return scan
+
+    # For Python, in the user's units
+
+    def load(self, const long long[:, ::1] pairs not None, const double[::1] counts not None):
+        """Take counts on (red, green) pairs, and compute `criterion` and the matrices afresh."""
+        self.read(pairs, counts)
+        with nogil:
+            self.criterion = self.evaluate() * self.space.scale
+
+    def change(self, const long long[:, ::1] pairs not None, const double[::1] amounts not None):
+        """Update a nonsingular design by up to four terms; return the gain predicted in O(1)."""
+        cdef Move move
+        cdef Py_ssize_t k
+        check_slides(pairs, self.v)
+        if not pairs.shape[0] == amounts.shape[0] <= MOST_TERMS:
+            raise ValueError("a move has one amount per pair, and at most four pairs")
+        move.size = 0
+        for k in range(pairs.shape[0]):
+            add_term(&move, pairs[k, 0], pairs[k, 1], amounts[k])
+        cdef double gain = self.gain(&move)
+        if gain > -INFINITY:
+            self.apply(&move)
+            self.criterion = self.psi * self.space.scale
+        return gain * self.space.scale
+
+    def counts(self):
+        """List the pairs in use, and the count on each."""
+        pairs = np.empty((self.size, 2), dtype=np.int64)
+        pairs[:, 0], pairs[:, 1] = self.red[:self.size], self.green[:self.size]
+        return pairs, np.array(self.count[:self.size])
+
+    @property
+    def rank(self):
+        """The rank of the information matrix at the last load."""
+        return self.span.rank
+
+    def null_space(self):
+        """List the directions that the slides of the last load cannot see."""
+        return self.span.null_space()
+
+    def covariance(self):
+        """Copy G."""
+        self.mirror()
+        return np.asarray(self.G)[:self.n, :self.n] * self.space.variance_scale
+
+    def sensitivity(self):
+        """Copy H."""
+        self.mirror()
+        scale = self.space.scale * self.space.variance_scale
+        return np.asarray(self.H)[:self.n, :self.n] * scale

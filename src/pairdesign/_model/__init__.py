@@ -1,0 +1,1 @@
+"""Problems, their optimal measures, and designs."""

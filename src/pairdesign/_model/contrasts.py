@@ -1,0 +1,181 @@
+"""The effects of a problem, as contrasts among its treatments."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .checks import distinct_names, real_array, unknown
+from .frozen import Bools, Floats, Frozen, read_only
+from .labels import Labels
+
+# A sum of coefficients counts as zero below this share of their absolute sum.
+_ZERO = 1e-9
+
+
+def difference_name(first: str, second: str) -> str:
+    """Name the effect `first` minus `second`."""
+    return f"{first} vs {second}" if "-" in first + second else f"{first}-{second}"
+
+
+class ContrastMatrix(Frozen):
+    """Effects with one row of coefficients each."""
+
+    matrix: Floats
+    names: tuple[str, ...]
+
+    def __init__(self, matrix: Floats, names: tuple[str, ...]) -> None:
+        self._set(matrix=matrix, names=names)
+
+    def __len__(self) -> int:
+        return len(self.matrix)
+
+    def apply(self, columns: Floats) -> Floats:
+        """Evaluate every effect on each column of treatment values."""
+        return self.matrix @ columns
+
+    def variances(self, covariance: Floats) -> Floats:
+        """Find each effect's variance from the covariance of the treatment estimates."""
+        return np.asarray(np.einsum("ij,ij->i", self.matrix @ covariance, self.matrix))
+
+    def estimable(self, null_space: Floats) -> Bools:
+        """Tell which effects are blind to every row of `null_space`."""
+        size = np.abs(self.matrix).sum(axis=1, keepdims=True)
+        return np.asarray((np.abs(self.matrix @ null_space.T) <= _ZERO * size).all(axis=1))
+
+    def root(self, weights: Floats) -> Floats:
+        """Find B, with a row per treatment, such that BB' = K'WK."""
+        rows = (self.matrix * np.sqrt(weights)[:, None])[weights > 0]
+        if len(rows) > rows.shape[1]:
+            rows = np.linalg.qr(rows, mode="r")
+        return np.ascontiguousarray(rows.T)
+
+
+class AllPairs(Frozen):
+    """Every difference of two treatments, later minus earlier, without their large matrix."""
+
+    treatments: tuple[str, ...]
+
+    def __init__(self, treatments: tuple[str, ...]) -> None:
+        self._set(treatments=treatments)
+
+    def __len__(self) -> int:
+        return len(self.treatments) * (len(self.treatments) - 1) // 2
+
+    @property
+    def _ends(self) -> tuple[Any, ...]:
+        return np.triu_indices(len(self.treatments), 1)
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        """The name of each difference."""
+        labels = self.treatments
+        return tuple(difference_name(b, a) for i, a in enumerate(labels) for b in labels[i + 1 :])
+
+    @property
+    def matrix(self) -> Floats:
+        """The coefficients, built on request."""
+        if len(self) * len(self.treatments) > 2**27:
+            raise ValueError(
+                f"the matrix of all pairs of {len(self.treatments):,} treatments would take "
+                "over 1 GB; give the contrasts that you need instead"
+            )
+        return read_only(self.apply(np.eye(len(self.treatments))))
+
+    def apply(self, columns: Floats) -> Floats:
+        """Evaluate every effect on each column of treatment values."""
+        earlier, later = self._ends
+        return np.asarray(columns[later] - columns[earlier])
+
+    def variances(self, covariance: Floats) -> Floats:
+        """Find each effect's variance from the covariance of the treatment estimates."""
+        earlier, later = self._ends
+        own = covariance.diagonal()
+        return np.asarray(own[earlier] + own[later] - 2 * covariance[earlier, later])
+
+    def estimable(self, null_space: Floats) -> Bools:
+        """Tell which effects are blind to every row of `null_space`."""
+        earlier, later = self._ends
+        group = np.unique(null_space.T.round(9) + 0.0, axis=0, return_inverse=True)[1].ravel()
+        return np.asarray(group[earlier] == group[later])
+
+    def root(self, weights: Floats) -> Floats:
+        """Find B, with a row per treatment, such that BB' = K'WK."""
+        count = len(self.treatments)
+        if weights.min() == weights.max():
+            return np.asarray(np.sqrt(weights[0] * count) * (np.eye(count) - 1 / count))
+        laplacian = np.zeros((count, count))
+        laplacian[self._ends] = -weights
+        laplacian += laplacian.T
+        np.fill_diagonal(laplacian, -laplacian.sum(axis=1))
+        values, vectors = np.linalg.eigh(laplacian)
+        root = vectors * np.sqrt(values.clip(0))
+        return np.ascontiguousarray(root - root.mean(axis=0))
+
+
+Contrasts = ContrastMatrix | AllPairs
+
+
+def _row(coefficients: object, labels: Labels) -> object:
+    if not isinstance(coefficients, Mapping):
+        return coefficients
+    row = [0.0] * len(labels.names)
+    for treatment, value in coefficients.items():
+        row[labels.index(treatment)] = value
+    return row
+
+
+def _default_names(matrix: Floats, treatments: Sequence[str]) -> tuple[str, ...]:
+    names: dict[str, None] = {}
+    for number, row in enumerate(matrix, 1):
+        name = difference_name(treatments[row.argmax()], treatments[row.argmin()])
+        simple = np.count_nonzero(row) == 2 and row.max() == 1
+        names[name if simple and name not in names else f"contrast {number}"] = None
+    return tuple(names)
+
+
+def parse_contrasts(contrasts: object, labels: Labels) -> Contrasts:
+    """Check the contrasts that a user gives."""
+    if isinstance(contrasts, str):
+        if contrasts != "all-pairs":
+            raise unknown("set of contrasts", contrasts, ["all-pairs"])
+        return AllPairs(tuple(labels.names))
+    if hasattr(contrasts, "iterrows"):
+        contrasts = _from_frame(contrasts, labels)
+    names = None
+    if isinstance(contrasts, Mapping):
+        names = distinct_names(list(contrasts), "the effects")
+        contrasts = [_row(row, labels) for row in contrasts.values()]
+    matrix = np.atleast_2d(real_array(contrasts, "contrasts"))
+    if matrix.ndim != 2 or matrix.shape[1] != len(labels.names) or not len(matrix):
+        raise ValueError(
+            f"contrasts needs a row per effect and {len(labels.names)} columns, "
+            f"one per treatment, but its shape is {matrix.shape}"
+        )
+    sizes = np.abs(matrix).max(axis=1)
+    for number, (row, size) in enumerate(zip(matrix, sizes, strict=True)):
+        which = f"contrast {names[number]!r}" if names else f"contrast {number + 1}"
+        if size == 0:
+            raise ValueError(f"{which} is all zeros; remove it")
+        if not 1e-50 < size < 1e50:
+            raise ValueError(f"{which} needs finite coefficients, of a size from 1e-50 to 1e50")
+        excess = row.sum() / np.abs(row).sum()
+        if abs(excess) > _ZERO:
+            raise ValueError(
+                f"{which} sums to {row.sum():g}, but slides measure only differences; "
+                "make its coefficients sum to 0 (write 1/3, not 0.33)"
+            )
+        if abs(excess) > 1e-14:
+            row -= excess * np.abs(row)
+    return ContrastMatrix(matrix, names or _default_names(matrix, labels.names))
+
+
+def _from_frame(frame: Any, labels: Labels) -> object:
+    """Match a DataFrame's columns to treatments by label, where it has labels."""
+    if list(frame.columns) == list(range(len(labels.names))):
+        return frame.to_numpy()
+    names = distinct_names(frame.index, "the effects")
+    columns = distinct_names(frame.columns, "the columns of contrasts")
+    rows = (dict(zip(columns, row, strict=True)) for row in frame.to_numpy())
+    return dict(zip(names, rows, strict=True))

@@ -1,0 +1,38 @@
+"""The package's exceptions."""
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from .design import Design
+
+
+class InfeasibleError(ValueError):
+    """No design meets the limits. This is shown, not guessed, and the message names the limit.
+
+    Examples
+    --------
+    >>> from pairdesign import InfeasibleError, factorial, find_design
+    >>> try:
+    ...     find_design(factorial((3, 4)), 13, max_uses=2)
+    ... except InfeasibleError as error:
+    ...     print(str(error).split(";")[0])
+    12 treatments with max_uses=2 allow at most 12 slides, not 13
+    """
+
+
+class NoDesignFoundError(RuntimeError):
+    """The search gave up before it found a design within the limits. One may still exist."""
+
+
+class SearchInterrupted(KeyboardInterrupt):
+    """Ctrl-C stopped `find_design` after it had found a design.
+
+    Attributes
+    ----------
+    design : Design
+        The best design so far, with the best bound so far.
+    """
+
+    def __init__(self, design: "Design") -> None:
+        super().__init__(design)
+        self.design = design

@@ -1,0 +1,75 @@
+"""The least squares fit that a set of slides allows."""
+
+from functools import cached_property
+
+import numpy as np
+
+from .._core.state import State
+from .frozen import Bools, Floats, Frozen, Ints, read_only
+from .problem import Problem
+
+
+def tally(slides: Ints, n_treatments: int) -> tuple[Ints, Floats]:
+    """Reduce slides to the distinct (red, green) pairs and the number of slides on each."""
+    keys, counts = np.unique(slides[:, 0] * n_treatments + slides[:, 1], return_counts=True)
+    return np.stack(np.divmod(keys, n_treatments), axis=1), counts.astype(np.float64)
+
+
+def loaded_state(problem: Problem, slides: Ints, dye_effect: bool) -> State:
+    """Compute the kernels' state for some slides afresh."""
+    state = State(problem._space, dye_effect)
+    state.load(*tally(slides, len(problem.treatments)))
+    return state
+
+
+class Fit(Frozen):
+    """The precision of generalised least squares on some slides.
+
+    Attributes
+    ----------
+    criterion : float
+        The weighted sum of variances; infinite if an effect is not estimable.
+    rank : int
+        The number of parameters that the slides determine, the dye effect included.
+    covariance : ndarray
+        G, a generalised inverse of the information matrix, with a row per treatment and
+        then one for the dye effect if there is one. Only estimable contrasts of it count.
+    null_space : ndarray
+        Rows, in the same coordinates, that span what the slides cannot see.
+    """
+
+    problem: Problem
+    criterion: float
+    rank: int
+    covariance: Floats
+    null_space: Floats
+
+    def __init__(self, problem: Problem, slides: Ints, dye_effect: bool) -> None:
+        state = loaded_state(problem, slides, dye_effect)
+        self._set(
+            problem=problem,
+            criterion=state.criterion,
+            rank=state.rank,
+            covariance=state.covariance(),
+            null_space=state.null_space(),
+        )
+
+    @cached_property
+    def estimable(self) -> Bools:
+        """Whether each effect can be estimated."""
+        if np.isfinite(self.criterion):
+            return read_only(np.ones(len(self.problem.weights), dtype=np.bool_))
+        count = len(self.problem.treatments)
+        return read_only(self.problem._contrasts.estimable(self.null_space[:, :count]))
+
+    @cached_property
+    def variances(self) -> Floats:
+        """The variance of each effect; infinite where it cannot be estimated."""
+        count = len(self.problem.treatments)
+        variances = self.problem._contrasts.variances(self.covariance[:count, :count])
+        return read_only(np.where(self.estimable, variances, np.inf))
+
+    @property
+    def dye_confounded(self) -> bool:
+        """Whether the fit has a dye effect that the slides cannot separate from treatments."""
+        return bool((np.abs(self.null_space[:, len(self.problem.treatments) :]) > 1e-9).any())

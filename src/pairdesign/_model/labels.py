@@ -1,0 +1,63 @@
+"""Finding treatments from the labels or indices that users give."""
+
+import numbers
+from collections.abc import Mapping, Sequence, Sized
+
+import numpy as np
+
+from .checks import non_negative, ordered, slide_count, unknown
+from .frozen import Floats, Ints
+
+
+class Labels:
+    """The treatments of a problem, by label and by index."""
+
+    def __init__(self, names: Sequence[str]) -> None:
+        self.names = names
+        self._indices = {name: index for index, name in enumerate(names)}
+
+    def index(self, treatment: object) -> int:
+        """Find one treatment: text is a label, and an integer is an index."""
+        if isinstance(treatment, str):
+            if treatment not in self._indices:
+                raise unknown("treatment", str(treatment), self.names)
+            return self._indices[treatment]
+        if isinstance(treatment, bool) or not isinstance(treatment, numbers.Integral):
+            raise TypeError(
+                f"a treatment is a label (text) or an index (an integer), not {treatment!r}"
+            )
+        if not 0 <= int(treatment) < len(self.names):
+            raise ValueError(
+                f"treatment index {treatment} is out of range; "
+                f"use 0 to {len(self.names) - 1}, or give the label as text"
+            )
+        return int(treatment)
+
+    def pairs(self, pairs: object, name: str) -> Ints:
+        """Turn pairs of treatments into a new (n, 2) array of indices."""
+        if isinstance(pairs, Sized):
+            slide_count(len(pairs))
+        if hasattr(pairs, "to_numpy"):
+            pairs = pairs.to_numpy()
+        if isinstance(pairs, np.ndarray) and pairs.dtype.kind in "iu" and pairs.shape[1:] == (2,):
+            if pairs.size:
+                self.index(pairs.min())
+                self.index(pairs.max())
+            return np.array(pairs, dtype=np.int64, order="C")
+        rows = [ordered(pair, f"each pair in {name}") for pair in ordered(pairs, name)]
+        slide_count(len(rows))
+        for number, row in enumerate(rows, 1):
+            if len(row) != 2:
+                raise ValueError(f"entry {number} of {name} must be two treatments, not {row!r}")
+        indices = [self.index(treatment) for row in rows for treatment in row]
+        return np.array(indices, dtype=np.int64).reshape(-1, 2)
+
+    def ratios(self, values: object) -> Floats:
+        """Check variance ratios, given in treatment order or by label."""
+        if isinstance(values, Mapping):
+            given = {self.index(label): value for label, value in values.items()}
+            for index, name in enumerate(self.names):
+                if index not in given:
+                    raise ValueError(f"variance_ratios has no value for {name!r}; give every one")
+            values = [given[index] for index in range(len(self.names))]
+        return non_negative(values, "variance_ratios", len(self.names), "treatment")

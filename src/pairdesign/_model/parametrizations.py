@@ -1,0 +1,56 @@
+"""How the levels of one factor define its effects."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .contrasts import difference_name
+from .frozen import Floats
+
+PARAMETRIZATIONS = ("baseline", "all-to-next", "orthogonal")
+_DEGREES = ("linear", "quadratic", "cubic")
+
+
+def _orthonormal_polynomials(count: int) -> Floats:
+    """Rows of R's contr.poly below a constant row, as eigenvectors of their Jacobi matrix."""
+    degree = np.arange(1, count)
+    coupling = degree / 2 * np.sqrt((count**2 - degree**2) / (4 * degree**2 - 1))
+    vectors = np.linalg.eigh(np.diag(coupling, -1))[1]
+    vectors *= np.sign(vectors[0])
+    vectors[np.abs(vectors) < 1e-15] = 0
+    return vectors
+
+
+def factor_matrix(parametrization: str, count: int) -> Floats:
+    """Give the matrix from level means to parameters; row 0 is the overall level."""
+    if parametrization == "orthogonal":
+        matrix = _orthonormal_polynomials(count)
+        matrix[0] = 1 / count
+        return matrix
+    matrix = np.eye(count)
+    if parametrization == "baseline":
+        matrix[1:, 0] = -1
+    else:
+        matrix.flat[count :: count + 1] = -1
+    return matrix
+
+
+def factor_terms(parametrization: str, name: str, levels: Sequence[str]) -> list[str]:
+    """Name rows 1 onwards of `factor_matrix`."""
+    steps = range(1, len(levels))
+    if parametrization == "orthogonal":
+        terms = [_DEGREES[k - 1] if k <= len(_DEGREES) else f"degree {k}" for k in steps]
+    elif parametrization == "baseline":
+        terms = [difference_name(levels[k], levels[0]) for k in steps]
+    else:
+        terms = [difference_name(levels[k], levels[k - 1]) for k in steps]
+    return [f"{name}[{term}]" for term in terms]
+
+
+def kronecker(matrices: Sequence[Floats]) -> Floats:
+    """Form the Kronecker product, so that the last factor runs fastest."""
+    product = matrices[-1]
+    for matrix in matrices[-2::-1]:
+        size = len(matrix) * len(product)
+        product = (matrix[:, None, :, None] * product[None, :, None, :]).reshape(size, size)
+    return product + 0.0  # no negative zeros in what users print

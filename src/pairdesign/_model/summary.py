@@ -1,0 +1,1 @@
+"""The summary of a design, as text and as HTML."""

@@ -1,0 +1,52 @@
+"""Permutations of the treatments that leave a problem unchanged."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from .contrasts import AllPairs
+from .frozen import Ints
+from .problem import Factors, Problem
+
+
+def _shuffles(items: list[int], size: int) -> list[list[int]]:
+    """Give permutations of range(size) that generate every order of `items`."""
+    images = [[items[1], items[0], *items[2:]]] if len(items) > 1 else []
+    if len(items) > 2:
+        images.append([*items[1:], items[0]])
+    shuffles = []
+    for image in images:
+        mapping = dict(zip(items, image, strict=True))
+        shuffles.append([mapping.get(item, item) for item in range(size)])
+    return shuffles
+
+
+def _of_factorial(factors: Factors) -> list[Ints]:
+    """Permute the levels that a parametrization treats alike, and swap like factors."""
+    shape = [len(levels) for levels in factors.levels]
+    grid = np.arange(np.prod(shape), dtype=np.int64).reshape(shape)
+    alike = defaultdict(list)
+    for axis, (count, kind) in enumerate(zip(shape, factors.parametrization, strict=True)):
+        alike[count, "baseline" if count == 2 and kind == "all-to-next" else kind].append(axis)
+    images = []
+    for (count, kind), axes in alike.items():
+        if kind != "all-to-next":
+            levels = list(range(kind == "baseline", count))
+            images += [grid.take(order, axis=axes[0]) for order in _shuffles(levels, count)]
+        images += [grid.transpose(order) for order in _shuffles(axes, len(shape))]
+    references = np.arange(grid.size, len(factors.cells))
+    return [np.concatenate((image.ravel(), references)) for image in images]
+
+
+def symmetries(problem: Problem) -> Ints:
+    """List generators, one per row, of a group that keeps the criterion and the variances."""
+    count, factors = len(problem.treatments), problem._factors
+    found = []
+    if factors and not (factors.arguments["exclude"] or factors.arguments["effect_weights"]):
+        found = _of_factorial(factors)
+    elif isinstance(problem._contrasts, AllPairs) and np.ptp(problem.weights) == 0:
+        found = [np.array(order) for order in _shuffles(list(range(count)), count)]
+    variances = problem.pair_variances
+    if variances is not None:
+        found = [image for image in found if (variances[np.ix_(image, image)] == variances).all()]
+    return np.array(found, dtype=np.int64).reshape(-1, count)

@@ -1,0 +1,1 @@
+"""Reports on a design: power, lost slides, replication and evaluation."""

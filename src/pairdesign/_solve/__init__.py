@@ -1,0 +1,1 @@
+"""Solvers: rounding, stepping, search, proof and colouring."""
