@@ -1,0 +1,194 @@
+"""The further questions that flags ask of a design."""
+
+import argparse
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from . import values
+from .options import Merge, given, typed
+
+if TYPE_CHECKING:
+    from .._model.design import Design
+    from .._model.problem import Problem
+
+
+class Section(NamedTuple):
+    """One analysis: its key in the JSON object, and calls that give its value and its text."""
+
+    key: str
+    data: Callable[[], Any]
+    text: Callable[[], str]
+
+
+def _effect_size(text: str) -> float | list[float]:
+    sizes = values.numbers(text)
+    return sizes[0] if len(sizes) == 1 else sizes
+
+
+def add_options(parser: argparse.ArgumentParser) -> None:
+    """Add the flags that ask for an analysis."""
+    group = parser.add_argument_group("power")
+    group.add_argument(
+        "--effect-size",
+        type=typed(_effect_size),
+        metavar="SIZE",
+        help="the true size of an effect, in the units of the log ratios; or one per effect",
+    )
+    for flag, metavar, purpose in (
+        ("--sigma", "SD", "the standard deviation of one slide's log ratio (default: 1)"),
+        ("--alpha", "LEVEL", "the level of each two-sided t test (default: 0.05)"),
+        ("--power", "CHANCE", "the chance of detection to aim for (default: 0.8)"),
+    ):
+        group.add_argument(flag, type=typed(values.number), metavar=metavar, help=purpose)
+    group = parser.add_argument_group("what if")
+    group.add_argument(
+        "--slide-losses", action="store_true", help="show what the loss of each slide would cost"
+    )
+    group.add_argument(
+        "--efficiency-under",
+        type=typed(values.ratios),
+        action=Merge,
+        metavar="R,...",
+        help="show Eff#, the efficiency of an unweighted analysis under these variance ratios",
+    )
+    group.add_argument(
+        "--technical-replication",
+        type=typed(values.ratios),
+        action=Merge,
+        metavar="R",
+        help="show the cost of reusing samples, if biological variance is R times "
+        "measurement variance; or one R per treatment",
+    )
+    group.add_argument(
+        "--samples",
+        type=typed(values.integer),
+        metavar="K",
+        help="for that, take K samples per treatment and use them in turn "
+        "(default: the samples that the file names)",
+    )
+
+
+def power_keywords(args: argparse.Namespace) -> dict[str, Any]:
+    """Give `power`, `sigma` and `alpha`, with their defaults."""
+    return {"power": 0.8, "sigma": 1.0, "alpha": 0.05, **given(args, "power", "sigma", "alpha")}
+
+
+def _wants_power(args: argparse.Namespace) -> bool:
+    return args.words[0] == "power" or bool(given(args, "effect_size", "power", "sigma", "alpha"))
+
+
+def _variance_ratio(args: argparse.Namespace) -> Any:
+    ratio = args.technical_replication
+    return ratio[0] if isinstance(ratio, list) and len(ratio) == 1 else ratio
+
+
+def check_options(args: argparse.Namespace) -> None:
+    """Check what can be checked before there is a problem."""
+    if args.samples is not None:
+        if args.technical_replication is None:
+            raise ValueError("--samples serves --technical-replication; add that, with a ratio")
+        if args.samples < 1:
+            raise ValueError(f"--samples must be at least 1, not {args.samples}")
+    if _wants_power(args):
+        from .._reports.power import check_test
+
+        check_test(**power_keywords(args))
+
+
+def check_against(problem: "Problem", args: argparse.Namespace, *, has_samples: bool) -> None:
+    """Check the rest, so that no analysis fails after a long search."""
+    if args.effect_size is not None:
+        from .._reports.power import effect_sizes
+
+        effect_sizes(args.effect_size, problem)
+    if args.efficiency_under is not None:
+        from .._model.problem import checked_variances, ratio_variances
+
+        try:
+            labels = problem._labels
+            checked_variances(ratio_variances(args.efficiency_under, labels), None, labels)
+        except ValueError as error:
+            fault = str(error).replace("variance_ratios", "it")
+            raise ValueError(f"--efficiency-under: {fault}") from None
+    if args.technical_replication is not None:
+        from .._reports.replication import treatment_ratios
+
+        treatment_ratios(_variance_ratio(args), problem)
+        if args.samples is None and not has_samples:
+            raise ValueError(
+                "--technical-replication needs to know which channels share a sample; add "
+                "--samples K for K samples per treatment, or evaluate a file that names them"
+            )
+
+
+def _power(design: "Design", args: argparse.Namespace) -> Section:
+    from .._reports.power import detectable_effect, power
+    from .tables import power_text
+
+    test = power_keywords(args)
+    data = {**test, "effect_size": args.effect_size, "detectable_effects": None, "powers": None}
+    if design.error_df:
+        data["detectable_effects"] = detectable_effect(design, **test)
+        if args.effect_size is not None:
+            data["powers"] = power(
+                design, args.effect_size, sigma=test["sigma"], alpha=test["alpha"]
+            )
+    return Section("power", lambda: data, lambda: power_text(design, data))
+
+
+def _losses(design: "Design") -> Section:
+    from .._reports.losses import slide_losses
+
+    losses = slide_losses(design)
+
+    def data() -> dict[str, Any]:
+        critical = losses.critical.tolist()
+        return {
+            "criteria": losses.criteria,
+            "worst": losses.worst,
+            "mean": losses.mean,
+            "critical": critical,
+            "inestimable": [losses.inestimable(slide) for slide in critical],
+        }
+
+    return Section("slide_losses", data, lambda: str(losses))
+
+
+def _efficiency_under(design: "Design", args: argparse.Namespace) -> Section:
+    value = design.efficiency_under(args.efficiency_under)
+    text = (
+        f"Efficiency of an unweighted analysis under the given variance ratios (Eff#): {value:.4f}"
+    )
+    return Section("efficiency_under", lambda: value, lambda: text)
+
+
+def _replication(design: "Design", args: argparse.Namespace) -> Section:
+    from .._model.design import Design
+    from .._reports.replication import technical_replication
+
+    if getattr(args, "variance_ratios", None) is not None:
+        # Those pair variances hold biological variance, which would be counted twice.
+        problem = design.problem._with_variances(None)._with_dye(design.problem.dye_effect)
+        design = Design(problem, design.slides, samples=design.samples)
+    result = technical_replication(design, _variance_ratio(args), samples=args.samples)
+    keys = "criterion fresh_criterion variances fresh_variances n_samples n_reused samples"
+    return Section(
+        "technical_replication",
+        lambda: {key: getattr(result, key) for key in keys.split()},
+        lambda: str(result),
+    )
+
+
+def run(design: "Design", args: argparse.Namespace) -> list[Section]:
+    """Make the analyses that were asked for."""
+    check_against(design.problem, args, has_samples=design.samples is not None)
+    sections = []
+    if args.efficiency_under is not None:
+        sections.append(_efficiency_under(design, args))
+    if _wants_power(args):
+        sections.append(_power(design, args))
+    if args.slide_losses:
+        sections.append(_losses(design))
+    if args.technical_replication is not None:
+        sections.append(_replication(design, args))
+    return sections
