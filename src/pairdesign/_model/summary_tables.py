@@ -1,0 +1,219 @@
+"""The summary's tables of slides, samples and standard errors, grouped where they are long."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .checks import listing, plural
+from .contrasts import AllPairs, difference_name
+from .frozen import Floats, Ints
+from .problem import Problem
+from .summary_blocks import Block, Facts, Section, Table
+
+if TYPE_CHECKING:
+    from .design import Design
+
+# The longest tables that a summary shows in full.
+_MOST_SLIDES = 120
+_MOST_TREATMENTS = 32
+_MOST_EFFECTS = 36
+# A page has room for every effect of the largest factorial, but not for millions of pairs.
+_MOST_EFFECTS_IN_FULL = 5000
+_FIRST_SLIDES = 20
+_EXTREMES = 5
+
+
+def effect_name(problem: Problem, index: int) -> str:
+    """Name one effect, without building the millions of names that all pairs can have."""
+    if not isinstance(problem._contrasts, AllPairs):
+        return problem.effects[index]
+    count = len(problem.treatments)
+    from_end = len(problem.weights) - 1 - index
+    row = (math.isqrt(8 * from_end + 1) - 1) // 2
+    later = count - 1 - (from_end - row * (row + 1) // 2)
+    return difference_name(problem.treatments[later], problem.treatments[count - 2 - row])
+
+
+def effect_listing(problem: Problem, indices: Ints, most: int = 8) -> str:
+    """Name some effects for a sentence, and cut a long list short."""
+    rest = f" and {len(indices) - most:,} more" if len(indices) > most else ""
+    return ", ".join(effect_name(problem, index) for index in indices[:most].tolist()) + rest
+
+
+def order_name(order: int) -> str:
+    """Name the effects that involve `order` factors."""
+    return "main effects" if order == 1 else f"{order}-factor interactions"
+
+
+def effect_groups(problem: Problem, most: int) -> dict[str, Ints]:
+    """Group effects by their factors or, where that gives over `most` groups, by their order."""
+    factors = problem._factors
+    if factors is None:
+        return {"all effects": np.arange(len(problem.weights), dtype=np.int64)}
+    by_term = len(set(factors.terms)) <= most
+    members = defaultdict(list)
+    for index, term in sorted(enumerate(factors.terms), key=lambda item: (len(item[1]), item[1])):
+        name = ":".join(factors.names[k] for k in term) if by_term else order_name(len(term))
+        members[name].append(index)
+    return {name: np.array(indices, dtype=np.int64) for name, indices in members.items()}
+
+
+def effect_order(problem: Problem) -> list[int]:
+    """Order effects for reading: main effects factor by factor, then interactions."""
+    if problem._factors is None:
+        return list(range(len(problem.weights)))
+    terms = problem._factors.terms
+    return sorted(range(len(terms)), key=lambda index: (len(terms[index]), terms[index]))
+
+
+def _status(is_new: bool) -> str:
+    return "new" if is_new else "already run"
+
+
+def _each_slide(design: "Design", count: int) -> Table:
+    names = design.problem.treatments
+    header = ["Slide", "Red (Cy5)", "Green (Cy3)"]
+    rows = [
+        [str(number), names[red], names[green]]
+        for number, (red, green) in enumerate(design.slides[:count].tolist(), 1)
+    ]
+    if design.samples is not None:
+        header += ["Red sample", "Green sample"]
+        for row, samples in zip(rows, design.samples, strict=False):
+            row += samples
+    if design._record.n_existing:
+        header.append("Status")
+        for row, is_new in zip(rows, design.is_new.tolist(), strict=False):
+            row.append(_status(is_new))
+    return Table(header, rows, ">".ljust(len(header), "<"))
+
+
+def slides_section(design: "Design", full: bool = False) -> Section:
+    """List the slides; unless `full`, count the repeats of a long list or cut it short."""
+    total = design.n_slides
+    if not total:
+        return Section("slides", "Slides", [])
+    if full or total <= _MOST_SLIDES // 3:
+        return Section("slides", "Slides", [_each_slide(design, total)])
+    names = design.problem.treatments
+    kinds = Counter(zip(design.is_new.tolist(), *design.slides.T.tolist(), strict=True))
+    remedy = "To list every slide, save the design with write_layout or --output."
+    blocks: list[Block]
+    if total <= min(_MOST_SLIDES, 3 * len(kinds)):
+        blocks = [_each_slide(design, total)]
+    elif len(kinds) <= _MOST_SLIDES:
+        width = 4 if design._record.n_existing else 3
+        rows = [
+            [f"{count:,}", names[red], names[green], _status(is_new)][:width]
+            for (is_new, red, green), count in kinds.items()
+        ]
+        header = ["Repeats", "Red (Cy5)", "Green (Cy3)", "Status"]
+        blocks = [Table(header[:width], rows, "><<<"[:width]), remedy]
+    else:
+        rest = f"... and {total - _FIRST_SLIDES:,} more. {remedy}"
+        blocks = [_each_slide(design, _FIRST_SLIDES), rest]
+    return Section("slides", "Slides", blocks)
+
+
+def _treatments_by_count(names: tuple[str, ...], counts: Ints) -> Facts:
+    values = np.unique(counts)
+    rows = []
+    for band in np.array_split(values, min(len(values), 12)):
+        low, high = int(band[0]), int(band[-1])
+        members = [names[k] for k in np.flatnonzero((low <= counts) & (counts <= high))]
+        amount = plural(low, "sample") if low == high else f"{low:,} to {high:,} samples"
+        size = f"{len(members):,} treatments: " if len(members) > 1 else ""
+        rows.append((amount + (" each" if size else ""), size + listing(members, 6)))
+    return Facts(rows)
+
+
+def samples_section(design: "Design", full: bool = False) -> Section:
+    """Count the samples that each treatment needs; unless `full`, group many treatments."""
+    names = design.problem.treatments
+    title = "Samples needed (one for each channel)"
+    if not design.n_slides:
+        return Section("samples", title, [])
+    red = np.bincount(design.slides[:, 0], minlength=len(names))
+    columns = {"Samples": design.uses, "Red": red, "Green": design.uses - red}
+    extended = bool(design._record.n_existing)
+    if extended:
+        new = design.slides[design.is_new].ravel()
+        columns["On new slides"] = np.bincount(new, minlength=len(names))
+    blocks: list[Block]
+    if full or len(names) <= _MOST_TREATMENTS:
+        counts = np.column_stack(list(columns.values())).tolist()
+        rows = [[name, *(f"{n:,}" for n in row)] for name, row in zip(names, counts, strict=True)]
+        blocks = [Table(["Treatment", *columns], rows, "<" + ">" * len(columns))]
+    else:
+        blocks = [_treatments_by_count(names, design.uses)]
+        if extended:
+            blocks += ["For the new slides alone:"]
+            blocks += [_treatments_by_count(names, columns["On new slides"])]
+    return Section("samples", title, blocks)
+
+
+def _error_format(errors: Floats) -> Callable[[float], str]:
+    """Choose one format for a column: four decimals, or more to keep three digits."""
+    finite = errors[np.isfinite(errors)]
+    spec = ".3e"
+    if finite.size and finite.min() >= 1e-6 and finite.max() < 1e6:
+        spec = f".{max(4, 2 - math.floor(math.log10(finite.min())))}f"
+    return lambda error: format(error, spec) if math.isfinite(error) else "not estimable"
+
+
+def _each_effect(problem: Problem, errors: Floats, indices: list[int], heading: str) -> Table:
+    show = _error_format(errors)
+    width = 3 if problem.weights.min() < problem.weights.max() else 2
+    rows = [
+        [effect_name(problem, k), show(errors[k]), f"{problem.weights[k]:g}"][:width]
+        for k in indices
+    ]
+    return Table([heading, "Standard error", "Weight"][:width], rows, "<>>"[:width])
+
+
+def _grouped_effects(problem: Problem, errors: Floats) -> Table:
+    show = _error_format(errors)
+    width = 5 if np.isfinite(errors).all() else 6
+    rows = []
+    for name, indices in effect_groups(problem, _MOST_EFFECTS // 2).items():
+        own = errors[indices]
+        own = own[np.isfinite(own)]
+        spread = map(show, np.quantile(own, [0, 0.5, 1])) if own.size else "---"
+        rows.append([name, f"{len(indices):,}", *spread, f"{len(indices) - own.size:,}"][:width])
+    header = ["Effects", "Number", "Smallest", "Median", "Largest", "Not estimable"]
+    return Table(header[:width], rows, "<>>>>>"[:width])
+
+
+def _least_precise(errors: Floats) -> list[int]:
+    # Single precision makes errors that are equal by symmetry tie, and so keep their order.
+    keys = np.where(np.isfinite(errors), errors, 0)
+    keys = (keys / keys.max()).astype(np.float32)
+    worst = np.flatnonzero((keys >= np.partition(keys, -_EXTREMES)[-_EXTREMES]) & (keys > 0))
+    return [int(index) for index in worst[np.argsort(-keys[worst], kind="stable")][:_EXTREMES]]
+
+
+def precision_section(design: "Design", full: bool = False) -> Section:
+    """Give each effect's standard error; unless `full`, group many effects."""
+    problem, errors = design.problem, design.standard_errors
+    title = "Standard errors, in units of sigma"
+    if not np.isfinite(errors).any():
+        return Section("precision", title, [])
+    blocks: list[Block] = []
+    if len(errors) > _MOST_EFFECTS:
+        blocks.append(_grouped_effects(problem, errors))
+    if len(errors) <= (_MOST_EFFECTS_IN_FULL if full else _MOST_EFFECTS):
+        blocks.append(_each_effect(problem, errors, effect_order(problem), "Effect"))
+    else:
+        blocks.append(_each_effect(problem, errors, _least_precise(errors), "Least precise"))
+    variances = problem.pair_variances
+    unequal = variances is not None and bool((variances[np.isfinite(variances)] != 1).any())
+    blocks.append(
+        "Sigma is the standard deviation of one slide's log-ratio"
+        f"{' where the pair variance is 1' if unequal else ''}. "
+        f"These figures assume {'a' if problem.dye_effect else 'no'} dye effect, "
+        "and a fresh sample in every channel."
+    )
+    return Section("precision", title, blocks)
