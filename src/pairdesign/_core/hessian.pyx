@@ -42,7 +42,7 @@ cdef class Hessian:
             self.flipped = aligned_zeros(it.state.side, it.state.side)
 
     cdef int build(self) except -1 nogil:
-        cdef Py_ssize_t a, b, i, j, k, m, n, first
+        cdef Py_ssize_t a, b, i, j, k, m = 0, n = 0, first
         cdef double own, total
         cdef double* u = &self.state.terms[0, 0]
         cdef double* z = &self.state.terms[1, 0]

@@ -31,6 +31,8 @@ cdef class State:
     # Only the lower triangles are kept up to date.
     cdef double[:, ::1] G, H
     cdef double psi, ridge
+    # Whether to keep the ridge even while the design is nonsingular.
+    cdef bint cushioned
 
     cdef double[:, ::1] work, basis, root, terms, edges
     cdef Py_ssize_t[::1] top

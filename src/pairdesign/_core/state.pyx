@@ -28,6 +28,7 @@ cdef class State:
         cdef Py_ssize_t q = space.width
         self.space = space
         self.dye = dye
+        self.cushioned = not space.complete
         self.meter = Meter(poll)
         self.span = Span(space, dye)
         self.v = v
@@ -194,7 +195,7 @@ cdef class State:
 
     cdef int settle(self) except -1 nogil:
         """Refresh for a run of updates, with a ridge if the design is or may become singular."""
-        self.ridge = 0 if self.space.complete and self.survey(-1) else RIDGE
+        self.ridge = 0 if not self.cushioned and self.survey(-1) else RIDGE
         return self.refresh()
 
     cdef double dual_value(self) noexcept nogil:

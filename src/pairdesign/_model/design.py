@@ -92,11 +92,22 @@ class Design(Frozen):
         names = None if samples is None else _checked_samples(samples, len(indices))
         self._set(problem=problem, slides=indices, samples=names, _record=Record())
 
+    @classmethod
+    def _of(
+        cls,
+        problem: Problem,
+        slides: Ints,
+        samples: tuple[tuple[str, str], ...] | None,
+        record: Record,
+    ) -> Self:
+        """Make a design from parts that are already checked."""
+        design = object.__new__(cls)
+        design._set(problem=problem, slides=slides, samples=samples, _record=record)
+        return design
+
     def _with_record(self, record: Record) -> Self:
         """Copy the design with another record."""
-        copy = object.__new__(type(self))
-        copy._set(problem=self.problem, slides=self.slides, samples=self.samples, _record=record)
-        return copy
+        return self._of(self.problem, self.slides, self.samples, record)
 
     @cached_property
     def _plain_fit(self) -> Fit:

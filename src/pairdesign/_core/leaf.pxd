@@ -1,0 +1,26 @@
+cimport cython
+
+from .plan cimport Plan, Snapshot
+
+
+cdef enum Outcome:
+    SETTLED, IMPROVED, UNFINISHED
+
+
+@cython.final
+cdef class Leaf:
+    cdef Plan plain, coloured
+    cdef Snapshot best
+    # Only a design below `cutoff` counts; each one found lowers it to `keep` times its value.
+    cdef double cutoff, keep, stop
+
+    cdef Py_ssize_t size
+    cdef double[:, ::1] factor
+    cdef double[::1] flow, reach
+
+    cdef bint offer(self, Plan plan) except -1 nogil
+    cdef bint settle(
+        self, const long long[:, ::1] pairs, const double* counts, double stop
+    ) except -1 nogil
+    cdef double ellipsoid(self, double psi) except -1 nogil
+    cdef int descend(self, Py_ssize_t k, double room) except -1 nogil

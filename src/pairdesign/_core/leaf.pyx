@@ -1,0 +1,143 @@
+"""Settles a leaf of the proof: one design, or with a dye effect, all its colourings.
+
+With the net flow f_k = red minus green slides of each pair, and b = sum(f_k x_k / variance_k),
+a colouring is below psi + t only if b'(H + tG)b <= tS. That is an ellipsoid in f, and its
+lattice points are enumerated one coordinate at a time.
+"""
+
+import numpy as np
+
+cimport cython
+from libc.math cimport INFINITY, floor, sqrt
+
+from .plan cimport Rules
+from .space cimport Space
+from .state cimport cross
+
+# The colourings of more pairs than this are out of reach, and such a leaf stays open.
+cdef enum:
+    MOST_PAIRS = 200
+
+
+@cython.final
+cdef class Leaf:
+    """Judges whole designs against the best so far."""
+
+    def __init__(self, Space space not None, bint dye, Rules rules not None, double keep):
+        self.plain = Plan(space, False, rules)
+        self.best = Snapshot(space.v)
+        self.keep = keep
+        if dye:
+            self.coloured = Plan(space, True, rules)
+            self.factor = np.empty((MOST_PAIRS, MOST_PAIRS))
+            self.flow, self.reach = np.empty((2, MOST_PAIRS))
+
+    cdef bint offer(self, Plan plan) except -1 nogil:
+        cdef double value = plan.judge()
+        if not value < self.cutoff:
+            return False
+        self.best.take(plan, value)
+        self.cutoff = value * self.keep
+        return True
+
+    cdef bint settle(
+        self, const long long[:, ::1] pairs, const double* counts, double stop
+    ) except -1 nogil:
+        """Keep the best design with these counts if it is below the cutoff; false if out of work."""
+        cdef Py_ssize_t k
+        cdef double psi
+        cdef int outcome = IMPROVED
+        self.plain.clear()
+        for k in range(pairs.shape[0]):
+            if counts[k]:
+                self.plain.put(pairs[k, 0], pairs[k, 1], counts[k])
+        for k in range(self.plain.v):
+            if self.plain.rules.fixed[k, k]:
+                self.plain.put(k, k, self.plain.rules.fixed[k, k])
+        if self.coloured is None:
+            self.offer(self.plain)
+            return True
+        psi = self.plain.judge()
+        self.size = self.plain.size
+        self.stop = stop
+        while outcome == IMPROVED and psi < self.cutoff:
+            if self.size > MOST_PAIRS:
+                return False
+            outcome = self.descend(self.size - 1, self.ellipsoid(psi))
+        return outcome != UNFINISHED
+
+    cdef double ellipsoid(self, double psi) except -1 nogil:
+        """Factorise the quadratic form in f as R'R, and return its largest admissible value.
+
+        A small multiple of f'f makes it definite and covers rounding; the radius allows for it.
+        """
+        cdef Py_ssize_t a, b, k, i, j, m, n
+        cdef double t = min(self.cutoff, 1e6 * psi) - psi, precision = 0, scale = 0, extent = 0, x
+        cdef const double* G = &self.plain.G[0, 0]
+        cdef const double* H = &self.plain.H[0, 0]
+        for a in range(self.size):
+            i, j = self.plain.red[a], self.plain.green[a]
+            x = 1 / self.plain.space.variance(i, j)
+            precision += x * self.plain.count[a]
+            extent += self.plain.count[a] * self.plain.count[a]
+            self.reach[a] = self.plain.free_count(a)
+            scale = max(scale, x * x * (
+                self.plain.H[i, i] + self.plain.H[j, j]
+                + t * (self.plain.G[i, i] + self.plain.G[j, j])
+            ))
+            for b in range(a + 1):
+                m, n = self.plain.red[b], self.plain.green[b]
+                self.factor[b, a] = x / self.plain.space.variance(m, n) * (
+                    cross(self.plain, H, i, j, m, n) + t * cross(self.plain, G, i, j, m, n)
+                )
+        scale *= 1e-14 * self.size
+        for a in range(self.size):
+            for b in range(a, self.size):
+                x = self.factor[a, b] + (scale if a == b else 0)
+                for k in range(a):
+                    x -= self.factor[k, a] * self.factor[k, b]
+                self.factor[a, b] = sqrt(max(x, scale / 2)) if a == b else x / self.factor[a, a]
+        self.plain.meter.spend(self.size * self.size * (10 + self.size // 4))
+        if self.cutoff > 1e6 * psi:
+            return INFINITY
+        return t * precision * (1 + 1e-9) + 3 * scale * extent
+
+    cdef int descend(self, Py_ssize_t k, double room) except -1 nogil:
+        """Try each flow on pair k that fits in `room`, nearest the centre first."""
+        cdef Py_ssize_t a, i, j
+        cdef double shift = 0, least, forward, x
+        cdef double choice[2]
+        cdef int outcome, side
+        if k < 0:
+            self.coloured.clear()
+            for a in range(self.size):
+                i, j = self.plain.red[a], self.plain.green[a]
+                forward = (self.plain.count[a] + self.flow[a]) / 2
+                self.coloured.put(i, j, forward)
+                self.coloured.put(j, i, self.plain.count[a] - forward)
+            return IMPROVED if self.offer(self.coloured) else SETTLED
+        self.plain.meter.spend(20 + self.size - k)
+        if self.plain.meter.work > self.stop:
+            return UNFINISHED
+        for a in range(k + 1, self.size):
+            shift += self.factor[k, a] * self.flow[a]
+        # The flow is least + 2 * choice, where choice of the new slides run forward.
+        i, j = self.plain.red[k], self.plain.green[k]
+        least = self.plain.rules.fixed[i, j] - self.plain.rules.fixed[j, i] - self.reach[k]
+        x = (-shift / self.factor[k, k] - least) / 2
+        choice[0] = min(floor(x), self.reach[k]) if x >= 0 else -1
+        choice[1] = choice[0] + 1
+        while choice[0] >= 0 or choice[1] <= self.reach[k]:
+            for side in range(2):
+                if not 0 <= choice[side] <= self.reach[k]:
+                    continue
+                self.flow[k] = least + 2 * choice[side]
+                x = shift + self.factor[k, k] * self.flow[k]
+                if x * x > room:
+                    choice[side] = INFINITY if side else -1
+                    continue
+                outcome = self.descend(k - 1, room - x * x)
+                if outcome != SETTLED:
+                    return outcome
+                choice[side] += 1 if side else -1
+        return SETTLED

@@ -1,0 +1,206 @@
+"""A design under construction, and the limits that it must keep."""
+
+import numpy as np
+
+cimport cython
+from libc.math cimport INFINITY
+
+from .space cimport Space, check_slides
+from .state cimport along, count_of, g_of, h_of
+
+
+@cython.final
+cdef class Rules:
+    """The number of slides, those already run, and the caps (inf where there is none)."""
+
+    def __init__(
+        self,
+        double n_slides,
+        const long long[:, ::1] existing not None,
+        const double[::1] counts not None,
+        double max_repeats,
+        max_uses,
+        bint survive,
+    ):
+        cdef Py_ssize_t k
+        self.max_uses = np.array(max_uses, dtype=np.float64)
+        self.v = self.max_uses.shape[0]
+        check_slides(existing, self.v)
+        if counts.shape[0] != existing.shape[0]:
+            raise ValueError("there must be one count per pair")
+        self.n_slides = n_slides
+        self.max_repeats = max_repeats
+        self.survive = survive
+        self.existing = existing
+        self.existing_counts = counts
+        self.fixed = np.zeros((self.v, self.v), dtype=np.intc)
+        for k in range(existing.shape[0]):
+            self.fixed[existing[k, 0], existing[k, 1]] += <int>counts[k]
+        for k in range(self.v):
+            self.capped |= self.max_uses[k] < INFINITY
+
+
+cdef class Plan(State):
+    """A state whose counts are whole slides."""
+
+    def __init__(self, Space space not None, bint dye, Rules rules not None, poll=None):
+        if rules.v != space.v:
+            raise ValueError("the rules are for another number of treatments")
+        State.__init__(self, space, dye, poll)
+        self.rules = rules
+        self.uses = np.zeros(space.v)
+
+    cdef void clear(self) noexcept nogil:
+        cdef Py_ssize_t i
+        State.clear(self)
+        for i in range(self.v):
+            self.uses[i] = 0
+        self.total = 0
+
+    cdef void put(self, Py_ssize_t red, Py_ssize_t green, double amount) noexcept nogil:
+        State.put(self, red, green, amount)
+        self.uses[red] += amount
+        self.uses[green] += amount
+        self.total += amount
+
+    cdef double free_count(self, Py_ssize_t place) noexcept nogil:
+        """Count the slides at a place in the list that have not been run yet."""
+        cdef Py_ssize_t i = self.red[place], j = self.green[place]
+        if not self.rules.existing.shape[0]:
+            return self.count[place]
+        if self.dye or i == j:
+            return self.count[place] - self.rules.fixed[i, j]
+        return self.count[place] - self.rules.fixed[i, j] - self.rules.fixed[j, i]
+
+    cdef double room(self, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
+        """Find how many more slides a pair may take, leaving its treatments' caps aside."""
+        if i == j or self.space.variance(i, j) == INFINITY:
+            return 0
+        if self.rules.max_repeats == INFINITY:
+            return INFINITY
+        return self.rules.max_repeats - count_of(self, i, j) - (
+            count_of(self, j, i) if self.dye else 0
+        )
+
+    cdef double excess(self, const Move* move) noexcept nogil:
+        """Find how a move would change the total of uses beyond the treatments' caps."""
+        cdef double change = 0, over
+        cdef Py_ssize_t i
+        cdef int t, end
+        if not self.rules.capped:
+            return 0
+        for t in range(move.size):
+            for end in range(2):
+                i = move.red[t] if end else move.green[t]
+                over = self.uses[i] - self.rules.max_uses[i]
+                change += max(0, over + move.amount[t]) - max(0, over)
+                self.uses[i] += move.amount[t]
+        for t in range(move.size):
+            self.uses[move.red[t]] -= move.amount[t]
+            self.uses[move.green[t]] -= move.amount[t]
+        return change
+
+    cdef Py_ssize_t critical(self, const Move* move) noexcept nogil:
+        """Count the slides whose loss would cost an effect, after the move just prepared.
+
+        This guides a search, and can be fooled by rounding; `judge` cannot.
+        """
+        cdef Py_ssize_t k, found = 0
+        if not self.rules.survive:
+            return 0
+        for k in range(self.size):
+            found += self.is_critical(move, self.red[k], self.green[k])
+        for k in range(move.size):
+            if count_of(self, move.red[k], move.green[k]) == 0:
+                found += self.is_critical(move, move.red[k], move.green[k])
+        self.meter.work += self.size * (4 + 3 * move.size)
+        return found
+
+    cdef bint is_critical(
+        self, const Move* move, Py_ssize_t red, Py_ssize_t green
+    ) noexcept nogil:
+        cdef double g = g_of(self, red, green), variance = self.space.variance(red, green)
+        cdef double h, count
+        cdef const double* u
+        cdef int t
+        for t in range(move.size):
+            u = &self.terms[4 * t, 0]
+            g -= along(self, u + 2 * self.stride, red, green) * along(self, u, red, green)
+        if 1 - g / variance > 1e-8 + 2 * self.ridge * self.v:
+            return False
+        count = count_of(self, red, green)
+        h = h_of(self, red, green)
+        for t in range(move.size):
+            u = &self.terms[4 * t, 0]
+            h -= along(self, u + 2 * self.stride, red, green) * along(
+                self, u + self.stride, red, green
+            ) + along(self, u + 3 * self.stride, red, green) * along(self, u, red, green)
+            if (move.red[t] == red and move.green[t] == green) or (
+                not self.dye and move.red[t] == green and move.green[t] == red
+            ):
+                count += move.amount[t]
+        # Where the effects span less than the model, a bridge may carry none of them.
+        return count == 1 and (self.space.complete or h > 1e-8 * self.psi * variance)
+
+    cdef double judge(self) except -1 nogil:
+        """Compute the exact criterion, or infinity if the design breaks any limit."""
+        cdef Py_ssize_t i, j, k
+        cdef double value
+        if self.total != self.rules.n_slides:
+            return INFINITY
+        for i in range(self.v):
+            if self.uses[i] > self.rules.max_uses[i]:
+                return INFINITY
+        for k in range(self.size):
+            i, j = self.red[k], self.green[k]
+            if self.room(i, j) < 0 or self.space.variance(i, j) == INFINITY:
+                return INFINITY
+        value = self.evaluate()
+        if self.rules.survive and value < INFINITY:
+            # Only a slide of leverage 1 can matter; the rank test decides for any that is near.
+            for k in range(self.size):
+                i, j = self.red[k], self.green[k]
+                if self.count[k] == 1 and g_of(self, i, j) > 0.999 * self.space.variance(i, j):
+                    if not self.survey(k):
+                        return INFINITY
+                    self.meter.spend(0)
+        return value
+
+    def verdict(self, pairs, counts):
+        """Give a design's criterion in the user's units, or infinity if it breaks a limit."""
+        cdef double value
+        self.read(pairs, counts)
+        with nogil:
+            value = self.judge()
+        return value * self.space.scale
+
+
+@cython.final
+cdef class Snapshot:
+    """The best design that a kernel has met, and its value in the kernels' units."""
+
+    def __init__(self, Py_ssize_t v):
+        self.pairs = np.empty((v * v, 2), dtype=np.int64)
+        self.count = np.empty(v * v)
+        self.value = INFINITY
+
+    cdef void take(self, State state, double value) noexcept nogil:
+        cdef Py_ssize_t k
+        for k in range(state.size):
+            self.pairs[k, 0], self.pairs[k, 1] = state.red[k], state.green[k]
+            self.count[k] = state.count[k]
+        self.size = state.size
+        self.value = value
+        state.meter.work += state.size
+
+    cdef void restore(self, State state) noexcept nogil:
+        cdef Py_ssize_t k
+        state.clear()
+        for k in range(self.size):
+            state.put(self.pairs[k, 0], self.pairs[k, 1], self.count[k])
+
+    def counts(self):
+        """Copy the pairs and their counts; None if there is no design yet."""
+        if self.value == INFINITY:
+            return None
+        return np.asarray(self.pairs)[:self.size].copy(), np.asarray(self.count)[:self.size].copy()

@@ -1,0 +1,42 @@
+cimport cython
+
+from .plan cimport Rules
+from .state cimport State
+
+
+# Counts on the allowed pairs: lower <= w <= upper, with a multiplier per treatment.
+cdef struct Box:
+    double* lower
+    double* upper
+    double* w
+    double* multiplier
+
+
+@cython.final
+cdef class Relaxation:
+    cdef State state
+    cdef const long long[:, ::1] pairs
+    # The number of pairs; the slides on them; the treatments' least and most uses by those.
+    cdef Py_ssize_t m
+    cdef double n_slides
+    cdef double[::1] least_uses, most_uses
+    cdef bint priced
+
+    cdef Box box
+    # The pairs whose bounds differ, and the slides left once every lower bound is met.
+    cdef Py_ssize_t[::1] free
+    cdef Py_ssize_t n_free
+    cdef double spare
+    cdef double[::1] h, uses, price
+    cdef double[:, ::1] sorting
+    cdef double level, ceiling, dual, penalty, root_norm
+
+    cdef bint propagate(self) noexcept nogil
+    cdef bint spans(self) noexcept nogil
+    cdef void fit(self) noexcept nogil
+    cdef int load(self) except -1 nogil
+    cdef double bound(self, bint rigorous) noexcept nogil
+    cdef double fill_level(self, Py_ssize_t size) noexcept nogil
+    cdef bint exchange(self) except -1 nogil
+    cdef double solve(self, double cutoff, double stop) except -1 nogil
+    cdef void tighten(self, double cutoff) noexcept nogil

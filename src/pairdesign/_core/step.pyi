@@ -1,0 +1,13 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from .plan import Plan, Snapshot
+
+class Stepper:
+    best: Snapshot
+    start: int
+    def __init__(self, plan: Plan) -> None: ...
+    def step(
+        self, pairs: NDArray[np.int64], counts: NDArray[np.float64], batch: float = 0
+    ) -> tuple[NDArray[np.int64], NDArray[np.float64]] | None: ...
+    def step_from_each(self, slides: NDArray[np.int64], sizes: list[int]) -> None: ...

@@ -1,0 +1,178 @@
+"""Step-up and step-down (section 3.3): add or drop the best slide, one at a time."""
+
+import numpy as np
+
+cimport cython
+from libc.math cimport INFINITY, floor
+from libc.stdint cimport uint64_t
+
+from .chance cimport random_bits
+from .loops cimport Scan, loops
+from .plan cimport Plan, Snapshot
+from .space cimport check_slides
+from .state cimport Move, add_term, g_of, h_of
+
+# Changes within this share of each other are tied, and the earlier pair wins.
+cdef double TIE = 1e-9
+cdef enum:
+    LEADERS = 4
+
+
+@cython.final
+cdef class Stepper:
+    """Steps a plan that has no dye effect to the number of slides in its rules."""
+
+    cdef Plan plan
+    cdef readonly Snapshot best
+    #: The size of the start that led to `best`.
+    cdef readonly Py_ssize_t start
+    # Pairs that led the last passes. Their gains give the next pass a high bar to start from.
+    cdef Py_ssize_t leaders[LEADERS][2]
+    cdef Py_ssize_t n_leaders
+    # Hashes of the designs visited, by open addressing, and the hash of the present one.
+    cdef uint64_t[::1] visited
+    cdef Py_ssize_t n_visited
+    cdef uint64_t fingerprint
+
+    def __init__(self, Plan plan not None):
+        if plan.dye:
+            raise ValueError("stepping ignores colours")
+        self.plan = plan
+        self.best = Snapshot(plan.v)
+        self.visited = np.zeros(1, dtype=np.uint64)
+
+    cdef double room(self, Py_ssize_t i, Py_ssize_t j, bint heed_caps) noexcept nogil:
+        cdef double room = self.plan.room(i, j)
+        if heed_caps:
+            room = min(room, self.plan.rules.max_uses[i] - self.plan.uses[i])
+            room = min(room, self.plan.rules.max_uses[j] - self.plan.uses[j])
+        return room
+
+    cdef inline double gain(self, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
+        return h_of(self.plan, i, j) / (self.plan.space.variance(i, j) + g_of(self.plan, i, j))
+
+    cdef bint find_addition(self, Move* move, bint heed_caps) noexcept nogil:
+        cdef Scan scan = self.plan.scan(1)
+        cdef Py_ssize_t i, j, k
+        cdef double bar = -self.plan.psi, g, h
+        for k in range(min(self.n_leaders, LEADERS)):
+            i, j = self.leaders[k][0], self.leaders[k][1]
+            if self.room(i, j, heed_caps) >= 1 and self.gain(i, j) > 1e-9 * self.plan.psi:
+                bar = max(bar, self.gain(i, j) * (1 - 1e-4))
+        move.size = 0
+        i = loops.next_row(&scan, 1, bar)
+        while i < scan.n:
+            for j in range(i):
+                g = scan.g_row[i] + scan.g_col[j] - 2 * scan.G[i * scan.stride + j]
+                g += self.plan.space.variance(i, j)
+                h = scan.h_row[i] + scan.h_col[j] - 2 * scan.H[i * scan.stride + j]
+                if h > bar * g and self.room(i, j, heed_caps) >= 1:
+                    bar = max(0, h / g * (1 + TIE))
+                    move.size = 0
+                    add_term(move, i, j, 1)
+                    k = self.n_leaders % LEADERS
+                    self.leaders[k][0], self.leaders[k][1] = i, j
+                    self.n_leaders += 1
+            i = loops.next_row(&scan, i + 1, bar)
+        self.plan.meter.work += 50 + 0.15 * scan.n * scan.n
+        return move.size
+
+    cdef bint find_removal(self, Move* move) noexcept nogil:
+        cdef Py_ssize_t i, j, k
+        cdef double least = INFINITY, slack, h, tie = 1e-14 * self.plan.psi
+        move.size = 0
+        for k in range(self.plan.size):
+            i, j = self.plan.red[k], self.plan.green[k]
+            slack = self.plan.space.variance(i, j) - g_of(self.plan, i, j)
+            h = max(0, h_of(self.plan, i, j))
+            if not slack > 1e-8 * self.plan.space.variance(i, j):
+                continue
+            if h > (least * (1 + TIE) + tie) * slack or self.plan.free_count(k) < 1:
+                continue
+            if (
+                move.size == 0
+                or h < (least * (1 - TIE) - tie) * slack
+                or i < move.red[0]
+                or (i == move.red[0] and j < move.green[0])
+            ):
+                move.size = 0
+                add_term(move, i, j, -1)
+            least = min(least, h / slack)
+        self.plan.meter.work += 4 * self.plan.size
+        return move.size
+
+    cdef void note(self, Py_ssize_t i, Py_ssize_t j, double amount) noexcept nogil:
+        cdef uint64_t seed = i * self.plan.v + j
+        self.fingerprint += random_bits(&seed) * <uint64_t><long long>amount
+
+    cdef bint revisits(self) noexcept nogil:
+        """Tell whether an earlier path passed through this design, and remember it."""
+        cdef uint64_t mask = self.visited.shape[0] - 1, place = self.fingerprint >> 20 & mask
+        while self.visited[place]:
+            if self.visited[place] == self.fingerprint:
+                return True
+            place = (place + 1) & mask
+        if 2 * self.n_visited + 2 < self.visited.shape[0]:
+            self.visited[place] = self.fingerprint
+            self.n_visited += 1
+        return False
+
+    cdef bint walk(self, double batch) except -1 nogil:
+        """Step to the target; false if stuck, or on a path already taken.
+
+        A step up adds the share `batch` of what is missing, or one slide if that is more.
+        Where the caps on uses leave no pair, it exceeds them, for a search to repair.
+        """
+        cdef Move move
+        cdef double missing = self.plan.rules.n_slides - self.plan.total
+        cdef Py_ssize_t k
+        self.fingerprint = self.n_leaders = 0
+        for k in range(self.plan.size):
+            self.note(self.plan.red[k], self.plan.green[k], self.plan.count[k])
+        if self.revisits():
+            return False
+        self.plan.settle()
+        while missing:
+            if missing < 0:
+                if not self.find_removal(&move):
+                    return False
+            elif self.find_addition(&move, True):
+                move.amount[0] = max(
+                    1, min(floor(batch * missing), self.room(move.red[0], move.green[0], True))
+                )
+            elif not self.find_addition(&move, False):
+                return False
+            self.note(move.red[0], move.green[0], move.amount[0])
+            if self.revisits():
+                return False
+            self.plan.apply(&move)
+            missing -= move.amount[0]
+        return True
+
+    def step(self, pairs, counts, double batch=0):
+        """Step from one design; give the pairs and counts reached, or None if stuck."""
+        cdef bint arrived
+        self.plan.read(pairs, counts)
+        with nogil:
+            arrived = self.walk(batch)
+        return self.plan.counts() if arrived else None
+
+    def step_from_each(self, const long long[:, ::1] slides not None, sizes):
+        """Step from the first g `slides` for each g in `sizes`, and keep the best result."""
+        cdef Py_ssize_t size, k, n_slides = <Py_ssize_t>self.plan.rules.n_slides
+        cdef double value
+        check_slides(slides, self.plan.v)
+        steps = sum([abs(size - n_slides) + 1 for size in sizes])
+        self.visited = np.zeros(2 << min(steps.bit_length(), 21), dtype=np.uint64)
+        self.n_visited = 0
+        for size in sizes:
+            with nogil:
+                self.plan.clear()
+                for k in range(min(size, slides.shape[0])):
+                    self.plan.put(slides[k, 0], slides[k, 1], 1)
+                self.plan.meter.spend(4 * size)
+                if self.walk(0):
+                    value = self.plan.judge() if self.plan.ridge else self.plan.psi
+                    if value < self.best.value * (1 - 0.1 * TIE):
+                        self.best.take(self.plan, value)
+                        self.start = size

@@ -1,0 +1,41 @@
+"""Turns counts on pairs into a design whose slides have colours (section 5)."""
+
+import numpy as np
+
+from .._core.colour import Painter
+from .._core.plan import Plan
+from .._model.design import Design, Record
+from .limits import Counts, Limits
+
+
+def paint(limits: Limits, counts: Counts, plan: Plan | None = None) -> Counts:
+    """Colour the new slides nearly symmetrically, seeking the best Eff(dye)."""
+    return Painter(plan or Plan(limits.problem._space, False, limits.rules)).paint(*counts)
+
+
+def with_existing(limits: Limits, new: Counts) -> Counts:
+    """Add the existing slides to new ones."""
+    pairs, counts = limits.existing_counts
+    return np.concatenate((pairs, new[0])), np.concatenate((counts, new[1]))
+
+
+def without_existing(limits: Limits, whole: Counts) -> Counts:
+    """Take the existing slides from coloured ones, and sort the rest by pair."""
+    pairs, counts = with_existing(limits, (whole[0], -whole[1]))
+    red, green = pairs.T
+    size = len(limits.problem.treatments)
+    keys = 2 * (np.maximum(red, green) * size + np.minimum(red, green)) + (red < green)
+    _, first, place = np.unique(keys, return_index=True, return_inverse=True)
+    return pairs[first], -np.bincount(place, counts)
+
+
+def assemble(limits: Limits, new: Counts, record: Record) -> Design:
+    """Make the design of the existing slides followed by new, coloured ones."""
+    slides = np.concatenate((limits.existing, np.repeat(new[0], new[1].astype(np.intp), axis=0)))
+    samples = limits.samples
+    if samples is not None:
+        taken = {name for pair in samples for name in pair}
+        names = (f"new{number}" for number in range(1, 2 * len(slides) + len(taken) + 1))
+        fresh = (name for name in names if name not in taken)
+        samples += tuple((next(fresh), next(fresh)) for _ in range(len(slides) - len(samples)))
+    return Design._of(limits.problem, slides, samples, record)

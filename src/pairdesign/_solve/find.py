@@ -1,0 +1,248 @@
+"""Composes the solvers into `find_design`."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from .._core.plan import Plan
+from .._model.checks import flag, listing, plural, positive_number, unknown
+from .._model.design import Design
+from .._model.errors import InfeasibleError, NoDesignFoundError, SearchInterrupted
+from .._model.measure import reference_measure
+from .._model.problem import Pairs, Problem, check_problem
+from .colouring import assemble, paint
+from .incumbent import Incumbent
+from .limits import Counts, Limits, MaxUses
+from .progress import Callback, Watch
+from .proof import Proof
+from .search import Search
+from .stepping import best_stepped, grow, guiding_space
+from .threads import Crew, thread_count
+
+Seed = int | np.random.Generator | np.random.SeedSequence | None
+
+_METHODS = ("search", "step")
+# The work that the default gives to a proof: before its main search, after it, and
+# while it has no design at all.
+_PROOF_FIRST = 3e7
+_PROOF_LAST = 3e7
+_PROOF_NO_DESIGN = 2e9
+# Above this many treatments, that work could not even finish the root of a proof.
+_MOST_TREATMENTS_UNASKED = 256
+
+
+def find_design(
+    problem: Problem,
+    n_slides: int,
+    *,
+    method: str = "search",
+    prove: bool = False,
+    time_limit: float | None = None,
+    rng: Seed = 0,
+    workers: int = -1,
+    existing: Design | Pairs | None = None,
+    max_repeats: int | None = None,
+    max_uses: MaxUses = None,
+    survive_loss: bool = False,
+    callback: Callback | None = None,
+) -> Design:
+    """Find the best design with a given number of slides.
+
+    The default takes the paper's steps, searches over swaps, and spends a little on a
+    proof. Its effort is counted in work, not seconds, so without `time_limit` one call
+    gives one design for any number of workers.
+
+    Parameters
+    ----------
+    problem : Problem
+        What to minimise.
+    n_slides : int
+        The number of slides, existing ones included; at most 1,000,000.
+    method : {"search", "step"}, optional
+        ``"step"`` is the paper's Steps I-III and nothing else; it takes no limits.
+    prove : bool, optional
+        Branch and bound until the design is proved optimal or `time_limit` ends. Beyond
+        about 20 treatments, expect it not to end by itself.
+    time_limit : float, optional
+        Seconds to use, unless the design is proved optimal sooner. The optimal measure
+        and a first design are always completed.
+    rng : int or numpy.random.Generator, optional
+        The seed of the search; None draws a fresh one.
+    workers : int, optional
+        The number of threads; -1 uses every available core.
+    existing : Design or sequence of pairs, optional
+        Slides already run, as (red, green). They come first in the result, unchanged, and
+        count toward every limit.
+    max_repeats : int, optional
+        The most slides on one pair, in either colouring.
+    max_uses : int or mapping, optional
+        The most channels that a treatment may fill: one number for all, or by label.
+    survive_loss : bool, optional
+        Keep every effect estimable whichever one slide fails.
+    callback : callable, optional
+        Called with a `Progress` up to ten times a second, and at the end, in the caller's
+        thread. A true return value ends the run with the best design so far.
+
+    Returns
+    -------
+    Design
+        Its `lower_bound` and `proved_optimal` refer to designs within the same limits.
+
+    Raises
+    ------
+    InfeasibleError
+        If it is shown that no design meets the limits.
+    NoDesignFoundError
+        If the search ends with no design, though one may exist.
+    SearchInterrupted
+        On Ctrl-C, with the best design so far.
+
+    Examples
+    --------
+    >>> from pairdesign import factorial, find_design
+    >>> design = find_design(factorial((3, 4), weights=(1, 2)), 18)
+    >>> round(design.efficiency, 4), design.proved_optimal
+    (0.9724, True)
+    """
+    check_problem(problem)
+    if method not in _METHODS:
+        raise unknown("method", method, _METHODS)
+    prove = flag(prove, "prove")
+    if time_limit is not None:
+        time_limit = positive_number(time_limit, "time_limit")
+    watch = Watch(time_limit, checked_callback(callback))
+    threads = thread_count(workers, len(problem.treatments))
+    limits = Limits(problem, n_slides, existing, max_repeats, max_uses, survive_loss)
+    limits.check()
+    if method == "search":
+        return search_design(limits, watch, draw_seed(rng), threads, prove=prove)
+    if options := limits.names() + ["prove"] * prove:
+        raise ValueError(
+            f"method 'step' is the paper's procedure alone, and cannot honour {listing(options)}; "
+            "use the default method"
+        )
+    return _stepped_design(limits, watch)
+
+
+def checked_callback(callback: Callback | None) -> Callback | None:
+    """Refuse a callback that cannot be called, before any work is done."""
+    if callback is not None and not callable(callback):
+        raise TypeError(f"callback must be a function, not {callback!r}")
+    return callback
+
+
+def draw_seed(rng: Seed) -> int:
+    """Draw the one number that fixes a search."""
+    try:
+        return int(np.random.default_rng(rng).integers(2**63))
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"the seed (rng) must be a whole number from 0 up, or a Generator, not {rng!r}"
+        ) from None
+
+
+def _stepped_design(limits: Limits, watch: Watch) -> Design:
+    problem = limits.problem
+    space = guiding_space(problem)
+    plan = Plan(space, False, limits.rules)
+    counts, start = best_stepped(limits, plan, watch)
+    if counts is not None:
+        new = paint(limits, counts, plan if space is problem._space else None)
+        design = assemble(limits, new, limits.record(start, 0.0))
+        surely_estimable = start and not problem.dye_effect
+        if surely_estimable or not design.inestimable:
+            return design
+    raise NoDesignFoundError(
+        f"the paper's steps found no design of {plural(limits.n_slides, 'slide')} that estimates "
+        "every effect; use the default method, or add slides"
+    )
+
+
+def search_design(
+    limits: Limits,
+    watch: Watch,
+    seed: int,
+    threads: int,
+    *,
+    prove: bool = False,
+    hints: Iterable[Counts] = (),
+) -> Design:
+    """Step, search and prove. `hints` are further designs to start from."""
+    incumbent = Incumbent(limits, watch)
+    watch.stage, watch.bound = "step", 0.0
+    incumbent.raise_bound(reference_measure(limits.problem)._bound / limits.n_slides)
+    try:
+        start = _begin(incumbent, watch, hints)
+        with Crew(threads, watch) as crew:
+            _improve(incumbent, start, crew, watch, seed, prove)
+        watch.report(force=True)
+    except KeyboardInterrupt:
+        if (design := incumbent.design()) is None:
+            raise
+        raise SearchInterrupted(design) from None
+    if (design := incumbent.design()) is None:
+        raise _failure(incumbent)
+    return design
+
+
+def _begin(incumbent: Incumbent, watch: Watch, hints: Iterable[Counts]) -> Counts | None:
+    """Offer the first designs, and return one to search from, admissible or not."""
+    limits = incumbent.limits
+    starts: list[tuple[Counts | None, int | None]] = []
+    if limits.names():
+        starts.append((grow(limits, limits.existing_counts), None))
+    if not len(limits.existing):
+        free = Limits(limits.problem, limits.n_slides)
+        plan = Plan(guiding_space(limits.problem), False, free.rules)
+        starts.append(best_stepped(free, plan, watch))
+        del plan
+    judge = incumbent.judge()
+    for hint in hints:
+        incumbent.offer(hint, judge.verdict(*hint))
+    first = None
+    for counts, size in starts:
+        if counts is not None:
+            counts = incumbent.coloured(counts)
+            incumbent.offer(counts, judge.verdict(*counts), size)
+            first = first or counts
+    return first
+
+
+def _improve(
+    incumbent: Incumbent, start: Counts | None, crew: Crew, watch: Watch, seed: int, prove: bool
+) -> None:
+    size = len(incumbent.limits.problem.treatments)
+    if incumbent.settled or watch.remaining <= 0:
+        return
+    search = Search(incumbent, start, crew, watch, seed) if start else None
+    wanted = size <= _MOST_TREATMENTS_UNASKED or (prove and Proof.fits(size))
+    proof = Proof(incumbent, crew, watch) if wanted else None
+    if search:
+        search.glance()
+    if proof:
+        proof.attempt(_PROOF_FIRST)
+    if search and not incumbent.settled:
+        search.default()
+    if proof:
+        proof.attempt(_PROOF_LAST if incumbent.counts else _PROOF_NO_DESIGN)
+    if search and not incumbent.settled and watch.time_limit < np.inf:
+        search.until(0.8 * watch.time_limit if prove and proof else 0)
+    if proof and prove:
+        proof.finish()
+
+
+def _failure(incumbent: Incumbent) -> Exception:
+    limits = incumbent.limits
+    names = limits.names()
+    variances = limits.problem.pair_variances
+    if variances is not None and np.isinf(variances).any():
+        names.append("the forbidden pairs")
+    what = f"design of {plural(limits.n_slides, 'slide')} that estimates every effect"
+    what += f" under {listing(names)}" if names else ""
+    remedy = "relax a limit, or change the number of slides" if names else "add slides"
+    if incumbent.settled:
+        return InfeasibleError(f"an exhaustive search shows that there is no {what}; {remedy}")
+    return NoDesignFoundError(
+        f"the search found no {what}, though one may exist; "
+        f"give it a longer time_limit, ask it to prove, or {remedy}"
+    )

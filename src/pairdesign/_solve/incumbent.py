@@ -1,0 +1,61 @@
+"""The best design and the best bound of a run."""
+
+import math
+
+from .._core.plan import Plan
+from .._model.design import PROOF_TOLERANCE, Design
+from .colouring import assemble, paint, with_existing, without_existing
+from .limits import Counts, Limits
+from .progress import Watch
+
+
+class Incumbent:
+    """Holds a design only after an exact check of its criterion and of every limit.
+
+    With a dye effect its pairs are (red, green); otherwise they are coloured at the end.
+    """
+
+    def __init__(self, limits: Limits, watch: Watch) -> None:
+        self.limits = limits
+        self._watch = watch
+        self.counts: Counts | None = None
+        self.value = math.inf
+        self.bound = 0.0
+        self._start: int | None = None
+
+    def judge(self) -> Plan:
+        """Make a plan that can check designs. One thread may use it at a time."""
+        problem = self.limits.problem
+        return Plan(problem._space, problem.dye_effect, self.limits.rules)
+
+    def coloured(self, counts: Counts) -> Counts:
+        """Give a design nearly symmetric colours, if the criterion depends on them."""
+        if not self.limits.problem.dye_effect:
+            return counts
+        return with_existing(self.limits, paint(self.limits, counts))
+
+    def offer(self, counts: Counts, value: float, start: int | None = None) -> None:
+        """Keep a design whose exact criterion is `value`, if it is better."""
+        if value < self.value * (1 - 1e-12):
+            self.counts, self.value, self._start = counts, value, start
+        self._watch.criterion = self.value
+
+    def raise_bound(self, bound: float) -> None:
+        """Note that no admissible design is below `bound`."""
+        self._watch.bound = self.bound = max(self.bound, bound)
+
+    @property
+    def settled(self) -> bool:
+        """Whether the design is proved optimal, or it is proved that there is none."""
+        return self.bound >= self.value * (1 - 0.9 * PROOF_TOLERANCE)
+
+    def design(self) -> Design | None:
+        """Build the best design so far."""
+        if self.counts is None:
+            return None
+        new = paint(self.limits, self.counts)
+        if self.limits.problem.dye_effect:
+            symmetric = self.judge().verdict(*with_existing(self.limits, new))
+            if symmetric > self.value * (1 + 1e-13):
+                new = without_existing(self.limits, self.counts)
+        return assemble(self.limits, new, self.limits.record(self._start, self.bound))

@@ -1,0 +1,183 @@
+"""Branch and bound, in rounds whose result does not depend on the threads."""
+
+import contextlib
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._core.branch import Explorer
+from .._model.design import PROOF_TOLERANCE
+from .._model.frozen import Floats, Ints
+from .._model.measure import reference_measure
+from .._model.symmetry import symmetries
+from .incumbent import Incumbent
+from .limits import Counts, Limits
+from .progress import Stop, Watch
+from .threads import Crew, PerThread
+
+# A node is discarded once its bound reaches this multiple of the best value.
+_KEEP = 1 - PROOF_TOLERANCE / 2
+# Each round deals the open nodes to this many stacks, however many threads there are.
+_LANES = 32
+_FIRST_SHIFT = 2e5
+_LONGEST_SHIFT = 1e7
+_MOST_SYMMETRIES = 1024
+# A tree stops growing when its open nodes take this many bytes.
+_MEMORY = 2**28
+
+
+def _group(limits: Limits, pairs: Ints) -> NDArray[np.intc]:
+    """List a group of the symmetries that keep the limits, as permutations of the pairs."""
+    size = len(limits.problem.treatments)
+    run = np.zeros((size, size))
+    run[tuple(limits.existing_counts[0].T)] = limits.existing_counts[1]
+    most = min(_MOST_SYMMETRIES, 2**22 // len(pairs))
+    generators: list[Ints] = []
+    elements = np.arange(size)[None]
+    for image in symmetries(limits.problem):
+        if (limits.caps[image] == limits.caps).all() and (run[np.ix_(image, image)] == run).all():
+            closed = _closure(elements, [*generators, image], most)
+            if closed is not None:
+                elements = closed
+                generators.append(image)
+    place = np.zeros((size, size), dtype=np.intc)
+    place[pairs[:, 0], pairs[:, 1]] = place[pairs[:, 1], pairs[:, 0]] = np.arange(len(pairs))
+    return np.ascontiguousarray(place[elements[:, pairs[:, 0]], elements[:, pairs[:, 1]]])
+
+
+def _closure(elements: Ints, generators: list[Ints], most: int) -> Ints | None:
+    """Multiply until nothing new appears; None if the group has over `most` elements."""
+    found = {element.tobytes(): element for element in elements}
+    while len(elements):
+        known = len(found)
+        for product in np.concatenate([image[elements] for image in generators]):
+            found.setdefault(product.tobytes(), product)
+        if len(found) > most:
+            return None
+        elements = np.array(list(found.values())[known:])
+    return np.array(list(found.values()))
+
+
+class _Tree:
+    """The open nodes of one attempt to show that no design is below `target`."""
+
+    def __init__(self, root: Floats, target: float) -> None:
+        self.nodes = root
+        self.target = target
+        self.work = 0.0
+
+    @property
+    def open(self) -> bool:
+        """Whether more work on it can help."""
+        return 0 < self.nodes.nbytes < _MEMORY
+
+
+class Proof:
+    """Raises the incumbent's bound, and offers it any better design met on the way.
+
+    A depth-first tree says little until it ends. So a share of the work goes to a series of
+    smaller trees, each of which proves a slightly higher bound.
+    """
+
+    def __init__(
+        self, incumbent: Incumbent, crew: Crew, watch: Watch, *, symmetry: bool = True
+    ) -> None:
+        limits = incumbent.limits
+        problem = limits.problem
+        self._incumbent, self._crew, self._watch = incumbent, crew, watch
+        self._scale = problem._space.scale
+        allowed = np.tri(len(problem.treatments), k=-1, dtype=np.bool_)
+        if problem.pair_variances is not None:
+            allowed &= np.isfinite(problem.pair_variances)
+        pairs = np.ascontiguousarray(np.argwhere(allowed), dtype=np.int64)
+        group = _group(limits, pairs) if symmetry else np.empty((0, len(pairs)), dtype=np.intc)
+        arguments = problem.dye_effect, limits.rules, pairs, group, limits.least_uses, _KEEP
+        self._kernels = PerThread(lambda: Explorer(problem._space, *arguments, watch.poll))
+        measure = reference_measure(problem)
+        masses = np.zeros(allowed.shape)
+        masses[measure.pairs[:, 0], measure.pairs[:, 1]] = measure.masses
+        self._root = self._kernels.get().root(masses[allowed])
+        self._whole = _Tree(self._root, math.inf)
+        self._partial: _Tree | None = None
+        self._partial_work = 0.0
+        self._last_work = 0.0
+        #: The share of the remaining gap that the next partial tree tries to close.
+        self._stride = 1 / 32
+
+    @staticmethod
+    def fits(n_treatments: int) -> bool:
+        """Tell whether a useful number of nodes fits in memory."""
+        return 16 * 12 * n_treatments**2 < _MEMORY
+
+    def attempt(self, work: float) -> None:
+        """Work on the whole proof alone, for a fixed effort."""
+        end = self._whole.work + work
+        while self._whole.work < end and self._whole.open and self._wanted:
+            self._round(self._whole, end - self._whole.work)
+
+    def finish(self) -> None:
+        """Work until the proof is complete, or time or memory runs out."""
+        while self._wanted:
+            deepen = self._incumbent.counts is not None and self._stride > 1e-9
+            if deepen and (not self._whole.open or 4 * self._partial_work < self._whole.work):
+                self._deepen()
+            elif self._whole.open:
+                self._round(self._whole, math.inf)
+            else:
+                return
+
+    @property
+    def _wanted(self) -> bool:
+        return not self._incumbent.settled and self._watch.remaining > 0
+
+    def _deepen(self) -> None:
+        """Advance the partial tree, and pace the next to take about twice the work."""
+        incumbent = self._incumbent
+        if self._partial is None:
+            target = incumbent.bound + self._stride * (incumbent.value - incumbent.bound)
+            self._partial = _Tree(self._root, target)
+        tree = self._partial
+        self._partial_work += self._round(tree, math.inf)
+        usual = max(self._last_work, 2e7)
+        if not len(tree.nodes):
+            self._stride = min(0.5, self._stride * min(2.0, math.sqrt(3 * usual / tree.work)))
+            self._last_work, self._partial = tree.work, None
+        elif not tree.open or tree.work > 10 * usual:
+            self._stride /= 4
+            self._last_work, self._partial = 2 * usual, None
+
+    def _round(self, tree: _Tree, most_work: float) -> float:
+        """Deal a tree's nodes to the lanes, give each a shift, and return the work done."""
+        incumbent = self._incumbent
+        count = min(_LANES, len(tree.nodes))
+        lanes = [tree.nodes[lane::count] for lane in range(count)]
+        shift = min(_FIRST_SHIFT + tree.work / count / 2, _LONGEST_SHIFT, most_work / count + 1e4)
+        cutoff = min(tree.target, incumbent.value * _KEEP)
+        headroom = max(2, min(256, _MEMORY // (4 * _LANES * self._root.nbytes)))
+        spent = [0.0] * count
+        found: dict[int, tuple[Counts, float]] = {}
+
+        def explore(lane: int) -> None:
+            explorer, size = self._kernels.get(), len(lanes[lane])
+            stack = np.empty((size + headroom, explorer.width))
+            stack[:size] = lanes[lane]
+            with contextlib.suppress(Stop):
+                size, spent[lane] = explorer.explore(stack, size, cutoff / self._scale, shift)
+                lanes[lane] = stack[:size]
+            if counts := explorer.best.counts():
+                found[lane] = counts, explorer.best.value * self._scale
+
+        self._watch.stage = "proof"
+        try:
+            self._crew.run(explore, range(count))
+        finally:
+            for lane in sorted(found):
+                incumbent.offer(*found[lane])
+        # Each lane keeps its deepest nodes last, which keeps the tree narrow.
+        height = np.concatenate([np.arange(-len(nodes), 0) for nodes in lanes])
+        tree.nodes = np.concatenate(lanes)[np.argsort(height, kind="stable")]
+        tree.work += sum(spent) + 2e4 * count
+        lowest = float(tree.nodes[:, 0].min(initial=math.inf)) * self._scale
+        incumbent.raise_bound(min(lowest, cutoff, incumbent.value * _KEEP))
+        return sum(spent)

@@ -1,0 +1,98 @@
+"""Step II: the designs that rounding a multiple of the measure gives."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from .._core.space import Span
+from .._model.checks import slide_count
+from .._model.design import Design, Record
+from .._model.fit import tally
+from .._model.frozen import Ints
+from .._model.measure import Measure
+from .colouring import assemble, paint
+from .limits import Limits
+
+# Thresholds this close are one: rounding noise between like pairs must not invent sizes.
+_TIE = 1e-7
+
+
+def smallest_size(measure: Measure) -> int:
+    """Find the least member of G: the first rounding that estimates every effect."""
+    order = np.argsort(-measure.masses, kind="stable")
+    count = Span(measure.problem._space, False).shortest_prefix(measure.pairs[order])
+    scale = 0.5 / max(measure.masses[order[(count or len(order)) - 1]], 1e-15)
+    return int((measure.masses * (scale * (1 + _TIE)) + 0.5).astype(np.int64).sum())
+
+
+def rounded_slides(measure: Measure, least: int, most: int) -> tuple[Ints, list[int]]:
+    """List slides so that d(g) is the first g, and the sizes g from `least` to `most`.
+
+    A pair of mass m gains its slide number r + 1 at the multiple (r + 1/2) / m.
+    """
+    masses = measure.masses
+    counts = (masses * (most + len(masses) / 2 + 1) + 0.5).astype(np.intp)
+    owners = np.repeat(np.arange(len(masses)), counts)
+    earlier = np.arange(len(owners)) - (counts.cumsum() - counts)[owners]
+    thresholds = (earlier + 0.5) / masses[owners]
+    order = np.argsort(thresholds, kind="stable")[: most + 1]
+    thresholds = thresholds[order]
+    ends = np.flatnonzero(thresholds[1:] > thresholds[:-1] * (1 + _TIE)) + 1
+    return measure.pairs[owners[order]], ends[ends >= least].tolist()
+
+
+class _Grid(Mapping[int, Design]):
+    """Builds each d(g) when it is asked for, since there can be a million."""
+
+    def __init__(self, measure: Measure, max_slides: int) -> None:
+        self._problem = measure.problem
+        self._slides, sizes = rounded_slides(measure, smallest_size(measure), max_slides)
+        self._sizes = dict.fromkeys(sizes)
+
+    def __getitem__(self, size: int) -> Design:
+        if size not in self._sizes:
+            raise KeyError(size)
+        limits = Limits(self._problem, size)
+        counts = tally(self._slides[:size], len(self._problem.treatments))
+        return assemble(limits, paint(limits, counts), Record(start=size))
+
+    def __contains__(self, size: object) -> bool:
+        return size in self._sizes
+
+    def __iter__(self) -> Iterator[int]:
+        return iter(self._sizes)
+
+    def __len__(self) -> int:
+        return len(self._sizes)
+
+    def __repr__(self) -> str:
+        return f"<rounding grid with sizes {list(self._sizes)}>"
+
+
+def rounding_grid(measure: Measure, max_slides: int) -> Mapping[int, Design]:
+    """Find the set G of sizes that rounding reaches, and their designs d(g).
+
+    d(g) rounds a multiple of each mass to the nearest whole number of slides. Sizes whose
+    design leaves an effect inestimable, with no dye effect, are not in G.
+
+    Parameters
+    ----------
+    measure : Measure
+        From `optimal_measure`.
+    max_slides : int
+        The largest size to include.
+
+    Returns
+    -------
+    mapping of int to Design
+        In rising order of size.
+
+    Examples
+    --------
+    >>> from pairdesign import factorial, optimal_measure, rounding_grid
+    >>> list(rounding_grid(optimal_measure(factorial((3, 3))), 30))
+    [12, 16, 18, 22, 30]
+    """
+    if not isinstance(measure, Measure):
+        raise TypeError(f"expected a Measure, not {measure!r}; make one with optimal_measure")
+    return _Grid(measure, slide_count(max_slides, "max_slides"))

@@ -1,0 +1,106 @@
+"""Rounds of annealing, sized by work so that their result does not depend on the threads."""
+
+import contextlib
+import math
+
+import numpy as np
+
+from .._core.anneal import Annealer
+from .._core.plan import Plan
+from .._model.measure import reference_measure
+from .incumbent import Incumbent
+from .limits import Counts
+from .progress import Stop, Watch
+from .stepping import guiding_space
+from .threads import Crew, PerThread
+
+# Temperatures, as multiples of the criterion per slide.
+_HOT = 0.15
+_COLD = 0.01
+
+
+class Search:
+    """Anneals from the incumbent, and offers it what comes out."""
+
+    def __init__(
+        self, incumbent: Incumbent, start: Counts, crew: Crew, watch: Watch, seed: int
+    ) -> None:
+        limits = incumbent.limits
+        problem = limits.problem
+        self._incumbent, self._start, self._crew, self._watch = incumbent, start, crew, watch
+        self._seeds = np.random.default_rng(seed)
+        self._size = len(problem.treatments)
+        space = guiding_space(problem)
+        promising = reference_measure(problem)._promising
+        if limits.names():
+            promising = np.concatenate((promising, start[0]))
+
+        def equip() -> tuple[Annealer, Plan, Plan]:
+            plan = Plan(space, problem.dye_effect, limits.rules)
+            judge = plan if space is problem._space else incumbent.judge()
+            return Annealer(plan, promising), plan, judge
+
+        self._kernels = PerThread(equip)
+        self._exact = problem._complete
+        #: Work per second on one thread, as last measured.
+        self._speed = 1e9
+
+    @property
+    def _default_work(self) -> float:
+        """The work of the default effort: 0.1 s at 16 treatments, and some seconds from 256."""
+        return min(2.5e6 * self._size**1.45, 2e10) * (1 + self._incumbent.limits.problem.dye_effect)
+
+    @property
+    def _ample_run(self) -> float:
+        """The work beyond which several runs do better than one longer run."""
+        return max(1e6, 30.0 * self._size**4.5)
+
+    def glance(self) -> None:
+        """Make two short runs, which find the optimum of most small problems."""
+        self._round(2, min(self._default_work / 100, self._ample_run))
+
+    def default(self) -> None:
+        """Spend the default effort."""
+        runs = 2 * min(16, max(1, int(self._default_work / self._ample_run / 2)))
+        self._round(runs, self._default_work / runs)
+
+    def until(self, seconds_left: float) -> None:
+        """Search until the watch has only `seconds_left`."""
+        while (seconds := self._watch.remaining - seconds_left) > 0.002:
+            work = 0.85 * seconds * self._speed
+            self._round(self._crew.size, min(work, max(self._ample_run, 1e8)))
+
+    def _round(self, runs: int, work: float) -> None:
+        incumbent, watch = self._incumbent, self._watch
+        start = incumbent.counts or self._start
+        seeds = self._seeds.integers(2**63, size=runs).tolist()
+        found: dict[int, tuple[Counts, float]] = {}
+
+        def anneal(run: int) -> None:
+            annealer, plan, judge = self._kernels.get()
+            plan.meter.poll = watch.poll
+            began, done = watch.elapsed, plan.meter.work
+            with contextlib.suppress(Stop):
+                annealer.run(*start, seeds[run], work, _HOT, _COLD)
+            if watch.elapsed - began > 0.005:
+                self._speed = (plan.meter.work - done) / (watch.elapsed - began)
+            plan.meter.poll = None
+            if counts := annealer.best.counts():
+                options = [counts]
+                if incumbent.limits.problem.dye_effect and watch.remaining > 0:
+                    options.append(incumbent.coloured(counts))
+                judged = [(option, judge.verdict(*option)) for option in options]
+                found[run] = min(judged, key=lambda pair: pair[1])
+
+        def observe() -> None:
+            if self._exact:
+                values = [kernel[0].best.value for kernel in list(self._kernels.made.values())]
+                scale = incumbent.limits.problem._space.scale
+                watch.criterion = min(watch.criterion, scale * min(values, default=math.inf))
+
+        watch.stage = "search"
+        try:
+            self._crew.run(anneal, range(runs), observe)
+        finally:
+            for run in sorted(found):
+                incumbent.offer(*found[run])

@@ -1,0 +1,121 @@
+"""Step III: step up or down from rounded designs, and keep the best."""
+
+import bisect
+import contextlib
+import itertools
+
+from .._core.plan import Plan
+from .._core.space import Space
+from .._core.step import Stepper
+from .._model.checks import MAX_SLIDES
+from .._model.design import Design, Record, check_design
+from .._model.errors import InfeasibleError
+from .._model.fit import tally
+from .._model.measure import reference_measure
+from .._model.problem import Problem
+from .colouring import assemble, paint
+from .limits import Counts, Limits
+from .progress import Stop, Watch
+from .rounding import rounded_slides, smallest_size
+
+_MOST_STARTS = 128
+# In the kernels' units of work. It binds from about 500 treatments, or 100,000 slides.
+_MOST_WORK = 1e10
+
+
+def guiding_space(problem: Problem) -> Space:
+    """Give the space that heuristics work in.
+
+    Where designs may be singular, only the criterion keeps an effect estimable, so no weight
+    may be negligible. Every design is judged by the true criterion afterwards.
+    """
+    floor = 1e-3 * problem.weights.max()
+    if problem._complete or problem.weights.min() >= floor:
+        return problem._space
+    return problem._make_space(problem.weights.clip(floor))
+
+
+def _work(start: int, n_slides: int, n_treatments: int) -> float:
+    """Estimate the work of stepping from one start."""
+    square = n_treatments**2
+    step = 100 + 0.4 * square + 2 * min(start, square / 2)
+    return abs(start - n_slides) * step + 0.15 * square * n_treatments
+
+
+def _starts(sizes: list[int], smallest: int, n_slides: int, n_treatments: int) -> list[int]:
+    """Choose the sizes nearest N, and the smallest, as far as the work allows."""
+    middle = bisect.bisect(sizes, n_slides)
+    near = sizes[max(0, middle - _MOST_STARTS) : middle + _MOST_STARTS]
+    near = sorted(near, key=lambda size: abs(size - n_slides))[:_MOST_STARTS]
+    if smallest in sizes[:1] and smallest not in near:
+        near.append(smallest)
+    totals = itertools.accumulate(_work(size, n_slides, n_treatments) for size in near)
+    return near[: max(1, bisect.bisect(list(totals), _MOST_WORK))]
+
+
+def grow(limits: Limits, counts: Counts) -> Counts | None:
+    """Step up to the full size within the limits, several slides at a time while many lack."""
+    plan = Plan(guiding_space(limits.problem), False, limits.rules)
+    return Stepper(plan).step(*counts, batch=1 / (16 * len(limits.problem.treatments)))
+
+
+def best_stepped(limits: Limits, plan: Plan, watch: Watch) -> tuple[Counts | None, int]:
+    """Run Steps I to III, with no limit but the size; give the counts and the start's size."""
+    n_slides, n_treatments = limits.n_slides, len(limits.problem.treatments)
+    measure = reference_measure(limits.problem)
+    smallest = smallest_size(measure)
+    most = 2 * n_slides
+    if smallest <= 2 * MAX_SLIDES and _work(smallest, n_slides, n_treatments) < _MOST_WORK:
+        most = max(most, smallest)
+    slides, sizes = rounded_slides(measure, smallest, most)
+    stepper = Stepper(plan)
+
+    def poll() -> None:
+        watch.criterion = stepper.best.value * limits.problem._space.scale
+        watch.report()
+        if stepper.start:
+            watch.poll()
+
+    plan.meter.poll = poll
+    try:
+        with contextlib.suppress(Stop):
+            stepper.step_from_each(slides, _starts(sizes, smallest, n_slides, n_treatments))
+    finally:
+        plan.meter.poll = None
+    # Where no rounding of a workable size estimates every effect, start from no slides.
+    return stepper.best.counts() or grow(limits, limits.existing_counts), stepper.start
+
+
+def step_to(design: Design, n_slides: int) -> Design:
+    """Add or drop slides one at a time, each time the best one (section 3.3).
+
+    Ties go to the earlier pair. The steps ignore any dye effect, and the result is coloured
+    afresh. To keep slides that have been run, use `find_design` with ``existing``.
+
+    Parameters
+    ----------
+    design : Design
+        The start. If it is disconnected, stepping up joins its parts first.
+    n_slides : int
+        The size to reach.
+
+    Returns
+    -------
+    Design
+
+    Examples
+    --------
+    >>> from pairdesign import factorial, optimal_measure, rounding_grid, step_to
+    >>> grid = rounding_grid(optimal_measure(factorial((3, 3))), 16)
+    >>> round(step_to(grid[16], 14).efficiency, 4)
+    0.9591
+    """
+    check_design(design)
+    problem = design.problem
+    limits = Limits(problem, n_slides)
+    limits.check()
+    stepper = Stepper(Plan(guiding_space(problem), False, limits.rules))
+    counts = stepper.step(*tally(design.slides, len(problem.treatments)))
+    if counts is None:
+        raise InfeasibleError(f"no slide can be dropped on the way to {n_slides}; ask for more")
+    return assemble(limits, paint(limits, counts), Record(start=design.n_slides))

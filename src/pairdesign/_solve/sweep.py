@@ -1,0 +1,133 @@
+"""The best design at each of several sizes."""
+
+import functools
+import itertools
+from collections.abc import Callable, Iterable
+from concurrent.futures import Executor
+
+from .._core.plan import Plan
+from .._core.step import Stepper
+from .._model.checks import MAX_SLIDES, slide_count
+from .._model.design import Design
+from .._model.errors import SearchInterrupted
+from .._model.fit import tally
+from .._model.measure import reference_measure
+from .._model.problem import Pairs, Problem, check_problem
+from .colouring import paint, with_existing
+from .find import Seed, checked_callback, draw_seed, search_design
+from .incumbent import Incumbent
+from .limits import Counts, Limits, MaxUses
+from .progress import Callback, Watch
+from .stepping import grow, guiding_space
+from .threads import thread_count
+
+_LimitsAt = Callable[..., Limits]
+
+
+def sweep(
+    problem: Problem,
+    sizes: Iterable[int],
+    *,
+    executor: Executor | None = None,
+    rng: Seed = 0,
+    workers: int = -1,
+    existing: Design | Pairs | None = None,
+    max_repeats: int | None = None,
+    max_uses: MaxUses = None,
+    survive_loss: bool = False,
+    callback: Callback | None = None,
+) -> dict[int, Design]:
+    """Find the best design at each of several sizes.
+
+    All sizes share one optimal measure. Each gets the default search of `find_design`, and
+    then its neighbours as further starts. So the criterion never rises with the size,
+    unless `max_uses` leaves no room to add to the smaller design.
+
+    Parameters
+    ----------
+    problem : Problem
+        What to minimise.
+    sizes : iterable of int
+        Numbers of slides, such as ``range(12, 25)``.
+    executor : concurrent.futures.Executor, optional
+        Spreads the sizes over threads, processes or machines. The result is the same.
+    rng, workers, existing, max_repeats, max_uses, survive_loss, callback
+        As in `find_design`. With an executor, ``workers=-1`` gives each size one thread, and
+        the callback hears only of finished sizes.
+
+    Returns
+    -------
+    dict of int to Design
+        In rising order of size.
+
+    Examples
+    --------
+    >>> from pairdesign import factorial, sweep
+    >>> designs = sweep(factorial((2, 2)), range(3, 7))
+    >>> {size: round(design.criterion, 4) for size, design in designs.items()}
+    {3: 4.0, 4: 2.5, 5: 2.0, 6: 1.5833}
+    """
+    check_problem(problem)
+    if not isinstance(sizes, Iterable) or isinstance(sizes, str):
+        raise TypeError(f"sizes must be numbers of slides, such as range(12, 25), not {sizes!r}")
+    counts = sorted({slide_count(size) for size in itertools.islice(sizes, MAX_SLIDES + 2)})
+    if not counts:
+        raise ValueError("sizes is empty; give at least one number of slides")
+    if executor is not None and not hasattr(executor, "map"):
+        raise TypeError(f"executor must be a concurrent.futures.Executor, not {executor!r}")
+    if existing is not None and not isinstance(existing, Design):
+        existing = Design(problem, existing)
+    limits_at = functools.partial(
+        Limits,
+        problem,
+        existing=existing,
+        max_repeats=max_repeats,
+        max_uses=max_uses,
+        survive_loss=survive_loss,
+    )
+    for size in counts[0], counts[-1]:
+        limits_at(size).check()
+    watch, seed = Watch(None, checked_callback(callback)), draw_seed(rng)
+    threads = thread_count(workers, len(problem.treatments))
+    reference_measure(problem)
+    try:
+        if executor is None:
+            found = map(functools.partial(_at_size, limits_at, seed, threads, watch), counts)
+        else:
+            task = functools.partial(_at_size, limits_at, seed, max(workers, 1), Watch())
+            found = executor.map(task, counts)
+        designs = {}
+        for size, design in zip(counts, found, strict=True):
+            designs[size] = Design._of(problem, design.slides, design.samples, design._record)
+            watch.criterion, watch.bound = design.criterion, design.lower_bound
+            watch.report()
+        for source, size in [*itertools.pairwise(counts[::-1]), *itertools.pairwise(counts)]:
+            hint = _resized(designs[source], limits_at, size)
+            if hint and _value(hint, limits_at(size)) < designs[size].criterion * (1 - 1e-12):
+                designs[size] = search_design(limits_at(size), watch, seed, threads, hints=[hint])
+    except SearchInterrupted:
+        raise KeyboardInterrupt from None
+    return designs
+
+
+def _at_size(limits_at: _LimitsAt, seed: int, threads: int, watch: Watch, size: int) -> Design:
+    limits = limits_at(size)
+    return search_design(limits, watch, seed, thread_count(threads, len(limits.caps)))
+
+
+def _value(counts: Counts, limits: Limits) -> float:
+    return Incumbent(limits, Watch()).judge().verdict(*counts)
+
+
+def _resized(design: Design, limits_at: _LimitsAt, size: int) -> Counts | None:
+    """Step a design to another size. Going up, its slides keep their colours."""
+    if size > design.n_slides:
+        limits = limits_at(size, existing=design)
+        counts = grow(limits, limits.existing_counts)
+    else:
+        limits = limits_at(size)
+        stepper = Stepper(Plan(guiding_space(design.problem), False, limits.rules))
+        counts = stepper.step(*tally(design.slides, len(design.problem.treatments)))
+    if counts is None or not design.problem.dye_effect:
+        return counts
+    return with_existing(limits, paint(limits, counts))
