@@ -1,8 +1,10 @@
 """The versioned JSON form of a design."""
 
+import contextlib
 import hashlib
 import json
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -92,6 +94,17 @@ def document_text(document: dict[str, Any]) -> str:
     return "{\n" + ",\n".join(lines) + "\n}\n"
 
 
+@contextlib.contextmanager
+def as_value_errors() -> Iterator[None]:
+    """Report a stored value of the wrong type or size as bad content, not as a bad call."""
+    try:
+        yield
+    except (TypeError, OverflowError) as error:
+        raise ValueError(f"a stored value is wrong: {error}") from None
+    except RecursionError:
+        raise ValueError("the JSON is nested too deeply to be a design") from None
+
+
 def _no_constant(name: str) -> None:
     raise ValueError(f"{name} is not JSON; write null")
 
@@ -113,8 +126,6 @@ def parse_versioned(text: str) -> dict[str, Any]:
             f"not valid JSON at line {error.lineno}, column {error.colno} ({error.msg}); "
             "mend it there, or write the file again"
         ) from None
-    except RecursionError:
-        raise ValueError("the JSON is nested too deeply to be a design") from None
     if not isinstance(document, dict) or "format_version" not in document:
         raise ValueError("the JSON has no 'format_version', so it is not a pairdesign design")
     version = _count(document["format_version"], "format_version", 1)

@@ -102,7 +102,7 @@ def _parameters(problem: Problem, used: Ints) -> tuple[Floats, Floats]:
         effects, model = effects[used], np.eye(len(used))
     else:
         model = basis[used]
-        effects = np.linalg.lstsq(model.T, basis.T @ effects, rcond=1e-10)[0]
+        effects = np.asarray(np.linalg.lstsq(model.T, basis.T @ effects, rcond=1e-10)[0])
     if problem._complete:
         return effects, np.empty((len(used), 0))
     model = model - model.mean(axis=0)

@@ -1,0 +1,241 @@
+"""Layouts with a row per slide: limma and marray targets files, and our own."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+
+from .._model.checks import listing
+from .._model.problem import Problem
+from .document import as_value_errors, parse_versioned
+from .grid import Row, Table, clean, folded
+from .layout import Channel, Layout, data_rows, layout_of, one_column, required
+from .names import printable, r_names
+from .problems import build_problem, problem_arguments
+from .spelling import misspelt
+from .targets import PROBLEM_COLUMN, descriptions
+
+#: The names of the (red, green) channels, the surest first.
+DYES = (
+    ("cy5", "cy3"),
+    ("red", "green"),
+    ("heavy", "light"),
+    ("alexa647", "alexa555"),
+    ("hy5", "hy3"),
+)
+_NOT_TREATMENTS = re.compile(r"file|image|path|scan|date|comment|note|barcode")
+_SAMPLES = ("sample", "sampleid", "samplename", "samples")
+
+#: The (red, green) columns for each stem: "RIN" for RIN.Cy5 and RIN.Cy3, "" for Cy5 and Cy3.
+_Pairs = dict[str, tuple[list[int], list[int]]]
+
+
+def _stem(name: str, dye: str) -> str | None:
+    """Give what is left of a header without the dye at its end or start, if it has it."""
+    if folded(name) == dye:
+        return ""
+    if dye not in folded(name):
+        return None
+    word = re.sub(r"(?<=[a-z])(?=\d)", "[ _.-]?", dye)
+    camel = word if dye[-1].isdigit() else f"(?-i:{word.title()})"
+    for pattern in (
+        rf"(.+)\.{word}",
+        rf"(.*[^\s_(\[:-])[\s_(\[:-]+{word}[)\]]?",
+        rf"(.+){camel}",
+        rf"{word}[\s._:-]+(.+)",
+        rf"{camel}((?-i:[A-Z(\[]).*)",
+    ):
+        if match := re.fullmatch(pattern, name, re.IGNORECASE):
+            return match[1]
+    return None
+
+
+def _paired(header: Sequence[str], dyes: tuple[str, str]) -> _Pairs:
+    spelling: dict[str, str] = {}
+    pairs: _Pairs = defaultdict(lambda: ([], []))
+    for column, name in enumerate(header):
+        for side, dye in enumerate(dyes):
+            if len(name) < 300 and (stem := _stem(name, dye)) is not None:
+                if folded(stem) in ("cy5", "cy3", "red", "green", "channel"):  # "Red (Cy5)"
+                    stem = ""
+                pairs[spelling.setdefault(stem.casefold(), stem)][side].append(column)
+    return {stem: pair for stem, pair in pairs.items() if all(pair)}
+
+
+def _named(header: Sequence[str], name: str) -> list[int]:
+    exact = [k for k, own in enumerate(header) if own == clean(name)]
+    return exact or [k for k, own in enumerate(header) if own and folded(own) == folded(name)]
+
+
+def channel_columns(header: Sequence[str], given: tuple[str, str] | None) -> tuple[int, _Pairs]:
+    """Find the paired columns of a header, and score how sure that is; 0 if there are none."""
+    if given:
+        pairs = {stem: pair for stem, pair in _paired(header, _folded(given)).items() if stem}
+        red, green = (_named(header, name) for name in given)
+        if red and green and red != green:
+            pairs[""] = red, green
+        return (2 if "" in pairs else min(1, len(pairs))), pairs
+    text = folded("".join(header))
+    for order, dyes in enumerate(DYES):
+        if dyes[0] in text and dyes[1] in text:
+            pairs = _paired(header, dyes)
+            if any(not _NOT_TREATMENTS.search(stem.casefold()) for stem in pairs):
+                return 1 + (order == 0), pairs
+    return 0, {}
+
+
+def _folded(names: tuple[str, str]) -> tuple[str, str]:
+    return folded(names[0]) or "?", folded(names[1]) or "?"
+
+
+def read_by_slide(table: Table, given: tuple[str, str] | None) -> Layout:
+    """Read a table whose header `channel_columns` knows."""
+    header = table.header.cells
+    pairs = {
+        stem: (one_column(table, red), one_column(table, green))
+        for stem, (red, green) in channel_columns(header, given)[1].items()
+    }
+    sample = next((stem for stem in pairs if folded(stem) in _SAMPLES), None)
+    others = [stem for stem in pairs if stem and stem != sample]
+    likely = [stem for stem in others if not _NOT_TREATMENTS.search(stem.casefold())] or others
+    main = "" if "" in pairs else likely[0] if likely else str(sample)
+    several = main != "" and len(likely) > 1
+    keys = [k for stem in (likely if several else [main]) for k in pairs[stem]]
+    rows = data_rows(table, keys)
+    for row in rows:
+        if {row.cells[k].casefold() for k in pairs[main]} == set(DYES[0]):
+            raise ValueError(f"line {row.line} starts a second table; keep one to a file")
+
+    def cells(stem: str | None) -> list[str]:
+        if stem is None:
+            return [""] * (2 * len(rows))
+        return [row.value(k) for row in rows for k in pairs[stem]]
+
+    samples = cells(sample)
+    places = [row.line for row in rows for _ in range(2)]
+    names = samples if several else [required(table, r, k) for r in rows for k in pairs[main]]
+    notes = table.notes
+    red, green = (header[k] for k in pairs[main])
+    if not given and "cy5" not in folded(red) and "red" not in folded(red):
+        notes.append(f"The column {red} was taken as red, and {green} as green.")
+    columns = {stem: cells(stem) for stem in others}
+    if main == "" and (problem := _stored_problem(table, rows, names)):
+        return _own_layout(problem, table, Layout(_channels(places, names, {}, samples)), columns)
+    if main != "":
+        return Layout(
+            _channels(places, names, columns, samples), others, likely * several, notes=notes
+        )
+    return _described(places, names, columns, samples, likely, notes)
+
+
+def _channels(
+    places: list[int], names: list[str], columns: dict[str, list[str]], samples: list[str]
+) -> list[Channel]:
+    values = zip(*columns.values(), strict=True) if columns else [()] * len(names)
+    return list(map(Channel, places, names, values, samples))
+
+
+def _by_name(names: list[str], cells: list[str]) -> list[str] | None:
+    """Fill a column's gaps from other rows, if it is the same wherever a name is the same."""
+    known: dict[str, str] = {}
+    for name, cell in zip(names, cells, strict=True):
+        if cell and known.setdefault(name, cell) != cell:
+            return None
+    return [known.get(name, "") for name in names]
+
+
+def _described(
+    places: list[int],
+    names: list[str],
+    columns: dict[str, list[str]],
+    samples: list[str],
+    likely: list[str],
+    notes: list[str],
+) -> Layout:
+    """Use the columns beside Cy3 and Cy5 as factors if they describe the names there."""
+    steady = {stem: full for stem in likely if (full := _by_name(names, columns[stem]))}
+    columns = {**columns, **steady}
+    if "Label" in steady:
+        labels = [label or name for label, name in zip(steady["Label"], names, strict=True)]
+        if len(set(labels)) == len(set(names)):
+            names = labels
+            del steady["Label"], columns["Label"]
+    factors = [stem for stem, cells in steady.items() if len(set(cells) - {""}) > 1]
+    if len(factors) < 2:
+        factors = []
+    elif len(set(zip(*map(steady.__getitem__, factors), strict=True))) < len(set(names)):
+        samples = samples if any(samples) else names
+    if "treatment" not in map(folded, columns):
+        columns["treatment"] = names
+    layout = Layout(_channels(places, names, columns, samples), list(columns), factors)
+    layout.spare = [stem for stem in likely if stem in columns]
+    layout.notes = notes
+    return layout
+
+
+def _stored_problem(table: Table, rows: list[Row], names: list[str]) -> Problem | None:
+    """Rebuild the problem that `write_layout` stored, if the slides still belong to it."""
+    columns = [k for k, name in enumerate(table.header.cells) if folded(name) == "problem"]
+    cells = {
+        row.cells[k]: row.line for row in rows for k in columns if "format_version" in row.cells[k]
+    }
+    if not cells:
+        return None
+    remedy = f"or empty the {PROBLEM_COLUMN} column to read the slides alone"
+    if len(cells) > 1:
+        where = listing(list(map(str, cells.values())))
+        raise ValueError(f"lines {where} hold different problems; keep one, {remedy}")
+    text, line = cells.popitem()
+    try:
+        with as_value_errors():
+            stored = parse_versioned(text)
+            problem = build_problem(problem_arguments(stored.get("problem")))
+            omitted = [str(key).replace("_", " ") for key in stored.get("omitted", ())]
+    except ValueError as error:
+        raise ValueError(f"the problem stored on line {line}: {error}, {remedy}") from None
+    known = _indices(problem)
+    for place, name in enumerate(names):
+        if name not in known:
+            if meant := misspelt(name, list(known), strict=True):
+                raise ValueError(
+                    f"line {rows[place // 2].line} has {name!r}, which is not a treatment of the "
+                    f"stored problem (did you mean {meant!r}?); correct it, {remedy}"
+                )
+            table.notes.append(
+                f"The problem stored in the file was not used, because it lacks {name}."
+            )
+            return None
+    if omitted:
+        table.notes.append(
+            f"Too large for a table, and so not read back: the problem's {listing(omitted)}. "
+            "A JSON file holds everything."
+        )
+    return problem
+
+
+def _indices(problem: Problem) -> dict[str, int]:
+    """Index treatments by their R names and, for rows added by hand, by their labels."""
+    labels = map(clean, problem.treatments), r_names(problem.treatments)
+    return {name: k for names in labels for k, name in enumerate(names)}
+
+
+def _own_layout(
+    problem: Problem, table: Table, named: Layout, columns: dict[str, list[str]]
+) -> Layout:
+    """Go by Cy3 and Cy5, as limma will, but refuse a row whose other columns say otherwise."""
+    known = _indices(problem)
+    treatments = [known[channel.label] for channel in named.channels]
+    for stem, values in descriptions(problem).items():
+        expected = [clean(printable(value)) for value in values]
+        possible = set(expected) - {""}
+        for channel, k, cell in zip(
+            named.channels, treatments, columns.get(stem, ()), strict=False
+        ):
+            if cell != expected[k] and cell in possible and cell != expected[k].lstrip("0"):
+                raise ValueError(
+                    f"line {channel.line} has {channel.label!r} in a channel whose {stem} column "
+                    f"says {cell!r}; correct one of them"
+                )
+    design = named.design_for(problem, treatments)
+    layout = layout_of(design, [channel.line for channel in named.channels[::2]])
+    layout.notes = table.notes
+    return layout

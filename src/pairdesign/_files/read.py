@@ -1,0 +1,206 @@
+"""Reading a layout that is already planned or run."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from .._model.checks import distinct_names, slide_count
+from .._model.design import Design, Record
+from .._model.problem import Problem, check_problem
+from .atomic import PathLike
+from .by_channel import has_channel_rows, read_by_channel
+from .by_slide import channel_columns, read_by_slide
+from .document import as_value_errors, design_from_document, parse_versioned
+from .grid import read_table
+from .inference import inferred, with_given_factors
+from .layout import Layout, layout_of
+from .problems import problem_document
+from .restate import Baselines, restated
+from .source import decode, is_workbook, naming, read_bytes
+from .treatments import UnknownTreatments as UnknownTreatments
+from .treatments import match
+
+
+def read_layout(
+    path: PathLike,
+    *,
+    factors: Sequence[int] | Mapping[str, Sequence[object] | int] | None = None,
+    factor_columns: Sequence[str] | None = None,
+    baselines: Baselines | None = None,
+    references: Sequence[str] | None = None,
+    problem: Problem | None = None,
+    parametrization: str | Sequence[str] | None = None,
+    weights: ArrayLike | None = None,
+    effect_weights: Mapping[str, float] | None = None,
+    variance_ratios: ArrayLike | Mapping[str, float] | None = None,
+    pair_variances: ArrayLike | None = None,
+    max_order: int | None = None,
+    dye_effect: bool | None = None,
+    red: str | None = None,
+    green: str | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+) -> Design:
+    r"""Read the slides of an experiment, in their own order and colours.
+
+    The file may be a limma or marray targets file, a maanova design, a MAGE-TAB SDRF or
+    what `write_layout` wrote, as tab-separated text, CSV or xlsx, of up to 64 MiB. Its
+    factor columns define the effects; with none, they are all pairwise differences.
+    Printing the result shows, under "Notes", whatever was assumed.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The file. Its kind is told from its content.
+    factors : mapping or sequence of int, optional
+        Factors as in `factorial`. They are matched to the columns of the same names, or
+        else to labels such as ``P11wt`` or ``P11_wt``.
+    factor_columns : sequence of str, optional
+        The columns that are factors, if not the ones detected.
+    baselines : mapping or sequence of str, optional
+        The baseline of some factors: ``{"Diet": "lo"}``, or just ``["lo"]``. In a file with
+        no factors, one label with which all others are compared.
+    references : sequence of str, optional
+        Labels that no effect involves, such as a common reference pool. By default one is
+        detected where there are factors; ``[]`` turns that off.
+    problem : Problem, optional
+        Match the slides to this problem, instead of `factors` and `references`.
+    parametrization, weights, effect_weights, variance_ratios, pair_variances : optional
+        As in `factorial`. They replace any that the file or `problem` holds.
+    max_order, dye_effect : optional
+        Likewise.
+    red, green : str, optional
+        The names of the two channel columns or, with a row per channel, of the two dyes.
+    sheet : str, optional
+        The worksheet, if several hold a layout.
+    encoding : str, optional
+        The code page of a file that is not Unicode. The default is Windows-1252.
+
+    Returns
+    -------
+    Design
+
+    Raises
+    ------
+    ValueError
+        If the file is not a layout, or is ambiguous. The message gives the line.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> from pairdesign import read_layout
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "targets.csv")
+    ...     _ = path.write_text("Cy3,Cy5\nwt,mutant\nmutant,wt\n", encoding="utf-8")
+    ...     design = read_layout(path)
+    >>> design.labels, design.problem.effects
+    ((('mutant', 'wt'), ('wt', 'mutant')), ('mutant-wt',))
+    """
+    model = {
+        "parametrization": parametrization,
+        "weights": weights,
+        "effect_weights": effect_weights,
+        "variance_ratios": variance_ratios,
+        "pair_variances": pair_variances,
+        "max_order": max_order,
+        "dye_effect": dye_effect,
+    }
+    options: dict[str, Any] = {key: value for key, value in model.items() if value is not None}
+    if references is not None:
+        references = distinct_names(references, "the references")
+    if factor_columns is not None:
+        factor_columns = distinct_names(factor_columns, "the factor columns")
+    if isinstance(baselines, str):
+        baselines = [baselines]
+    if problem is not None:
+        check_problem(problem)
+        if factors is not None or references is not None:
+            raise ValueError("a problem has its own factors and references; give it or those")
+    with naming(path):
+        layout = _load(path, _channel_names(red, green), sheet, encoding)
+        columns = None if factor_columns is None else layout.chosen(factor_columns)
+        stored = layout.design
+        if factors is not None:
+            found = with_given_factors(layout, factors, columns, references, baselines, options)
+        elif problem is not None or (stored and columns is None and references is None):
+            found = _with_problem(layout, problem, columns, baselines, options)
+        else:
+            columns = list(layout.factors) if columns is None else columns
+            found = inferred(layout, columns, references, baselines, options)
+        design = layout.design_for(*found)
+    if stored and _same(stored, design):
+        record = stored._record
+        return design._with_record(replace(record, notes=(*record.notes, *layout.notes)))
+    if stored and problem is None and (factors, columns, references) != (None, None, None):
+        layout.notes.append("The problem stored in the file was replaced by the one given.")
+    return design._with_record(Record(notes=tuple(layout.notes)))
+
+
+def read_slides(
+    path: PathLike, problem: Problem, *, red: str | None = None, green: str | None = None
+) -> Design:
+    """Match a file's slides to a problem, or raise `UnknownTreatments` with those it lacks."""
+    return read_layout(path, problem=problem, red=red, green=green)
+
+
+def _channel_names(red: object, green: object) -> tuple[str, str] | None:
+    if red is None and green is None:
+        return None
+    if red is None or green is None:
+        raise ValueError("name both channels, red and green (--red, --green), or neither")
+    first, second = distinct_names([red, green], "the red and green channels")
+    return first, second
+
+
+def _load(
+    path: PathLike, given: tuple[str, str] | None, sheet: str | None, encoding: str | None
+) -> Layout:
+    data = read_bytes(path)
+    if not is_workbook(data) and (text := decode(data, encoding)[0].lstrip())[0] in "{[":
+        first = text[:1000].partition("\n")[0]
+        if text[0] == "{" or not first.strip("[ ")[:1].isalpha():  # "[Header]" is a title.
+            with as_value_errors():
+                return layout_of(design_from_document(parse_versioned(text)))
+
+    def rank(header: list[str], following: list[list[str]]) -> int:
+        if following and max(map(len, following)) < 2:
+            return 0
+        return max(channel_columns(header, given)[0], 2 * has_channel_rows(header))
+
+    wanted = (
+        f"the columns {given[0]!r} and {given[1]!r}"
+        if given
+        else "the columns Cy3 and Cy5 (a row per slide), or Array and Dye (a row per channel); "
+        "if the channels have other names, give them as red and green (--red, --green)"
+    )
+    table = read_table(data, rank, wanted, sheet=sheet, encoding=encoding)
+    by_slide = channel_columns(table.header.cells, given)[0]
+    slide_count(len(table.rows) if by_slide else len(table.rows) // 2)
+    return read_by_slide(table, given) if by_slide else read_by_channel(table, given)
+
+
+def _with_problem(
+    layout: Layout,
+    problem: Problem | None,
+    columns: Sequence[str] | None,
+    baselines: Baselines | None,
+    options: dict[str, Any],
+) -> tuple[Problem, list[int]]:
+    """Use the problem that was given, or else the one that the file holds."""
+    if problem is None:
+        assert layout.design is not None
+        problem, treatments = layout.design.problem, layout.design.slides.ravel().tolist()
+    else:
+        treatments = match(layout, problem, columns)
+    problem, places = restated(problem, baselines, options)
+    return problem, [places[k] for k in treatments]
+
+
+def _same(stored: Design, design: Design) -> bool:
+    """Tell whether what a search showed of the stored design still holds."""
+    return stored.problem is design.problem or (
+        problem_document(stored.problem) == problem_document(design.problem)
+        and stored.labels == design.labels
+    )
