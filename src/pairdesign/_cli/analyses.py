@@ -25,8 +25,8 @@ def _effect_size(text: str) -> float | list[float]:
     return sizes[0] if len(sizes) == 1 else sizes
 
 
-def add_options(parser: argparse.ArgumentParser) -> None:
-    """Add the flags that ask for an analysis."""
+def add_power_options(parser: argparse.ArgumentParser) -> None:
+    """Add the flags that describe a test. Any one of them asks for a power analysis."""
     group = parser.add_argument_group("power")
     group.add_argument(
         "--effect-size",
@@ -40,6 +40,11 @@ def add_options(parser: argparse.ArgumentParser) -> None:
         ("--power", "CHANCE", "the chance of detection to aim for (default: 0.8)"),
     ):
         group.add_argument(flag, type=typed(values.number), metavar=metavar, help=purpose)
+
+
+def add_options(parser: argparse.ArgumentParser) -> None:
+    """Add the flags that ask for an analysis."""
+    add_power_options(parser)
     group = parser.add_argument_group("what if")
     group.add_argument(
         "--slide-losses", action="store_true", help="show what the loss of each slide would cost"
@@ -73,7 +78,8 @@ def power_keywords(args: argparse.Namespace) -> dict[str, Any]:
     return {"power": 0.8, "sigma": 1.0, "alpha": 0.05, **given(args, "power", "sigma", "alpha")}
 
 
-def _wants_power(args: argparse.Namespace) -> bool:
+def wants_power(args: argparse.Namespace) -> bool:
+    """Tell whether a power analysis was asked for."""
     return args.words[0] == "power" or bool(given(args, "effect_size", "power", "sigma", "alpha"))
 
 
@@ -89,18 +95,21 @@ def check_options(args: argparse.Namespace) -> None:
             raise ValueError("--samples serves --technical-replication; add that, with a ratio")
         if args.samples < 1:
             raise ValueError(f"--samples must be at least 1, not {args.samples}")
-    if _wants_power(args):
-        from .._reports.power import check_test
+
+
+def check_power(args: argparse.Namespace, problem: "Problem") -> None:
+    """Check the flags of a power analysis."""
+    if wants_power(args):
+        from .._reports.power import check_test, effect_sizes
 
         check_test(**power_keywords(args))
+        if args.effect_size is not None:
+            effect_sizes(args.effect_size, problem)
 
 
 def check_against(problem: "Problem", args: argparse.Namespace, *, has_samples: bool) -> None:
     """Check the rest, so that no analysis fails after a long search."""
-    if args.effect_size is not None:
-        from .._reports.power import effect_sizes
-
-        effect_sizes(args.effect_size, problem)
+    check_power(args, problem)
     if args.efficiency_under is not None:
         from .._model.problem import checked_variances, ratio_variances
 
@@ -121,19 +130,25 @@ def check_against(problem: "Problem", args: argparse.Namespace, *, has_samples: 
             )
 
 
-def _power(design: "Design", args: argparse.Namespace) -> Section:
+def power_figures(design: "Design", args: argparse.Namespace) -> dict[str, Any]:
+    """Give the test's settings and each effect's figures; those are None if no test is possible."""
     from .._reports.power import detectable_effect, power
-    from .tables import power_text
 
     test = power_keywords(args)
-    data = {**test, "effect_size": args.effect_size, "detectable_effects": None, "powers": None}
+    figures = {**test, "effect_size": args.effect_size, "detectable_effects": None, "powers": None}
     if design.error_df:
-        data["detectable_effects"] = detectable_effect(design, **test)
+        figures["detectable_effects"] = detectable_effect(design, **test)
         if args.effect_size is not None:
-            data["powers"] = power(
-                design, args.effect_size, sigma=test["sigma"], alpha=test["alpha"]
-            )
-    return Section("power", lambda: data, lambda: power_text(design, data))
+            del test["power"]
+            figures["powers"] = power(design, args.effect_size, **test)
+    return figures
+
+
+def _power(design: "Design", args: argparse.Namespace) -> Section:
+    from .tables import power_text
+
+    figures = power_figures(design, args)
+    return Section("power", lambda: figures, lambda: power_text(design, figures))
 
 
 def _losses(design: "Design") -> Section:
@@ -185,7 +200,7 @@ def run(design: "Design", args: argparse.Namespace) -> list[Section]:
     sections = []
     if args.efficiency_under is not None:
         sections.append(_efficiency_under(design, args))
-    if _wants_power(args):
+    if wants_power(args):
         sections.append(_power(design, args))
     if args.slide_losses:
         sections.append(_losses(design))

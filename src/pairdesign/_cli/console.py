@@ -9,6 +9,9 @@ import os
 import sys
 from typing import Any, TextIO
 
+#: Exit codes. The last two are what shells report for SIGINT and SIGPIPE.
+GAVE_UP, BAD_INPUT, INTERRUPTED, BROKEN_PIPE = 1, 2, 130, 141
+
 _SPELLINGS = {"σ": "sigma", "α": "alpha", "×": "x", "²": "^2", "−": "-", "–": "-", "…": "..."}
 
 

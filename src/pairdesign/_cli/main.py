@@ -10,6 +10,7 @@ from typing import Any, NoReturn
 
 from .._version import __version__
 from . import console
+from .console import BAD_INPUT, BROKEN_PIPE, GAVE_UP, INTERRUPTED
 from .messages import describe, in_flags
 from .values import quoted
 
@@ -29,8 +30,6 @@ examples:
   pairdesign power 2x3 --effect-size 1 --sigma 0.4
 
 'pairdesign COMMAND --help' lists a command's options."""
-
-GAVE_UP, BAD_INPUT, INTERRUPTED, BROKEN_PIPE = 1, 2, 130, 141
 
 
 class _UsageError(Exception):

@@ -51,7 +51,9 @@ def add_output_options(parser: argparse.ArgumentParser) -> None:
         "may be repeated",
     )
     group.add_argument(
-        "--format", metavar="NAME", help="the format of --output, if its ending does not tell"
+        "--format",
+        metavar="NAME",
+        help="targets, csv, xlsx or json, if the ending of --output does not tell",
     )
     group.add_argument(
         "--contrast-matrix",
@@ -151,8 +153,8 @@ def with_notes(design: "Design", notes: Sequence[str]) -> "Design":
     """Add sentences to what every summary of the design says."""
     if not notes:
         return design
-    record = design._record
-    return design._with_record(dataclasses.replace(record, notes=(*record.notes, *notes)))
+    merged = tuple(dict.fromkeys([*design._record.notes, *notes]))
+    return design._with_record(dataclasses.replace(design._record, notes=merged))
 
 
 def emit(

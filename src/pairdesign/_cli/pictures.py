@@ -15,13 +15,10 @@ def _format(path: str) -> str:
 
 def check_picture(path: str) -> None:
     """Check the format of a picture, and that matplotlib is there to draw it."""
+    from .._files.extras import require
+
     _format(path)
-    try:
-        import matplotlib  # noqa: F401
-    except ImportError:
-        raise ImportError(
-            f"drawing {path} needs matplotlib; install it with 'python -m pip install matplotlib'"
-        ) from None
+    require("matplotlib", f"drawing {path}")
 
 
 def save_picture(kind: str, subject: object, path: str) -> None:
