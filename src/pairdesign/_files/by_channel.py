@@ -160,8 +160,16 @@ def read_by_channel(table: Table, given: tuple[str, str] | None) -> Layout:
     layout = Layout(channels, list(columns), factors, blanks_allowed=sdrf, notes=table.notes)
     if not sdrf:
         layout.spare = list(columns)
-        if all(
-            "0" in (r.label, g.label) for r, g in zip(channels[::2], channels[1::2], strict=True)
-        ):
-            layout.reference = "0"
+        layout.reference = _sample_zero(layout)
     return layout
+
+
+def _sample_zero(layout: Layout) -> str | None:
+    """Follow maanova in taking sample 0 as a reference, if it is used as one."""
+    labels = [channel.label for channel in layout.channels]
+    places = [k for k, name in enumerate(layout.columns) if name in layout.factors]
+    others = {
+        tuple(c.values[k] for k in places) or c.label for c in layout.channels if c.label != "0"
+    }
+    everywhere = all("0" in pair for pair in zip(labels[::2], labels[1::2], strict=True))
+    return "0" if everywhere and len(others) > 1 else None

@@ -29,6 +29,10 @@ _CONTROL = re.compile(
 _NUMBER = re.compile(r"[+-]?[0-9]{1,30}(?:[.,][0-9]{1,30})?(?:[eE][+-]?[0-9]{1,2})?")
 _BLANK = "(blank)"
 
+#: How the notes start that describe the effects, and so go stale if those are replaced.
+ALL_PAIRS_NOTE = "With no factors, the effects are all pairwise differences"
+BASELINES_NOTE = "Baselines assumed"
+
 
 def _in_order(levels: Iterable[str]) -> list[str]:
     """Sort levels, so that the order of rows never matters: controls, numbers, then words."""
@@ -160,7 +164,7 @@ def inferred(
     if assumed:
         chosen = listing([f"{factors[name][0]} for {name}" for name in assumed])
         layout.notes.append(
-            f"Baselines assumed: {chosen}. Choose others as baselines (--baselines)."
+            f"{BASELINES_NOTE}: {chosen}. To choose others, give baselines (--baselines)."
         )
     if missing := size - len(inside):
         fate = "excluded" if len(problem.treatments) < size + len(outside) else "kept in the model"
@@ -216,14 +220,12 @@ def _pairs(
         if name not in treatments:
             raise unknown("reference", name, treatments)
     problem = restated(all_pairs(treatments, outside), None, options)[0]
-    layout.notes.append(
-        "With no factors, the effects are all pairwise differences"
-        + (f", apart from those with {listing(outside)}." if outside else ".")
-    )
+    note = ALL_PAIRS_NOTE + (f", apart from those with {listing(outside)}." if outside else ".")
     likely = [name for name in treatments if is_reference_word(name) or name == layout.reference]
     if references is None and likely and len(treatments) > 2:
-        layout.notes.append(
-            f"If {likely[0]} is only a common reference, name it among the references "
+        note += (
+            f" If {likely[0]} is only a common reference, name it among the references "
             "(--references), so that differences from it do not count."
         )
+    layout.notes.append(note)
     return problem, list(map(problem._labels.index, labels))

@@ -60,10 +60,7 @@ class Layout:
     def design_for(self, problem: Problem, treatments: Sequence[int]) -> Design:
         """Make the design, given each channel's treatment."""
         names = [channel.sample for channel in self.channels]
-        samples = None
-        if any(names):
-            names = [name or f"unnamed {k + 1}" for k, name in enumerate(names)]
-            samples = list(zip(names[::2], names[1::2], strict=True))
+        samples = list(zip(names[::2], names[1::2], strict=True)) if any(names) else None
         slides = list(zip(treatments[::2], treatments[1::2], strict=True))
         return Design(problem, slides, samples=samples)
 

@@ -121,6 +121,8 @@ def read_layout(
     with naming(path):
         layout = _load(path, _channel_names(red, green), sheet, encoding)
         columns = None if factor_columns is None else layout.chosen(factor_columns)
+        if references is not None and layout.reference not in references:
+            layout.reference = None
         stored = layout.design
         if factors is not None:
             found = with_given_factors(layout, factors, columns, references, baselines, options)
