@@ -42,12 +42,19 @@ def title(design: "Design") -> str:
     return f"Design of {plural(design.n_slides, 'slide')}{new} for {treatments}"
 
 
-def sections(design: "Design", *, full: bool = False, notes: Sequence[str] = ()) -> list[Section]:
+def sections(
+    design: "Design",
+    *,
+    full: bool = False,
+    notes: Sequence[str] = (),
+    warnings: Sequence[str] | None = None,
+) -> list[Section]:
     """Gather the content of a summary. The verdict is last, where a console leaves it in view.
 
-    With `full`, long tables are neither grouped nor cut short. `notes` join the design's own.
+    With `full`, long tables are neither grouped nor cut short. `notes` join the design's
+    own, and `warnings` replace those of `warnings_for`.
     """
-    warnings = warnings_for(design)
+    warnings = warnings_for(design) if warnings is None else warnings
     remarks = [note for note in dict.fromkeys([*_notes(design), *notes]) if note not in warnings]
     return [
         Section("problem", "Problem", [Facts([*_problem(design.problem), *_limits(design)])]),
@@ -186,8 +193,8 @@ def _verdict(design: "Design") -> str:
 
 
 def _notes(design: "Design") -> Iterator[str]:
-    if (start := design.start) is not None:
-        origin = f"d({start}), the optimal measure rounded to {plural(start, 'slide')}"
+    if design.start:
+        origin = f"d({design.start}), a starting design of {plural(design.start, 'slide')}"
         if design.direction == "none":
             yield f"This is {origin}; no step was needed."
         else:

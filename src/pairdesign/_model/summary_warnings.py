@@ -47,7 +47,7 @@ def _inestimable(design: "Design") -> str | None:
         sentences.append(f"No slide holds {listing(unused)}.")
     if (groups := _linked_groups(design)) > 1:
         sentences.append(f"The slides form {groups:,} groups with no slide between them.")
-    sentences.append("To add the slides that are missing, give these as existing (--existing).")
+    sentences.append("Give these slides as existing (--existing) to plan the missing ones.")
     return " ".join(sentences)
 
 
@@ -80,7 +80,7 @@ def _dye(design: "Design") -> str | None:
     return (
         f"Fitting a dye effect would raise the criterion by "
         f"{dyed.criterion / plain.criterion - 1:.0%}. If your analysis will fit one, "
-        "plan for it with dye_effect=True (--dye-effect)."
+        "plan for it with dye_effect=True."
     )
 
 
