@@ -188,7 +188,7 @@ def _verdict(design: "Design") -> str:
         return f"Proved best for {size}{scope}: no design has a lower criterion."
     return (
         f"Not proved best for {size}{scope}: another design could lower the criterion by at "
-        f"most {possible_gain(design.criterion, design.lower_bound)}, and perhaps not at all."
+        f"most {possible_gain(design.criterion, design.lower_bound)}."
     )
 
 

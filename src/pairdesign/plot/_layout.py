@@ -117,10 +117,8 @@ def _grid(labels: list[str], factors: Factors, scene: Scene) -> Layout:
         inside, radius = [[] for _ in labels], _DOT
 
     # Edges on the outermost rows and columns need room to bow outwards.
-    pad_x, pad_y = (
-        max(radius, 13) + 28,
-        max(radius, 13) + max((0.3 if len(xs) <= 8 else 0.5) * step_y, 28),
-    )
+    pad_x = max(radius, 13) + (46 if len(xs) <= 3 <= len(ys) else 28)
+    pad_y = max(radius, 13) + max((0.3 if len(xs) <= 8 else 0.5) * step_y, 28)
     frame = [-pad_x, -pad_y, xs[-1] + pad_x, ys[-1] + pad_y]
     if len(counts) > 2:
         _panels(scene, xs, ys, counts[-1], counts[split - 1], step_x, step_y)
