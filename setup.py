@@ -36,6 +36,7 @@ def extension(name: str, source: Path) -> Extension:
         name,
         [source.as_posix()],
         include_dirs=[CORE.as_posix()],
+        depends=[header.as_posix() for header in sorted(CORE.glob("*.h"))],
         define_macros=[("Py_LIMITED_API", "0x030B0000")] if LIMITED_API else [],
         py_limited_api=LIMITED_API,
     )

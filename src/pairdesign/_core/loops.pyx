@@ -14,52 +14,6 @@ from libc.string cimport memcpy
 
 cdef extern from "paths.h":
     const Loops* pd_path(int level)
-    ptrdiff_t opaque "pd_opaque"(ptrdiff_t index) noexcept nogil
-
-
-cdef inline void tile "pd_tile"(
-    Out c, ptrdiff_t c_stride, In a, ptrdiff_t a_stride, In b, ptrdiff_t b_stride,
-    ptrdiff_t depth, double sign, int rows,
-) noexcept nogil:
-    # c[:8, :8] += sign * a[:depth, :8].T @ b[:depth, :8], holding `rows` rows in registers
-    cdef double total[8][8]
-    cdef ptrdiff_t first = 0, i, j, k
-    while first < 8:
-        for i in range(rows):
-            for j in range(8):
-                total[i][j] = 0
-        k = 0
-        while k < depth:
-            for i in range(rows):
-                for j in range(8):
-                    total[i][j] += a[k * a_stride + first + i] * b[k * b_stride + j]
-            k = opaque(k + 1)
-        for i in range(rows):
-            for j in range(8):
-                c[(first + i) * c_stride + j] += sign * total[i][j]
-        first += rows
-
-
-cdef inline void eliminate "pd_eliminate"(
-    Out a, ptrdiff_t stride, In lower, ptrdiff_t n
-) noexcept nogil:
-    # a[:8, :n] = solve(lower, a[:8, :n]), where `lower` holds reciprocals on its diagonal
-    cdef double x[8][8]
-    cdef ptrdiff_t first = 0, i, j, k
-    while first < n:
-        for i in range(8):
-            for j in range(8):
-                x[i][j] = a[i * stride + first + j]
-        for i in range(8):
-            for k in range(i):
-                for j in range(8):
-                    x[i][j] -= lower[8 * i + k] * x[k][j]
-            for j in range(8):
-                x[i][j] *= lower[9 * i]
-        for i in range(8):
-            for j in range(8):
-                a[i * stride + first + j] = x[i][j]
-        first = opaque(first + 8)
 
 
 cdef inline void update_row(
@@ -154,21 +108,6 @@ cdef inline void add_difference "pd_add_difference"(
     cdef ptrdiff_t j
     for j in range(padded(n)):
         out[j] += scale * (a[j] - b[j])
-
-
-cdef inline double dot_differences "pd_dot_differences"(
-    In a, In b, In c, In d, ptrdiff_t n
-) noexcept nogil:
-    # (a - b) @ (c - d), summed in 8 lanes whatever the vector width
-    cdef double t[8]
-    cdef ptrdiff_t k = 0, j
-    for j in range(8):
-        t[j] = 0
-    while k < n:
-        for j in range(8):
-            t[j] += (a[k + j] - b[k + j]) * (c[k + j] - d[k + j])
-        k = opaque(k + 8)
-    return ((t[0] + t[4]) + (t[2] + t[6])) + ((t[1] + t[5]) + (t[3] + t[7]))
 
 
 cdef double[:, ::1] aligned_zeros(Py_ssize_t rows, Py_ssize_t columns):

@@ -80,7 +80,7 @@ cdef bint sparse_start(Iterate it) except -1:
                 overall += it.mass[o] * orbit_size(it, o)
         it.floor = 0
         if not (it.definite and it.assess()):
-            it.floor = (0.01 * overall if overall > 0 else 1) / it.pairs.shape[0]
+            it.floor = (0.2 * overall if overall > 0 else 1) / it.pairs.shape[0]
             it.assess()
     return it.value > 0
 
@@ -93,8 +93,8 @@ cdef bint lower_floor(Iterate it, double tolerance) except -1 nogil:
         if it.assess():
             return True
         it.floor = floor
-    if it.worst - 1 < max(10 * share, 1e-4 if share > 1e-5 else 0) and share > 0.1 * tolerance:
-        it.floor = floor / 100
+    if it.worst - 1 < min(1, 10 * share) and share > 0.1 * tolerance:
+        it.floor = floor / (10 if share > 1e-3 else 100)
     elif not it.definite:
         return True
     return it.assess()
@@ -131,14 +131,14 @@ cdef double take_step(Iterate it, double damping) except -1:
         return damping
     cdef Hessian hessian = Hessian(it, orbits)
     cdef double[::1] target = np.empty(n), least = np.empty(n), step = np.empty(n)
-    cdef double value = it.value, error = 0, length = 1, ratio
+    cdef double value = it.value, floor = it.floor, error = 0, length = 1, ratio, before, after
     with nogil:
         hessian.build()
         for a in range(n):
             o = orbits[a]
             ratio = it.ratio[o]
             target[a] = orbit_size(it, o) * (
-                2 * ratio * (sqrt(ratio) - 1) if ratio > 1 else ratio - 1
+                2 * ratio * (sqrt(ratio) - 1) if ratio > 1 or it.worst > 4 else ratio - 1
             )
             least[a] = -it.mass[o]
             error = max(error, fabs(ratio - 1))
@@ -147,12 +147,18 @@ cdef double take_step(Iterate it, double damping) except -1:
             target, least, step, max(0.1 * damping * error, 1e-13), max(min(0.1, error), 1e-4)
         )
         for attempt in range(12):
+            before = after = 0
             for a in range(n):
                 it.mass[orbits[a]] = max(0, length * step[a] - least[a])
+                before -= orbit_size(it, orbits[a]) * least[a]
+                after += orbit_size(it, orbits[a]) * it.mass[orbits[a]]
+            if before > 0:
+                it.floor = floor * after / before
             if it.assess() and it.value <= value * (1 + 1e-13):
                 break
             length /= 2 if attempt < 2 else 4
         else:
+            it.floor = floor
             for a in range(n):
                 it.mass[orbits[a]] = -least[a]
             it.assess()

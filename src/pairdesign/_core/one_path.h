@@ -1,0 +1,83 @@
+/* The loops for one instruction set. paths.h includes this once for each, after defining
+     PD(name)   the name with the path's suffix,
+     PD_TARGET  the function attributes that select the instructions,
+     PD_LANES   the doubles in a vector, and
+     PD_ROWS    the rows of a tile that fit in registers. */
+
+/* Cython's loops, inlined here so that the compiler vectorises them for this path. */
+
+PD_TARGET static void PD(update)(pd_out G, pd_out H, ptrdiff_t stride, ptrdiff_t n, pd_in terms,
+                                 int count) {
+    pd_update(G, H, stride, n, terms, count);
+}
+
+PD_TARGET static ptrdiff_t PD(next_row)(const pd_scan *scan, ptrdiff_t row, double bar) {
+    return pd_next_row(scan, row, bar);
+}
+
+PD_TARGET static void PD(add_difference)(pd_out out, double scale, pd_in a, pd_in b, ptrdiff_t n) {
+    pd_add_difference(out, scale, a, b, n);
+}
+
+/* Loops that keep sums in registers, which compilers do not arrange by themselves. */
+
+#if PD_LANES > 1
+typedef double PD(vector) __attribute__((vector_size(8 * PD_LANES), aligned(8), may_alias));
+#else
+typedef double PD(vector);
+#endif
+#define PD_BLOCK (8 / PD_LANES)
+#define PD_AT(pointer, j) (((PD(vector) *)(pointer))[j])
+
+/* (a - b) @ (c - d), summed in 8 lanes whatever the width of a vector */
+PD_TARGET static double PD(dot_differences)(pd_in a, pd_in b, pd_in c, pd_in d, ptrdiff_t n) {
+    PD(vector) sum[PD_BLOCK] = {0};
+    double t[8];
+    for (ptrdiff_t k = 0; k < n; k += 8)
+        for (int j = 0; j < PD_BLOCK; j++)
+            sum[j] += (PD_AT(a + k, j) - PD_AT(b + k, j)) * (PD_AT(c + k, j) - PD_AT(d + k, j));
+    for (int j = 0; j < PD_BLOCK; j++) PD_AT(t, j) = sum[j];
+    return ((t[0] + t[4]) + (t[2] + t[6])) + ((t[1] + t[5]) + (t[3] + t[7]));
+}
+
+/* c[:8, :8] += sign * a[:depth, :8].T @ b[:depth, :8] */
+PD_TARGET static void PD(tile)(pd_out c, ptrdiff_t c_stride, pd_in a, ptrdiff_t a_stride, pd_in b,
+                               ptrdiff_t b_stride, ptrdiff_t depth, double sign) {
+    const PD(vector) zero = {0};
+    for (int top = 0; top < 8; top += PD_ROWS) {
+        PD(vector) sum[PD_ROWS][PD_BLOCK];
+        for (int i = 0; i < PD_ROWS; i++)
+            for (int j = 0; j < PD_BLOCK; j++) sum[i][j] = zero;
+        for (ptrdiff_t k = 0; k < depth; k++)
+            for (int i = 0; i < PD_ROWS; i++)
+                for (int j = 0; j < PD_BLOCK; j++)
+                    sum[i][j] += a[k * a_stride + top + i] * PD_AT(b + k * b_stride, j);
+        for (int i = 0; i < PD_ROWS; i++)
+            for (int j = 0; j < PD_BLOCK; j++)
+                PD_AT(c + (top + i) * c_stride, j) += sign * sum[i][j];
+    }
+}
+
+/* a[:8, :n] = solve(lower, a[:8, :n]), where `lower` holds reciprocals on its diagonal */
+PD_TARGET static void PD(eliminate)(pd_out a, ptrdiff_t stride, pd_in lower, ptrdiff_t n) {
+    for (ptrdiff_t j = 0; j < n / PD_LANES; j++) {
+        PD(vector) x[8];
+        for (int i = 0; i < 8; i++) {
+            x[i] = PD_AT(a + i * stride, j);
+            for (int k = 0; k < i; k++) x[i] -= lower[8 * i + k] * x[k];
+            x[i] *= lower[9 * i];
+            PD_AT(a + i * stride, j) = x[i];
+        }
+    }
+}
+
+static const pd_loops PD(loops) = {
+    PD(update), PD(next_row), PD(add_difference), PD(dot_differences), PD(tile), PD(eliminate),
+};
+
+#undef PD_AT
+#undef PD_BLOCK
+#undef PD
+#undef PD_TARGET
+#undef PD_LANES
+#undef PD_ROWS
