@@ -13,11 +13,12 @@ if TYPE_CHECKING:
 
 
 class Section(NamedTuple):
-    """One analysis: its key in the JSON object, and calls that give its value and its text."""
+    """One analysis: its JSON key, calls for its value and text, and a sentence for a report."""
 
     key: str
     data: Callable[[], Any]
     text: Callable[[], str]
+    finding: str
 
 
 def _effect_size(text: str) -> float | list[float]:
@@ -145,13 +146,19 @@ def power_figures(design: "Design", args: argparse.Namespace) -> dict[str, Any]:
 
 
 def _power(design: "Design", args: argparse.Namespace) -> Section:
-    from .tables import power_text
+    from .tables import power_finding, power_text
 
     figures = power_figures(design, args)
-    return Section("power", lambda: figures, lambda: power_text(design, figures))
+    return Section(
+        "power",
+        lambda: figures,
+        lambda: power_text(design, figures),
+        power_finding(design, figures),
+    )
 
 
 def _losses(design: "Design") -> Section:
+    from .._model.checks import listing
     from .._reports.losses import slide_losses
 
     losses = slide_losses(design)
@@ -166,15 +173,20 @@ def _losses(design: "Design") -> Section:
             "inestimable": [losses.inestimable(slide) for slide in critical],
         }
 
-    return Section("slide_losses", data, lambda: str(losses))
+    numbers = [str(slide + 1) for slide in losses.critical.tolist()]
+    finding = f"Slides whose loss leaves an effect inestimable: {listing(numbers, 12)}."
+    if not len(losses.critical):
+        mean, worst = (after / design.criterion - 1 for after in (losses.mean, losses.worst))
+        finding = (
+            f"Losing one slide raises the criterion by {mean:.1%} on average, {worst:.1%} at worst."
+        )
+    return Section("slide_losses", data, lambda: str(losses), finding)
 
 
 def _efficiency_under(design: "Design", args: argparse.Namespace) -> Section:
     value = design.efficiency_under(args.efficiency_under)
-    text = (
-        f"Efficiency of an unweighted analysis under the given variance ratios (Eff#): {value:.4f}"
-    )
-    return Section("efficiency_under", lambda: value, lambda: text)
+    text = f"Efficiency of an unweighted analysis under these ratios (Eff#): {value:.4f}"
+    return Section("efficiency_under", lambda: value, lambda: text, text)
 
 
 def _replication(design: "Design", args: argparse.Namespace) -> Section:
@@ -191,6 +203,9 @@ def _replication(design: "Design", args: argparse.Namespace) -> Section:
         "technical_replication",
         lambda: {key: getattr(result, key) for key in keys.split()},
         lambda: str(result),
+        f"With {result.n_reused:,} of {result.n_samples:,} samples reused, the criterion is "
+        f"{result.criterion:.6g}, against {result.fresh_criterion:.6g} with fresh samples, "
+        "in units of the measurement variance.",
     )
 
 

@@ -36,7 +36,8 @@ def search_and_emit(args: argparse.Namespace, solve: Callable[..., "Design"], go
 
     check_outputs(args)
     task = build_task(args)
-    analyses.check_against(task.problem, args, has_samples=False)
+    has_samples = task.existing is not None and task.existing.samples is not None
+    analyses.check_against(task.problem, args, has_samples=has_samples)
     try:
         with progress_line() as callback:
             design = solve(

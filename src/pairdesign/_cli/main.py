@@ -44,6 +44,7 @@ class _Parser(argparse.ArgumentParser):
         super().__init__(**{**keywords, "allow_abbrev": False})
 
     def error(self, message: str) -> NoReturn:
+        message = message.replace("ignored explicit argument", "takes no value, but was given")
         raise _UsageError(message.removeprefix("argument "))
 
     def print_help(self, file: object = None) -> None:
@@ -98,7 +99,7 @@ def _without_command(words: Sequence[str]) -> int:
     """Answer --help or --version, or say that a command must come first."""
     if words and words[0] in ("-h", "--help"):
         _top_parser().print_help()
-    elif list(words) == ["--version"]:
+    elif words and words[0] == "--version":
         from .._core.loops import PATH
 
         console.say(f"pairdesign {__version__} (CPU path: {PATH})")
@@ -106,7 +107,7 @@ def _without_command(words: Sequence[str]) -> int:
         first = words[0] if words else ""
         close = difflib.get_close_matches(first[:50], [*_COMMANDS, "--help", "--version"], n=1)
         fault = f"{quoted(first)} is not a command" if words else "there is no command"
-        hint = f" (did you mean {close[0]}?)" if close and close[0] != first else ""
+        hint = f" (did you mean {close[0]}?)" if close else ""
         raise _UsageError(
             f"{fault}{hint}; start with one of {', '.join(_COMMANDS)}, or see 'pairdesign --help'"
         )

@@ -18,20 +18,26 @@ _PATTERN = re.compile(
     rf"|^(?:{_WORDS})(?= (?:must|needs|pairs) ))(?![\w/\\])"
     r"""(?:=(?P<value>True|[0-9]+(?:\.[0-9]+)?|"[\w-]+"|'[\w-]+')?)?"""
 )
+# The solvers list the limits in force by their keywords.
+_LISTED = re.compile(
+    r"(?:(?<=honour )|(?<=under )|(?<=[a-z], ))(?P<keyword>existing|prove)(?=[,;])"
+)
 _RENAMED = {"n_slides": "slides", "rng": "seed", "variance_ratio": "technical_replication"}
 
 
 def in_flags(message: str, words: Sequence[str] = ()) -> str:
     """Turn max_uses=2 into --max-uses 2, unless it is part of the `words` that were typed."""
+    typed = [word for word in words[1:] if not word.startswith("--")]
 
     def replace(match: re.Match[str]) -> str:
-        keyword, value = match["keyword"], match["value"]
-        if any(keyword in word for word in words if not word.startswith("--")):
+        keyword, value = match["keyword"], match.groupdict().get("value")
+        if any(keyword in word for word in typed):
             return match[0]
         flag = flag_for(_RENAMED.get(keyword, keyword))
         return flag if value in (None, "True") else flag + " " + value.strip("\"'")
 
-    return _PATTERN.sub(replace, message)
+    message = message.replace("ask it to prove", "add --prove")
+    return _PATTERN.sub(replace, _LISTED.sub(replace, message))
 
 
 def describe(error: BaseException, words: Sequence[str] = ()) -> str:

@@ -114,19 +114,29 @@ def model_keywords(args: argparse.Namespace) -> dict[str, Any]:
 
 def add_limit_options(parser: argparse.ArgumentParser) -> None:
     """Add the options that say which designs are admissible."""
-    group = parser.add_argument_group("limits")
+    group = parser.add_argument_group("slides already run")
     group.add_argument(
         "--existing",
         type=typed(values.path),
         metavar="FILE",
-        help="slides already run; they stay as they are and count towards the total",
+        help="a layout whose slides stay as they are and count towards the total; "
+        "with no FACTORS, it also gives the problem",
     )
-    for colour, dye in ("red", "Cy5"), ("green", "Cy3"):
+    for flag, purpose in (
+        ("--red", "its red (Cy5) column or dye, if that has an unusual name"),
+        ("--green", "its green (Cy3) column or dye, likewise"),
+        ("--sheet", "its worksheet, if several hold a layout"),
+        ("--encoding", "its code page, if it is not Unicode (default: cp1252)"),
+    ):
+        group.add_argument(flag, metavar="NAME", help=purpose)
+    for flag, metavar, purpose in (
+        ("--factor-columns", "NAME,...", "its columns that are factors, if not those detected"),
+        ("--baselines", "LEVEL,...", "the baselines of its factors, as LEVEL or FACTOR=LEVEL"),
+    ):
         group.add_argument(
-            f"--{colour}",
-            metavar="COLUMN",
-            help=f"the {colour} ({dye}) column of that file, if it has an unusual name",
+            flag, type=typed(values.names), action="extend", metavar=metavar, help=purpose
         )
+    group = parser.add_argument_group("limits")
     group.add_argument(
         "--max-repeats", type=typed(values.integer), metavar="K", help="at most K slides per pair"
     )

@@ -10,7 +10,6 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from . import analyses, console, pictures, values
-from .messages import in_flags
 from .options import typed
 
 if TYPE_CHECKING:
@@ -129,12 +128,9 @@ def deliver(args: argparse.Namespace, result: str, saves: Sequence[Save]) -> Non
             raise failures[0]
 
 
-def _saves(design: "Design", args: argparse.Namespace) -> Iterator[Save]:
-    for kind, path in _destinations(args):
-        yield path, functools.partial(_save, design, args, kind)
-
-
-def _save(design: "Design", args: argparse.Namespace, kind: str, path: str) -> None:
+def _save(
+    design: "Design", args: argparse.Namespace, findings: list[str], kind: str, path: str
+) -> None:
     from .._files.write import write_layout
 
     if kind == "output":
@@ -144,7 +140,7 @@ def _save(design: "Design", args: argparse.Namespace, kind: str, path: str) -> N
     elif kind == "report":
         from .._reports.page import write_report
 
-        write_report(design, path, command=command_line(args))
+        write_report(design, path, command=command_line(args), notes=findings)
     else:
         pictures.save_picture("design_graph" if kind == "plot" else "standard_errors", design, path)
 
@@ -179,6 +175,10 @@ def emit(
         result = console.as_json({**design_document(design), **(extra or {}), **found})
     else:
         summary = str(design) if text is None else text
-        blocks = [in_flags(summary, args.words), *(section.text() for section in sections)]
+        summary = summary.replace("dye_effect=True", "--dye-effect")
+        blocks = [summary, *(section.text() for section in sections)]
         result = "\n\n".join(block.rstrip("\n") for block in blocks)
-    deliver(args, result, list(_saves(design, args)))
+    save = functools.partial(_save, design, args, [section.finding for section in sections])
+    deliver(
+        args, result, [(path, functools.partial(save, kind)) for kind, path in _destinations(args)]
+    )

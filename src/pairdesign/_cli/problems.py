@@ -1,6 +1,7 @@
 """Building the problem that a command line describes."""
 
 import argparse
+import functools
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -12,6 +13,7 @@ if TYPE_CHECKING:
     from .._model.problem import Problem
 
 _ALL_PAIRS = "all-pairs"
+_READING = "red", "green", "sheet", "encoding", "factor_columns"
 
 
 class Task(NamedTuple):
@@ -104,7 +106,13 @@ def _own_effects(args: argparse.Namespace) -> tuple[list[str], Any, dict[str, fl
 
 
 def _general(
-    args: argparse.Namespace, references: list[str], variance_ratios: Any = None, **pairs: Any
+    treatments: list[str],
+    contrasts: Any,
+    weights: dict[str, float],
+    args: argparse.Namespace,
+    references: list[str],
+    variance_ratios: Any = None,
+    **pairs: Any,
 ) -> "Problem":
     import numpy as np
 
@@ -112,7 +120,6 @@ def _general(
     from .._model.labels import Labels
     from .._model.problem import Problem, ratio_variances, reweighted
 
-    treatments, contrasts, weights = _own_effects(args)
     if isinstance(contrasts, str):
         if references:
             among = Problem(treatments, _ALL_PAIRS)
@@ -134,22 +141,31 @@ def _general(
 def _from_layout(args: argparse.Namespace) -> Task:
     """Take the problem from the file of existing slides, as `evaluate` would."""
     from .._files.read import read_layout
+    from .evaluate import _baselines
 
-    _refuse(
-        args,
-        ["references", "exclude", "forbid", "pair_variances"],
-        "needs the problem spelt out; give its factors or --treatments",
-    )
-    layout = read_layout(args.existing, **given(args, "red", "green"), **model_keywords(args))
-    return Task(layout.problem, layout, layout._record.notes)
+    reason = "needs the problem spelt out; give its factors or --treatments"
+    _refuse(args, ["exclude", "forbid", "pair_variances"], reason)
+    keywords = {**given(args, *_READING, "references"), **model_keywords(args)}
+    if args.baselines:
+        keywords["baselines"] = _baselines(args.baselines)
+    layout = read_layout(args.existing, **keywords)
+    return Task(layout.problem, layout, _reading_notes(layout))
 
 
-def _outsiders(args: argparse.Namespace, problem: "Problem") -> list[str]:
-    """List the labels of the existing slides that are not treatments of the problem."""
-    from .._files.read import UnknownTreatments, read_slides
+def _reading_notes(layout: "Design") -> tuple[str, ...]:
+    """Give what the reader assumed. The notes of a saved search do not hold for a larger design."""
+    record = layout._record
+    return () if record.bound or record.start is not None else record.notes
+
+
+def _read_existing(
+    args: argparse.Namespace, problem: "Problem"
+) -> "tuple[Design | None, list[str]]":
+    """Match the existing slides to the problem, or else list their labels that it lacks."""
+    from .._files.read import UnknownTreatments, read_layout
 
     try:
-        read_slides(args.existing, problem, red=args.red, green=args.green)
+        return read_layout(args.existing, problem=problem, **given(args, *_READING)), []
     except UnknownTreatments as error:
         for label in error.labels:
             if label in (args.exclude or ()):
@@ -157,8 +173,7 @@ def _outsiders(args: argparse.Namespace, problem: "Problem") -> list[str]:
                     f"{args.existing} has slides with {label}, which --exclude leaves out; "
                     f"drop those slides, or keep {label} and cap it with --max-uses"
                 ) from None
-        return list(error.labels)
-    return []
+        return None, list(error.labels)
 
 
 def build_task(args: argparse.Namespace) -> Task:
@@ -167,7 +182,7 @@ def build_task(args: argparse.Namespace) -> Task:
 
     path = getattr(args, "existing", None)
     if path is None:
-        _refuse(args, ["red", "green"], "names a column of a file; add --existing FILE")
+        _refuse(args, [*_READING, "baselines"], "says how to read a layout; add --existing FILE")
     if not (args.factors or args.treatments or args.contrasts):
         if path is not None:
             return _from_layout(args)
@@ -175,6 +190,7 @@ def build_task(args: argparse.Namespace) -> Task:
             "say what to compare: give factors such as 3x4 or strain=Pera,DBA diet=low,high, "
             "or --treatments A,B,C, or --contrasts FILE"
         )
+    _refuse(args, ["baselines"], "is for factors taken from a file; write each baseline first")
     if args.factors and args.treatments:
         raise ValueError("give factors or --treatments, not both; --references adds treatments")
     if args.pair_variances and args.variance_ratios is not None:
@@ -185,12 +201,12 @@ def build_task(args: argparse.Namespace) -> Task:
     if general:
         reason = "is for factorial effects; leave it out with --treatments or --contrasts"
         _refuse(args, ["parametrization", "max_order"], reason)
-    build = _general if general else _factorial
+    build = functools.partial(_general, *_own_effects(args)) if general else _factorial
 
     # Variances and forbidden pairs may name references, so those are settled first.
     references = list(args.references or ())
     problem = build(args, references)
-    added = [] if path is None else _outsiders(args, problem)
+    existing, added = (None, []) if path is None else _read_existing(args, problem)
     pairs = given(args, "forbid", "variance_ratios")
     if args.pair_variances:
         from .._files.tables import read_pair_variances
@@ -202,10 +218,11 @@ def build_task(args: argparse.Namespace) -> Task:
     if path is None:
         return Task(problem)
 
-    from .._files.read import read_slides
+    if existing is None:
+        from .._files.read import read_layout
 
-    existing = read_slides(path, problem, red=args.red, green=args.green)
-    notes = existing._record.notes
+        existing = read_layout(path, problem=problem, **given(args, *_READING))
+    notes = _reading_notes(existing)
     if added:
         what = "it is taken as a reference" if len(added) == 1 else "they are taken as references"
         notes += (

@@ -14,6 +14,7 @@ from .._reports.effect_table import effect_table, figure
 
 _MOST_PAIRS = 120
 _HEAVIEST = 20
+_NO_TEST = "No degrees of freedom remain for error, so no t test is possible. Add a slide."
 
 
 def measure_text(measure: Measure, grid: Sequence[int] | None) -> str:
@@ -59,7 +60,7 @@ def power_text(design: Design, figures: Mapping[str, Any]) -> str:
     detectable, powers = figures["detectable_effects"], figures["powers"]
     blocks: list[Block]
     if detectable is None:
-        blocks = ["No degrees of freedom remain for error, so no t test is possible. Add a slide."]
+        blocks = [_NO_TEST]
     else:
         columns = {"Standard error": design.standard_errors * figures["sigma"]}
         if powers is not None:
@@ -84,6 +85,24 @@ def _power_cells(design: Design, figures: Mapping[str, Any]) -> list[str]:
     if figures["effect_size"] is not None:
         cells.append("-" if powers is None else figure(powers[counted].min()))
     return cells
+
+
+def power_finding(design: Design, figures: Mapping[str, Any]) -> str:
+    """Sum a power analysis up in a sentence."""
+    if figures["detectable_effects"] is None:
+        return _NO_TEST
+    if design.inestimable:
+        return "An effect that cannot be estimated has no power."
+    detectable, *power = _power_cells(design, figures)
+    actual = ""
+    if power:
+        size = figures["effect_size"]
+        stated = "the sizes given" if isinstance(size, list) else f"a size of {size:g}"
+        actual = f"; at {stated}, the lowest power is {power[0]}"
+    return (
+        f"In t tests {_test_text(figures)}, every effect with a weight above 0 is found with "
+        f"power {figures['power']:g} from a size of {detectable}{actual}."
+    )
 
 
 def sweep_text(

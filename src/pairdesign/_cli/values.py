@@ -42,7 +42,7 @@ def integer(text: str) -> int:
         raise ValueError(f"{quoted(text)} is not a whole number")
     if len(text) > 100:
         raise ValueError(f"{quoted(text)} is too large")
-    return int(text)
+    return int(text.strip())
 
 
 def name(text: str) -> str:
@@ -117,7 +117,7 @@ def caps(text: str) -> int | dict[str, int]:
 
 def path(text: str) -> str:
     """Read a file name. Shells leave the ~ of --output=~/plan.txt alone."""
-    if not text.strip() or "\0" in text:
+    if not text.strip() or any(unicodedata.category(letter) == "Cc" for letter in text):
         raise ValueError(f"{quoted(text)} is not a file name")
     if text == "-":
         raise ValueError("give a file name, not '-'; --json prints to standard output")

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._model.checks import MAX_SLIDES
+from .._model.checks import MAX_SLIDES, plural
 from .._model.contrasts import AllPairs
 from .._model.design import Design
 from .._model.errors import InfeasibleError, NoDesignFoundError
@@ -149,11 +149,12 @@ class Trials:
             low -= 1
         note = f"These {count:,} slides reach a power of {power:g}."
         if low < count:
-            span = f"{low:,}" if low == count - 1 else f"{low:,} to {count - 1:,}"
-            note += f" The best designs found with {span} slides do not."
+            several = f"designs found with {low:,} to {count - 1:,} slides do"
+            one = f"design found with {plural(low, 'slide')} does"
+            note += f" The best {one if low == count - 1 else several} not."
         if low > sizes.start:
             note += f" Not every size from {sizes.start:,} to {low - 1:,} was tried."
-        note += f" No design with fewer than {sizes.start:,} slides can."
+        note += f" No admissible design of fewer than {sizes.start:,} slides can."
         return self.best._with_record(
             replace(self.best._record, notes=(*self.best._record.notes, note))
         )
