@@ -1,0 +1,113 @@
+"""One step of the kernel against two rank-one updates by BLAS."""
+
+from functools import partial
+
+import numpy as np
+from scipy.linalg.blas import dger
+
+from pairdesign._core.plan import Plan
+from pairdesign._core.step import Stepper
+from pairdesign._solve.limits import Counts, Limits
+
+from .. import ours
+from ..cases import Case, Floats
+from ..checks import WrongAnswer, potentials, require, require_close
+from ..report import Curve, Section, duration, ratio
+from ..settings import Settings
+from ..timing import Contender, exponent, race
+
+_SHORT_WALK = 10
+_DGER_ROUNDS = 100
+
+
+def _walker(case: Case, start: Counts, steps: int) -> Contender:
+    """Enter a walk of `steps` up. By dense algebra, its last step must be the best one."""
+    problem, root = ours.problem(case), case.root()
+    n_slides = int(start[1].sum()) + steps
+
+    def stepper(size: int) -> Stepper:
+        return Stepper(Plan(problem._space, False, Limits(problem, size).rules))
+
+    def value(counts: Counts) -> float:
+        return float(np.vdot(root, potentials(root, *counts, None)))
+
+    def forms(matrix: Floats) -> Floats:
+        return matrix.diagonal()[:, None] + matrix.diagonal() - 2 * matrix
+
+    before = stepper(n_slides - 1).step(*start)
+    if before is None:
+        raise WrongAnswer(f"the walk on {case} is stuck")
+    inverse = potentials(np.eye(case.size), *before, None)
+    solved = inverse @ root
+    best_gain = float((forms(solved @ solved.T) / (1 + forms(inverse))).max())
+    previous = value(before)
+
+    def check(reached: Counts) -> None:
+        require(reached and reached[1].sum() == n_slides, "the walk ended at the wrong size")
+        require_close(previous - value(reached), best_gain, "the last step's gain", 1e-5)
+
+    return Contender(partial(stepper(n_slides).step, *start), check)
+
+
+def _updater(size: int) -> Contender:
+    """Enter rounds of two dger calls, in place on two aligned matrices, as for G and H."""
+    store = np.zeros(2 * size**2 + 8)
+    store = store[-store.ctypes.data % 64 // 8 :][: 2 * size**2]
+    first, second = (half.T for half in store.reshape(2, size, size))
+    u = np.linspace(1, 2, size)
+
+    def call() -> None:
+        for _ in range(_DGER_ROUNDS):
+            dger(1.0, u, u, 1, 1, first, 1, 1, 1)
+            dger(1.0, u, u, 1, 1, second, 1, 1, 1)
+
+    def check(_: None) -> None:
+        right = first[0, 0] > 0 and np.allclose([first, second], first[0, 0] * np.outer(u, u))
+        require(right, "dger did not update the matrices in place")
+
+    return Contender(call, check)
+
+
+def one_step(settings: Settings) -> Section:
+    """Time one step, and fit its growth with v."""
+    section = Section(
+        "One step",
+        ("v", "One step", "Two `dger` calls", "Ratio"),
+        "A step updates G and H and scores all pairs. Its time is the difference between a long "
+        "and a short walk up, per step, so it includes the periodic refactorisations but not the "
+        "first. Python's call overhead, timed on 1×1 matrices, is taken off `dger`.",
+    )
+    sizes, times, ratios = [], [], []
+    for n_factors in (2, 3) if settings.quick else (3, 4, 5):
+        case = Case((4,) * n_factors)
+        steps = 1000 if case.size > 256 else 4000
+        pairs, masses, _ = ours.measure(case, 1e-9)
+        start = pairs.copy(), np.ceil(2 * case.size * masses)
+        contenders = {
+            "long walk": _walker(case, start, _SHORT_WALK + steps),
+            "short walk": _walker(case, start, _SHORT_WALK),
+            "dger": _updater(case.size),
+            "dger overhead": _updater(1),
+        }
+        timings = race(section, case, contenders, settings.repeats)
+        long, short, updates, overhead = (timing.seconds for timing in timings)
+        # On a busy machine a difference of times can fall to nothing, which has no logarithm.
+        step = max(long - short, 1e-9) / steps
+        blas = max(updates - overhead, 1e-9) / _DGER_ROUNDS
+        sizes.append(case.size)
+        times.append(step)
+        ratios.append(step / blas)
+        section.add(case.size, duration(step), duration(blas), ratio(ratios[-1]))
+    section.judge(
+        f"One step at v = {', '.join(map(str, sizes))}",
+        ", ".join(map(ratio, ratios)),
+        "at most 1.5× two `dger` calls",
+        max(ratios) <= 1.5,
+        max(ratios),
+    )
+    slope = exponent(sizes, times)
+    section.curves.append(Curve("one step", "treatments, v", "seconds", sizes, times, slope))
+    section.judge(
+        "A step's time: exponent in v", f"{slope:.2f}", "2 (at most 2.2)", slope <= 2.2, slope
+    )
+    return section

@@ -1,0 +1,1 @@
+"""Other ways to solve the same problems. None of them calls pairdesign."""
