@@ -119,9 +119,10 @@ cdef class Explorer:
             node[PATIENCE] = 2 * max(stop - now, node[PATIENCE])
             self.relaxation.state.meter.work = max(self.relaxation.state.meter.work, stop)
             return 0
-        node[BOUND] = max(
-            node[BOUND], self.relaxation.solve(self.leaf.cutoff, max(stop, now + 1e6))
-        )
+        # The root's bound is the one reported until its children are done, so it gets more care.
+        node[BOUND] = max(node[BOUND], self.relaxation.solve(
+            self.leaf.cutoff, 0.02 if node[BOUND] else 1e-4, max(stop, now + 1e7)
+        ))
         if node[BOUND] >= self.leaf.cutoff:
             return -1
         self.relaxation.tighten(self.leaf.cutoff)

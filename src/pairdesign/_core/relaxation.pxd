@@ -24,7 +24,7 @@ cdef class Relaxation:
 
     cdef Box box
     # The pairs whose bounds differ, and the slides left once every lower bound is met.
-    cdef Py_ssize_t[::1] free
+    cdef Py_ssize_t[::1] free, donors
     cdef Py_ssize_t n_free
     cdef double spare
     cdef double[::1] h, uses, price
@@ -36,7 +36,8 @@ cdef class Relaxation:
     cdef void fit(self) noexcept nogil
     cdef int load(self) except -1 nogil
     cdef double bound(self, bint rigorous) noexcept nogil
+    cdef void derivatives(self) noexcept nogil
     cdef double fill_level(self, Py_ssize_t size) noexcept nogil
     cdef bint exchange(self) except -1 nogil
-    cdef double solve(self, double cutoff, double stop) except -1 nogil
+    cdef double solve(self, double cutoff, double accuracy, double stop) except -1 nogil
     cdef void tighten(self, double cutoff) noexcept nogil

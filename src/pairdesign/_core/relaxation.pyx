@@ -11,7 +11,7 @@ cimport cython
 from libc.math cimport INFINITY, fabs, floor, sqrt
 
 from .space cimport Space, check_slides
-from .state cimport Move, add_term, cross, g_of, h_of
+from .state cimport Move, add_term, g_of
 
 cdef double EPSILON = 2.220446049250313e-16
 
@@ -40,7 +40,7 @@ cdef class Relaxation:
             self.n_slides -= rules.fixed[i, i]
             self.most_uses[i] -= 2 * rules.fixed[i, i]
         self.priced = rules.capped or rules.survive
-        self.free = np.empty(self.m, dtype=np.intp)
+        self.free, self.donors = np.empty((2, self.m), dtype=np.intp)
         self.h = np.empty(self.m)
         self.sorting = np.empty((self.m, 2))
         self.uses, self.price = np.zeros((2, space.v))
@@ -199,6 +199,20 @@ cdef class Relaxation:
             return 0
         return self.dual * self.dual / self.ceiling if self.ceiling > 0 else INFINITY
 
+    cdef void derivatives(self) noexcept nogil:
+        """Update h for the free pairs alone, which is all that an exchange needs."""
+        cdef Py_ssize_t a, i, j, k, stride = self.state.stride
+        cdef const double* H = &self.state.H[0, 0]
+        for a in range(self.n_free):
+            k = self.free[a]
+            i, j = self.pairs[k, 0], self.pairs[k, 1]
+            self.h[k] = H[i * stride + i] + H[j * stride + j] - 2 * H[i * stride + j]
+        if not self.state.space.uniform:
+            for a in range(self.n_free):
+                k = self.free[a]
+                self.h[k] /= self.state.space.variance(self.pairs[k, 0], self.pairs[k, 1])
+        self.state.meter.work += 2 * self.n_free
+
     cdef double fill_level(self, Py_ssize_t size) noexcept nogil:
         """Find the h at which a greedy fill places its last slide, by quickselect."""
         cdef double* rows = &self.sorting[0, 0]
@@ -224,43 +238,53 @@ cdef class Relaxation:
 
     cdef bint exchange(self) except -1 nogil:
         """Move the best amount of mass to the pair with the largest h, from the best donor."""
-        cdef Py_ssize_t a, k, x = -1, y = -1, i, j, m, n
+        cdef Py_ssize_t a, k, x = -1, y = -1, i, j, m, n, n_donors = 0
+        cdef Py_ssize_t stride = self.state.stride
         cdef double* w = self.box.w
+        cdef const double* G = &self.state.G[0, 0]
+        cdef const double* H = &self.state.H[0, 0]
+        cdef double* u = &self.state.terms[0, 0]
+        cdef double* z = &self.state.terms[1, 0]
         cdef double most = -INFINITY, best = 0, slope, bend, curve = 1, step
         cdef double s, t, g_x, h_x, g_y, g_xy
         cdef Move move
         for a in range(self.n_free):
             k = self.free[a]
-            if w[k] < self.box.upper[k] and self.h[k] > most:
+            self.donors[n_donors] = k
+            n_donors += w[k] > self.box.lower[k]
+            if (self.h[k] > most) & (w[k] < self.box.upper[k]):
                 x, most = k, self.h[k]
         if x < 0:
             return False
         i, j = self.pairs[x, 0], self.pairs[x, 1]
         s = 1 / self.state.space.variance(i, j)
-        g_x, h_x = s * g_of(self.state, i, j), s * h_of(self.state, i, j)
-        for a in range(self.n_free):
-            k = self.free[a]
-            if w[k] > self.box.lower[k] and self.h[k] < most:
-                m, n = self.pairs[k, 0], self.pairs[k, 1]
-                slope = most - self.h[k]
-                bend = (
-                    g_of(self.state, m, n) * h_x + g_x * h_of(self.state, m, n)
-                    - 2 * s * cross(self.state, &self.state.G[0, 0], i, j, m, n)
-                    * cross(self.state, &self.state.H[0, 0], i, j, m, n)
-                ) / self.state.space.variance(m, n)
-                if self.priced:
-                    bend += self.penalty * (2 - (i == m or i == n or j == m or j == n))
-                bend = max(bend, 1e-9 * slope)
-                step = min(slope / (2 * bend), w[k] - self.box.lower[k])
-                if step * (slope - bend * step) > best:
-                    best, y, curve = step * (slope - bend * step), k, bend
-                self.state.meter.work += 10
+        self.state.response(G, i, j, u)
+        self.state.response(H, i, j, z)
+        g_x, h_x = s * (u[i] - u[j]), s * (z[i] - z[j])
+        for a in range(n_donors):
+            k = self.donors[a]
+            m, n = self.pairs[k, 0], self.pairs[k, 1]
+            slope = max(0, most - self.h[k])
+            bend = (
+                h_x * (G[m * stride + m] + G[n * stride + n] - 2 * G[m * stride + n])
+                + g_x * (H[m * stride + m] + H[n * stride + n] - 2 * H[m * stride + n])
+                - 2 * s * (u[m] - u[n]) * (z[m] - z[n])
+            )
+            if not self.state.space.uniform:
+                bend /= self.state.space.variance(m, n)
+            if self.priced:
+                bend += self.penalty * (2 - (i == m or i == n or j == m or j == n))
+            bend = max(bend, 1e-9 * slope + 1e-300)
+            step = min(slope / (2 * bend), w[k] - self.box.lower[k])
+            if step * (slope - bend * step) > best:
+                best, y, curve = step * (slope - bend * step), k, bend
+        self.state.meter.work += 100 + 2 * self.n_free + 6 * n_donors
         if y < 0:
             return False
         # Moving mass t gains (slope t - curve t^2) / (1 + (g_x - g_y) t - det t^2).
         m, n = self.pairs[y, 0], self.pairs[y, 1]
         t = 1 / self.state.space.variance(m, n)
-        g_y, g_xy = t * g_of(self.state, m, n), cross(self.state, &self.state.G[0, 0], i, j, m, n)
+        g_y, g_xy = t * g_of(self.state, m, n), u[m] - u[n]
         slope = most - self.h[y]
         bend = slope * (g_x * g_y - s * t * g_xy * g_xy) - curve * (g_x - g_y)
         step = slope / (curve + sqrt(max(0, curve * curve - slope * bend)))
@@ -281,8 +305,11 @@ cdef class Relaxation:
         self.state.apply(&move)
         return True
 
-    cdef double solve(self, double cutoff, double stop) except -1 nogil:
-        """Give a rigorous bound, once it reaches `cutoff` or clearly will not, or at `stop`."""
+    cdef double solve(self, double cutoff, double accuracy, double stop) except -1 nogil:
+        """Give a rigorous bound, once it reaches `cutoff` or the work reaches `stop`.
+
+        A bound that clearly will not reach `cutoff` is refined only to a relative `accuracy`.
+        """
         cdef Py_ssize_t i, turn, v = self.state.v
         cdef double estimate
         self.fit()
@@ -294,8 +321,8 @@ cdef class Relaxation:
         for turn in range(20 * v + self.n_free):
             if estimate >= cutoff or self.state.meter.work > stop:
                 break
-            if fabs(self.state.psi - estimate) < 0.5 * min(
-                cutoff - self.state.psi, 0.01 * self.state.psi
+            if fabs(self.state.psi - estimate) < min(
+                2 * (cutoff - self.state.psi), accuracy * self.state.psi
             ):
                 break
             if self.priced and turn % v == v - 1:
@@ -303,7 +330,10 @@ cdef class Relaxation:
                     self.box.multiplier[i] = self.price[i]
             elif not self.exchange() and not self.priced:
                 break
-            estimate = self.bound(False)
+            if self.priced or turn & 3 == 3:
+                estimate = self.bound(False)
+            else:
+                self.derivatives()
         self.load()
         return self.bound(True)
 

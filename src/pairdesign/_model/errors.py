@@ -25,14 +25,17 @@ class NoDesignFoundError(RuntimeError):
 
 
 class SearchInterrupted(KeyboardInterrupt):
-    """Ctrl-C stopped `find_design` after it had found a design.
+    """Ctrl-C stopped `find_design` or `sweep` after it had found a design.
 
     Attributes
     ----------
     design : Design
         The best design so far, with the best bound so far.
+    designs : dict of int to Design
+        The same by size; from `sweep`, with every size that it had finished.
     """
 
-    def __init__(self, design: "Design") -> None:
+    def __init__(self, design: "Design", designs: "dict[int, Design] | None" = None) -> None:
         super().__init__(design)
         self.design = design
+        self.designs = designs or {design.n_slides: design}

@@ -12,6 +12,8 @@ from .frozen import Floats, Frozen, Ints
 from .problem import Problem, check_problem
 from .symmetry import symmetries
 
+# Double precision cannot certify a smaller gap.
+_FINEST = 1e-14
 _METHODS = ("newton", "multiplicative")
 # In the kernels' units of work: about five minutes.
 _MULTIPLICATIVE_BUDGET = 3e11
@@ -70,12 +72,12 @@ def check_attainable(problem: Problem) -> None:
 
 def _solve(problem: Problem, method: str, tol: float, alarm: float) -> Measure:
     check_attainable(problem)
-    definite = problem._complete and bool(problem.weights.min() > 0)
+    definite = problem._complete and bool(problem.weights.min() > 1e-13 * problem.weights.max())
     iterate = Iterate(problem._space, symmetries(problem), definite)
     if method == "newton":
-        newton(iterate, tol)
+        newton(iterate, max(tol, _FINEST))
     else:
-        iterate.multiplicative(tol, _MULTIPLICATIVE_BUDGET)
+        iterate.multiplicative(max(tol, _FINEST), _MULTIPLICATIVE_BUDGET)
     pairs, masses, ratios, value, bound = iterate.result()
     gap = 1 - bound / value
     if not gap <= alarm:
@@ -136,7 +138,7 @@ def optimal_measure(problem: Problem, *, method: str = "newton", tol: float = 1e
     if method not in _METHODS:
         raise unknown("method", method, _METHODS)
     tol = positive_number(tol, "tol")
-    return _solve(problem, method, max(tol, 1e-15), alarm=tol)
+    return _solve(problem, method, tol, alarm=tol)
 
 
 def reference_measure(problem: Problem) -> Measure:

@@ -145,12 +145,14 @@ def _stepped_design(limits: Limits, watch: Watch) -> Design:
     problem = limits.problem
     space = guiding_space(problem)
     plan = Plan(space, False, limits.rules)
+    watch.begin(limits.n_slides)
     counts, start = best_stepped(limits, plan, watch)
     if counts is not None:
         new = paint(limits, counts, plan if space is problem._space else None)
         design = assemble(limits, new, limits.record(start, 0.0))
         surely_estimable = start and not problem.dye_effect
         if surely_estimable or not design.inestimable:
+            watch.report(force=True)
             return design
     raise NoDesignFoundError(
         f"the paper's steps found no design of {plural(limits.n_slides, 'slide')} that estimates "
@@ -169,7 +171,7 @@ def search_design(
 ) -> Design:
     """Step, search and prove. `hints` are further designs to start from."""
     incumbent = Incumbent(limits, watch)
-    watch.stage, watch.bound = "step", 0.0
+    watch.begin(limits.n_slides)
     incumbent.raise_bound(reference_measure(limits.problem)._bound / limits.n_slides)
     try:
         start = _begin(incumbent, watch, hints)

@@ -16,6 +16,8 @@ class Progress:
     ----------
     stage : str
         ``"step"``, ``"search"`` or ``"proof"``.
+    n_slides : int
+        The size being worked on, which changes during a `sweep`.
     criterion : float
         The best value so far; infinite before the first design.
     lower_bound : float
@@ -33,6 +35,7 @@ class Progress:
     """
 
     stage: str
+    n_slides: int
     criterion: float
     lower_bound: float
     elapsed: float
@@ -55,6 +58,7 @@ class Watch:
         self.time_limit = math.inf if time_limit is None else time_limit
         self.stopped = False
         self.stage = "step"
+        self.n_slides = 0
         self.criterion = math.inf
         self.bound = 0.0
 
@@ -68,6 +72,10 @@ class Watch:
         """Seconds until the run must end."""
         return 0.0 if self.stopped else self.time_limit - self.elapsed
 
+    def begin(self, n_slides: int) -> None:
+        """Forget the figures of any other size."""
+        self.stage, self.n_slides, self.criterion, self.bound = "step", n_slides, math.inf, 0.0
+
     def poll(self) -> None:
         """Raise `Stop` if the run must end. Any thread may call this."""
         if self.remaining <= 0:
@@ -78,5 +86,6 @@ class Watch:
         if self._callback and (force or self.elapsed >= self._reported + _REPORT_EVERY):
             self._reported = self.elapsed
             bound = min(self.bound, self.criterion)
-            if self._callback(Progress(self.stage, self.criterion, bound, self._reported)):
+            progress = Progress(self.stage, self.n_slides, self.criterion, bound, self._reported)
+            if self._callback(progress):
                 self.stopped = True

@@ -15,8 +15,8 @@ from .stepping import guiding_space
 from .threads import Crew, PerThread
 
 # Temperatures, as multiples of the criterion per slide.
-_HOT = 0.15
-_COLD = 0.01
+_HOT = 0.08
+_COLD = 0.015
 
 
 class Search:
@@ -48,7 +48,7 @@ class Search:
     @property
     def _default_work(self) -> float:
         """The work of the default effort: 0.1 s at 16 treatments, and some seconds from 256."""
-        return min(2.5e6 * self._size**1.45, 2e10) * (1 + self._incumbent.limits.problem.dye_effect)
+        return min(1e6 * self._size**1.6, 2e10) * (1 + self._incumbent.limits.problem.dye_effect)
 
     @property
     def _ample_run(self) -> float:
@@ -57,7 +57,7 @@ class Search:
 
     def glance(self) -> None:
         """Make two short runs, which find the optimum of most small problems."""
-        self._round(2, min(self._default_work / 100, self._ample_run))
+        self._round(2, min(self._default_work / 50, self._ample_run))
 
     def default(self) -> None:
         """Spend the default effort."""

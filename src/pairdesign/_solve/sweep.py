@@ -90,23 +90,26 @@ def sweep(
     watch, seed = Watch(None, checked_callback(callback)), draw_seed(rng)
     threads = thread_count(workers, len(problem.treatments))
     reference_measure(problem)
+    designs: dict[int, Design] = {}
     try:
         if executor is None:
             found = map(functools.partial(_at_size, limits_at, seed, threads, watch), counts)
         else:
             task = functools.partial(_at_size, limits_at, seed, max(workers, 1), Watch())
             found = executor.map(task, counts)
-        designs = {}
         for size, design in zip(counts, found, strict=True):
             designs[size] = Design._of(problem, design.slides, design.samples, design._record)
+            watch.n_slides = size
             watch.criterion, watch.bound = design.criterion, design.lower_bound
             watch.report()
         for source, size in [*itertools.pairwise(counts[::-1]), *itertools.pairwise(counts)]:
             hint = _resized(designs[source], limits_at, size)
             if hint and _value(hint, limits_at(size)) < designs[size].criterion * (1 - 1e-12):
                 designs[size] = search_design(limits_at(size), watch, seed, threads, hints=[hint])
-    except SearchInterrupted:
-        raise KeyboardInterrupt from None
+    except KeyboardInterrupt:
+        if not designs:
+            raise
+        raise SearchInterrupted(designs[max(designs)], designs) from None
     return designs
 
 
