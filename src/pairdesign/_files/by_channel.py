@@ -45,12 +45,13 @@ def _sides(table: Table, given: tuple[str, str] | None) -> tuple[int, dict[str, 
         found = {row.cells[column] for row in table.rows}
         for pair in options:
             sides = {dye: side for dye in found for side in (0, 1) if _dye(dye) == _dye(pair[side])}
-            if sides:
+            if len(set(sides.values())) == 2:
                 if pair not in (given, *DYES[:2]):
                     table.notes.append(f"The dye {pair[0]} was taken as red, {pair[1]} as green.")
                 return column, sides
     dyes = sorted({repr(row.cells[columns[0]]) for row in table.rows})
     if len(dyes) == 1:
+        required(table, table.rows[0], columns[0])
         raise ValueError(f"every row has the dye {dyes[0]}, so this is not a two-colour layout")
     raise ValueError(
         f"the column {table.header.cells[columns[0]]!r} holds {listing(dyes, 4)}; "

@@ -12,7 +12,7 @@ from .layout import Channel, Layout, data_rows, layout_of, one_column, required
 from .names import printable, r_names
 from .problems import build_problem, problem_arguments
 from .spelling import misspelt
-from .targets import PROBLEM_COLUMN, descriptions
+from .targets import PROBLEM_COLUMN, SAMPLE_STEMS, descriptions
 
 #: The names of the (red, green) channels, the surest first.
 DYES = (
@@ -23,7 +23,6 @@ DYES = (
     ("hy5", "hy3"),
 )
 _NOT_TREATMENTS = re.compile(r"file|image|path|scan|date|comment|note|barcode")
-_SAMPLES = ("sample", "sampleid", "samplename", "samples")
 
 #: The (red, green) columns for each stem: "RIN" for RIN.Cy5 and RIN.Cy3, "" for Cy5 and Cy3.
 _Pairs = dict[str, tuple[list[int], list[int]]]
@@ -50,12 +49,13 @@ def _stem(name: str, dye: str) -> str | None:
 
 
 def _paired(header: Sequence[str], dyes: tuple[str, str]) -> _Pairs:
+    plain = set(dyes) <= set(map(folded, header))
     spelling: dict[str, str] = {}
     pairs: _Pairs = defaultdict(lambda: ([], []))
     for column, name in enumerate(header):
         for side, dye in enumerate(dyes):
             if len(name) < 300 and (stem := _stem(name, dye)) is not None:
-                if folded(stem) in ("cy5", "cy3", "red", "green", "channel"):  # "Red (Cy5)"
+                if not plain and folded(stem) in ("red", "green", "channel"):  # "Red (Cy5)"
                     stem = ""
                 pairs[spelling.setdefault(stem.casefold(), stem)][side].append(column)
     return {stem: pair for stem, pair in pairs.items() if all(pair)}
@@ -94,7 +94,7 @@ def read_by_slide(table: Table, given: tuple[str, str] | None) -> Layout:
         stem: (one_column(table, red), one_column(table, green))
         for stem, (red, green) in channel_columns(header, given)[1].items()
     }
-    sample = next((stem for stem in pairs if folded(stem) in _SAMPLES), None)
+    sample = next((stem for stem in pairs if folded(stem) in SAMPLE_STEMS), None)
     others = [stem for stem in pairs if stem and stem != sample]
     likely = [stem for stem in others if not _NOT_TREATMENTS.search(stem.casefold())] or others
     main = "" if "" in pairs else likely[0] if likely else str(sample)

@@ -19,6 +19,7 @@ Rank = Callable[[list[str], list[list[str]]], int]
 _DELIMITERS = "\t;,|"
 _HEADER_WITHIN = 200
 _LONGEST_LINE = 2**20
+_OPEN_QUOTE = re.compile(r'(^|[\t;,|])"[^"]*$')
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\u00ad"))
 _SPREADSHEET_ERRORS = frozenset(
     ("#N/A", "#NAME?", "#REF!", "#VALUE!", "#DIV/0!", "#NUM!", "#NULL!", "#SPILL!", UNCOMPUTED)
@@ -92,19 +93,35 @@ def read_table(
     if text.count("\n") + max(map(text.count, _DELIMITERS)) > MAX_CELLS:
         raise too_large(f"{MAX_CELLS:,} cells")
     every = text.split("\n")
-    written = (pair for pair in enumerate(every, 1) if pair[1].strip(_DELIMITERS + ' "'))
-    top = [(n, line[:_LONGEST_LINE]) for n, line in itertools.islice(written, _HEADER_WITHIN)]
+    top = list(itertools.islice(_records(every), _HEADER_WITHIN))
     for delimiters in (_DELIMITERS, " "):
-        found = [
-            (place, -order, delimiter)
-            for order, delimiter in enumerate(delimiters)
-            if (place := _header([Row(n, _split(line, delimiter)) for n, line in top], rank))
-        ]
+        found = []
+        for order, delimiter in enumerate(delimiters):
+            rows = [Row(number, _split(line, delimiter)) for number, line in top]
+            if place := _header(rows, rank):
+                widths = [len(row.cells) for row in rows if row.line >= -place[-1]]
+                found.append((place, widths.count(widths[0]), -order, delimiter))
         if found:
-            place, _, delimiter = max(found)
+            place, _, _, delimiter = max(found)
             return _table(_parse(every, -place[-1], delimiter), notes, delimiter)
     first = next((line for _, line in top if not line.startswith("#")), "")
     raise ValueError(f"found no header with {wanted}. The file starts with {first[:80]!r}")
+
+
+def _records(every: list[str]) -> Iterator[tuple[int, str]]:
+    """Give the lines that hold anything, joining those that a quoted cell spans."""
+    resume = 0
+    for index, line in enumerate(every):
+        if index < resume or not line.strip(_DELIMITERS + ' "'):
+            continue
+        if line.count('"') % 2 and _OPEN_QUOTE.search(line[:_LONGEST_LINE]):
+            ends = [
+                k for k, later in enumerate(every[index + 1 : index + 10]) if later.count('"') % 2
+            ]
+            if ends:
+                resume = index + ends[0] + 2
+                line = " ".join(every[index:resume])
+        yield index + 1, line[:_LONGEST_LINE]
 
 
 def _from_workbook(data: bytes, rank: Rank, wanted: str, sheet: str | None) -> Table:

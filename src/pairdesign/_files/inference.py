@@ -13,6 +13,7 @@ from .._model.problem import Problem
 from .grid import clean, folded
 from .layout import Layout
 from .restate import Baselines, all_pairs, restated, with_baselines
+from .spelling import misspellings
 from .treatments import (
     Entry,
     Matcher,
@@ -113,6 +114,9 @@ def _crossed(columns: dict[str, list[str]], notes: list[str]) -> dict[str, list[
         sizes = len(set(columns[first])), len(set(columns[second]))
         if len(set(pairs)) > max(sizes):
             continue
+        if _BLANK in columns[first] and _BLANK not in columns[second]:
+            first, second, sizes = second, first, sizes[::-1]
+            pairs = [(b, a) for a, b in pairs]
         notes.append(f"{first} and {second} are not crossed, so they count as one factor, {first}.")
         if sizes[0] < sizes[1]:
             joined = [a if b == _BLANK else f"{a}_{b}" for a, b in pairs]
@@ -146,6 +150,8 @@ def inferred(
     outside = _references(layout, distinct, references, baselines)
     inside = [entry for entry in distinct if entry not in outside]
     cells = {name: [e.levels[k] or _BLANK for e in inside] for k, name in enumerate(columns)}
+    for name, own in cells.items():
+        layout.notes += misspellings(f"levels of {name}", _in_order(own))
     cells = _crossed(cells, layout.notes)
     factors = {name: _in_order(levels) for name, levels in cells.items()}
     size = math.prod(map(len, factors.values()))
@@ -220,6 +226,7 @@ def _pairs(
         if name not in treatments:
             raise unknown("reference", name, treatments)
     problem = restated(all_pairs(treatments, outside), None, options)[0]
+    layout.notes += misspellings("labels", treatments)
     note = ALL_PAIRS_NOTE + (f", apart from those with {listing(outside)}." if outside else ".")
     likely = [name for name in treatments if is_reference_word(name) or name == layout.reference]
     if references is None and likely and len(treatments) > 2:

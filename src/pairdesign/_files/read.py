@@ -1,5 +1,6 @@
 """Reading a layout that is already planned or run."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -13,14 +14,17 @@ from .atomic import PathLike
 from .by_channel import has_channel_rows, read_by_channel
 from .by_slide import channel_columns, read_by_slide
 from .document import as_value_errors, design_from_document, parse_versioned
-from .grid import read_table
+from .grid import filled, read_table
 from .inference import inferred, with_given_factors
 from .layout import Layout, layout_of
 from .problems import problem_document
 from .restate import Baselines, restated
-from .source import decode, is_workbook, naming, read_bytes
+from .source import decode, is_workbook, naming, read_bytes, too_large
 from .treatments import UnknownTreatments as UnknownTreatments
 from .treatments import match
+
+_MOST_COLUMNS = 1000
+_JSON = re.compile(r'\A\s*(\{\s*(\}|$)|\[\s*[\[\]{])|(\A|\n)\s*\{\s*"')
 
 
 def read_layout(
@@ -160,11 +164,11 @@ def _load(
     path: PathLike, given: tuple[str, str] | None, sheet: str | None, encoding: str | None
 ) -> Layout:
     data = read_bytes(path)
-    if not is_workbook(data) and (text := decode(data, encoding)[0].lstrip())[0] in "{[":
-        first = text[:1000].partition("\n")[0]
-        if text[0] == "{" or not first.strip("[ ")[:1].isalpha():  # "[Header]" is a title.
+    if not is_workbook(data):
+        text, notes = decode(data, encoding)
+        if _JSON.search(text[:1000]):
             with as_value_errors():
-                return layout_of(design_from_document(parse_versioned(text)))
+                return replace(layout_of(design_from_document(parse_versioned(text))), notes=notes)
 
     def rank(header: list[str], following: list[list[str]]) -> int:
         if following and max(map(len, following)) < 2:
@@ -178,6 +182,8 @@ def _load(
         "if the channels have other names, give them as red and green (--red, --green)"
     )
     table = read_table(data, rank, wanted, sheet=sheet, encoding=encoding)
+    if len(filled(table.header.cells)) > _MOST_COLUMNS:
+        raise too_large(f"{_MOST_COLUMNS:,} columns for a layout")
     by_slide = channel_columns(table.header.cells, given)[0]
     slide_count(len(table.rows) if by_slide else len(table.rows) // 2)
     return read_by_slide(table, given) if by_slide else read_by_channel(table, given)

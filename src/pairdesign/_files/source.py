@@ -9,6 +9,7 @@ from .atomic import PathLike, as_path
 MAX_BYTES = 64 * 2**20
 MAX_CELLS = 10_000_000
 MAX_COLUMNS = 16_384
+ENCODING_OPTION = " or give its encoding (--encoding)"
 
 # UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
 _MARKS = (
@@ -96,7 +97,7 @@ def decode(data: bytes, encoding: str | None) -> tuple[str, list[str]]:
             ) from None
         notes.append(
             f"Line {line} is not UTF-8, so the file was read as Windows-1252. If labels look "
-            "wrong, save it as UTF-8 or give its encoding (--encoding)."
+            f"wrong, save it as UTF-8{ENCODING_OPTION}."
         )
     text = text.lstrip("\ufeff").rstrip("\x1a\0").replace("\r\r\n", "\n")
     text = text.replace("\r\n", "\n").replace("\r", "\n")

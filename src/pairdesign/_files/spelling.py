@@ -9,11 +9,15 @@ import itertools
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 
 _TOKEN = re.compile(r"\d+(?:[.,]\d+)?|[^\W\d_]+|[^\w\s.]")
 _LONG_WORDS = range(5, 40)
 _MOST_PAIRS = 1000
+_MOST_SENTENCES = 5
+
+#: What every sentence from `misspellings` says.
+ALIKE = "look like misspellings of one another"
 
 
 def _tokens(label: str) -> list[str]:
@@ -33,6 +37,8 @@ def _number(token: str) -> str:
 
 def _keys(label: str) -> Iterator[tuple[str, ...]]:
     """Give keys that two labels share if they are the same but for one slip."""
+    if re.fullmatch(r"[0-9]+\.[0-9]+E[+-][0-9]+|[0-9]E[+-][0-9]{2}", label):  # as Excel shows it
+        label = f"{float(label):g}"
     tokens = _tokens(label)
     yield ("".join(tokens) or label,)
     if not label.isdecimal():
@@ -65,6 +71,18 @@ def lookalikes(labels: Sequence[str]) -> list[tuple[str, str]]:
     found = (pair for pair in itertools.chain(*groups) if pair[0] != pair[1])
     pairs = {(min(pair), max(pair)) for pair in itertools.islice(found, _MOST_PAIRS)}
     return [(labels[first], labels[second]) for first, second in sorted(pairs)]
+
+
+def misspellings(
+    kind: str, labels: Sequence[str], among: Container[str] | None = None
+) -> list[str]:
+    """Write a warning for the first few lookalikes; with `among`, only where one is in it."""
+    pairs = [pair for pair in lookalikes(labels) if among is None or pair[1] in among]
+    return [
+        f"The {kind} {first!r} and {second!r} {ALIKE}, but count as different. "
+        "If they are the same, spell them alike."
+        for first, second in pairs[:_MOST_SENTENCES]
+    ] + [f"Further {kind} {ALIKE}."] * (len(pairs) > _MOST_SENTENCES)
 
 
 def misspelt(label: str, known: Sequence[str], *, strict: bool = False) -> str | None:

@@ -2,6 +2,7 @@
 
 import math
 import re
+import warnings
 from collections import Counter
 from collections.abc import Sequence
 
@@ -10,55 +11,18 @@ import numpy as np
 from .._model.checks import check_treatment_count, listing, plural, unknown
 from .._model.frozen import Floats
 from .atomic import PathLike
-from .grid import Row, Table, clean, filled, folded, read_table
-from .source import naming, read_bytes
+from .grid import Rank, Row, Table, clean, filled, folded, read_table
+from .numbers import Numbers, as_number
+from .source import ENCODING_OPTION, naming, read_bytes
 from .targets import NUISANCE
 
-_DECIMAL = r"[+-]?(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eE][+-]?[0-9]+)?"
-_NUMBER = re.compile(rf"({_DECIMAL})(?:\s*/\s*({_DECIMAL}))?")
-_GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _FORBIDDEN = ("inf", "+inf", "infinity", "∞", "forbidden")
 _EFFECT_CORNERS = ("effect", "effects", "contrast", "contrasts", "name")
 _TREATMENT_CORNERS = ("target", "targets", "treatment", "treatments", "level", "levels")
+_CORNERS = _EFFECT_CORNERS + _TREATMENT_CORNERS
 _WEIGHT = ("weight", "weights")
-
-
-def _plain(cell: str) -> str:
-    return cell.replace("−", "-").replace("–", "-")
-
-
-def _number(cell: str) -> float | None:
-    if not (match := _NUMBER.fullmatch(_plain(cell))):
-        return None
-    above, below = (float(part.replace(",", ".")) for part in (match[1], match[2] or "1"))
-    return above / below if below and math.isfinite(above / below) else None
-
-
-class _Numbers:
-    """Reads a table's numbers, with the decimal mark that the table itself shows."""
-
-    def __init__(self, table: Table, columns: Sequence[int]) -> None:
-        self._header = table.header.cells
-        cells = {_plain(row.cells[k]) for row in table.rows for k in columns}
-        clear = [c for c in cells if _NUMBER.fullmatch(c) and not _GROUPED.fullmatch(c)]
-        shown = {mark for mark in ".," if any(mark in cell for cell in clear)}
-        if not shown:
-            commas = table.delimiter == ";" and any("," in cell for cell in cells)
-            shown = {"," if commas else "."}
-        self._mark = shown.pop() if len(shown) == 1 else None
-
-    def read(self, row: Row, column: int) -> float:
-        cell = row.value(column)
-        where = f"line {row.line} has {cell[:40]!r} under {self._header[column]!r}"
-        number = _number(cell)
-        if number is None:
-            raise ValueError(f"{where}, which is not a number; write it like 2, -0.5 or 1/3")
-        if _GROUPED.fullmatch(_plain(cell)) and (self._mark is None or self._mark not in cell):
-            raise ValueError(
-                f"{where}, which could be a decimal or thousands; write it with the table's "
-                "decimal mark and a fourth decimal, or with no mark"
-            )
-        return number
+_NOT_VARIANCES = re.compile(r"sd|se|std.*|standard.*|weights?|costs?|precision")
+_REMARKS = re.compile(r"(comment|note|remark|description)s?")
 
 
 def _spans(header: list[str], following: list[list[str]]) -> bool:
@@ -70,10 +34,38 @@ def _spans(header: list[str], following: list[list[str]]) -> bool:
     return own >= sorted(widths or [0])[len(widths) // 2] - (own > 2 or header[1] != "")
 
 
+def _read(path: PathLike, rank: Rank, wanted: str) -> Table:
+    """Read a table less any row of totals. A problem has no notes, so guesses are warnings."""
+    table = read_table(read_bytes(path), rank, wanted)
+    last = table.rows[-1]
+    if len(table.rows) > 1 and folded(next(filter(None, last.cells), "")) in ("total", "totals"):
+        table.notes.append(f"Line {table.rows.pop().line}: skipped as a row of totals.")
+    for note in table.notes:
+        warnings.warn(f"{path}: {note.replace(ENCODING_OPTION, '')}", UserWarning, stacklevel=3)
+    return table
+
+
+def _used_columns(table: Table) -> list[int]:
+    """List the columns, less empty ones and those of remarks."""
+    used = []
+    for k, name in enumerate(table.header.cells):
+        cells = [row.cells[k] for row in table.rows if row.cells[k]]
+        remarks = k and _REMARKS.fullmatch(folded(name)) and not any(map(as_number, cells))
+        if (name or cells) and not remarks:
+            used.append(k)
+    return used
+
+
 def _named_columns(table: Table) -> list[int]:
-    """List the columns in use, and check that all but the first have distinct names."""
+    """List the column of the rows' names, then the others, whose own names must be distinct."""
     header = table.header.cells
-    columns = [k for k in range(len(header)) if header[k] or any(r.cells[k] for r in table.rows)]
+    columns = _used_columns(table)
+    for k in columns:
+        if folded(header[k]) in _CORNERS and any(as_number(r.cells[k]) is None for r in table.rows):
+            columns.sort(key=k.__ne__)
+            break
+    if len(columns) < 2:
+        raise ValueError(f"line {table.header.line} names no treatments; give each a column")
     for k in columns[1:]:
         if not header[k]:
             raise ValueError(f"column {k + 1} has no name on line {table.header.line}; name it")
@@ -103,9 +95,9 @@ def _balanced(matrix: Floats) -> list[bool]:
 def _contrast_rank(header: list[str], following: list[list[str]]) -> int:
     if not _spans(header, following):
         return 0
-    if folded(header[0]) in _EFFECT_CORNERS + _TREATMENT_CORNERS:
+    if any(folded(name) in _CORNERS for name in header):
         return 2
-    numbers = [_number(cell) for cell in header[1:] if cell]
+    numbers = [as_number(cell) for cell in header[1:] if cell]
     is_data = header[0] and None not in numbers and min(filter(None, numbers), default=0) < 0
     return 0 if is_data else 1
 
@@ -117,10 +109,10 @@ def read_contrasts(path: PathLike) -> tuple[list[str], dict[str, list[float]], d
     """
     with naming(path):
         wanted = "'effect' and then the treatments, above a row of coefficients for each effect"
-        table = read_table(read_bytes(path), _contrast_rank, wanted)
+        table = _read(path, _contrast_rank, wanted)
         first, *columns = _named_columns(table)
         header, rows = table.header.cells, table.rows
-        numbers = _Numbers(table, columns)
+        numbers = Numbers(table, columns)
         cells = np.array(
             [[numbers.read(r, k) if r.cells[k] else math.nan for k in columns] for r in rows]
         )
@@ -159,7 +151,7 @@ def _effects_are_columns(
     by_row, by_column = (all(_balanced(np.nan_to_num(m))) for m in (cells, cells.T))
     if by_row != by_column:
         return by_column
-    if by_row and folded(corner) not in _EFFECT_CORNERS + _TREATMENT_CORNERS:
+    if by_row and folded(corner) not in _CORNERS:
         raise ValueError(
             "both its rows and its columns sum to 0, so either could be the effects; start line "
             f"{table.header.line} with 'effect' or 'treatment', to say what each row is"
@@ -178,23 +170,24 @@ def read_pair_variances(path: PathLike, treatments: Sequence[str]) -> Floats:
 
     with naming(path):
         wanted = "the treatments, or with three columns such as first, second and variance"
-        table = read_table(read_bytes(path), rank, wanted)
+        table = _in_known_case(_read(path, rank, wanted), index_of)
         matrix = np.full((len(treatments),) * 2, math.nan)
         lines = np.zeros(matrix.shape, dtype=np.int64)
         rest = math.nan
         for row, first, second, variance in _variances(table, index_of):
-            if first == second == "*" and "*" not in index_of:
+            is_rest = first == second == "*" and "*" not in index_of
+            if (is_rest or first != second) and not variance > 0:
+                raise ValueError(
+                    f"line {row.line} gives {first}, {second} the variance {variance:g}; "
+                    "make it positive, or inf to forbid the pair"
+                )
+            if is_rest:
                 rest = variance
                 continue
             for name in first, second:
                 if name not in index_of:
                     raise ValueError(f"line {row.line}: {unknown('treatment', name, treatments)}")
             i, j = index_of[first], index_of[second]
-            if i != j and not variance > 0:
-                raise ValueError(
-                    f"line {row.line} gives {first}, {second} the variance {variance:g}; "
-                    "make it positive, or inf to forbid the pair"
-                )
             if lines[i, j] and not math.isclose(matrix[i, j], variance, rel_tol=1e-9):
                 raise ValueError(
                     f"line {row.line} gives {first}, {second} the variance {variance:g}, but "
@@ -213,26 +206,36 @@ def read_pair_variances(path: PathLike, treatments: Sequence[str]) -> Floats:
         return matrix
 
 
+def _in_known_case(table: Table, known: dict[str, int]) -> Table:
+    """Respell the labels that differ from one treatment in letter case alone."""
+    counts = Counter(name.casefold() for name in known)
+    proper = {name.casefold(): name for name in known if counts[name.casefold()] == 1}
+    for row in (table.header, *table.rows):
+        row.cells[:] = [proper.get(cell.casefold(), cell) for cell in row.cells]
+    return table
+
+
 def _variances(table: Table, known: dict[str, int]) -> list[tuple[Row, str, str, float]]:
     """List the pairs of either shape of table."""
     header = table.header.cells
-    used = [k for k in range(len(header)) if header[k] or any(r.cells[k] for r in table.rows)]
+    used = _used_columns(table)
     names = [header[k] for k in used]
     rows = table.rows
     headless = (
         len(used) == 3
         and all(name in known or name == "*" for name in names[:2])
-        and (_number(names[2]) is not None or names[2].casefold() in _FORBIDDEN)
+        and (as_number(names[2]) is not None or names[2].casefold() in _FORBIDDEN)
     )
     if headless or not any(name in known for name in names[1:]):
-        named = [k for k in used[2:] if folded(header[k]).startswith("var")]
-        other = re.match(r"(sd|se|std.*|standard.*|weights?|costs?|precision)$", folded(names[-1]))
-        if len(named) != 1 and (len(used) != 3 or other):
+        named = [k for k in used if re.match("var$|variance", folded(header[k]))]
+        other = any(_NOT_VARIANCES.fullmatch(folded(name)) for name in names)
+        if len(used) < 3 or (len(named) != 1 and (len(used) > 3 or other)):
             raise ValueError(
                 f"line {table.header.line} has neither the treatments ({listing(list(known))}) "
                 "nor two columns of treatments and then one named 'variance'"
             )
-        columns = named or used[2:]
+        columns = named[:1] or used[2:]
+        used.remove(columns[0])
         rows = [table.header, *rows] if headless else rows
         cells = [(row, row.value(used[0]), row.value(used[1]), columns[0]) for row in rows]
     else:
@@ -245,9 +248,10 @@ def _variances(table: Table, known: dict[str, int]) -> list[tuple[Row, str, str,
             (row, row.value(first), header[k], k)
             for row in rows
             for k in columns
-            if row.cells[k] and (row.cells[first] != header[k] or _number(row.cells[k]) is not None)
+            if row.cells[k]
+            and (row.cells[first] != header[k] or as_number(row.cells[k]) is not None)
         ]
-    numbers = _Numbers(Table(table.header, rows, [], table.delimiter), columns)
+    numbers = Numbers(Table(table.header, rows, [], table.delimiter), columns)
     return [
         (row, a, b, math.inf if row.cells[k].casefold() in _FORBIDDEN else numbers.read(row, k))
         for row, a, b, k in cells

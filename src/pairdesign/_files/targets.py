@@ -11,6 +11,7 @@ from .._model.design import Design
 from .._model.frozen import Floats, Ints
 from .._model.problem import Problem
 from .document import FORMAT_VERSION
+from .grid import clean, folded
 from .names import r_names
 from .problems import problem_document
 
@@ -20,6 +21,8 @@ Columns = dict[str, list[Any]]
 PROBLEM_COLUMN = "Problem"
 #: The start of the names of columns that complete the model, but are not effects.
 NUISANCE = "nuisance."
+#: What a pair of columns with the names of samples may be called.
+SAMPLE_STEMS = ("sample", "samples", "sampleid", "samplename")
 # Excel cuts a cell at 32,767 characters.
 _LONGEST_CELL = 32_000
 _CHANNELS = (("Cy3", 1), ("Cy5", 0))
@@ -30,11 +33,11 @@ def descriptions(problem: Problem) -> dict[str, list[str]]:
     stems = {"Label": list(problem.treatments)}
     factors = problem._factors
     if factors:
-        taken = {"label", "sample"}
+        taken = {"", "label", *SAMPLE_STEMS}
         for k, (name, levels) in enumerate(problem.factors.items()):
-            while name.strip().casefold() in taken:
+            while folded(clean(name)) in taken:
                 name += ".factor"
-            taken.add(name.strip().casefold())
+            taken.add(folded(clean(name)))
             stems[name] = ["" if cell is None else levels[cell[k]] for cell in factors.cells]
     return stems
 

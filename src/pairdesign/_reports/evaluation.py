@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
-from .._files.spelling import lookalikes
+from .._files.spelling import ALIKE, misspellings
 from .._model import summary
 from .._model.checks import listing, plural
 from .._model.design import Design, check_design
@@ -20,7 +20,6 @@ from .._solve.progress import Callback
 
 # Criteria within this share of each other are equal.
 _TIE = 1e-9
-_MOST_MISSPELLINGS = 5
 
 
 class Evaluation(Frozen):
@@ -109,6 +108,8 @@ class Evaluation(Frozen):
 
 
 def _sections(design: Design, comparison: Sequence[str], warnings: Sequence[str]) -> list[Section]:
+    notes = tuple(note for note in design._record.notes if note not in (*warnings, *comparison))
+    design = design._with_record(replace(design._record, notes=notes))
     sections = [section for section in summary.sections(design) if section.kind != "warnings"]
     place = [section.kind for section in sections].index("quality")
     if comparison:  # It knows more than the summary's verdict, which rests on a bound alone.
@@ -214,24 +215,19 @@ def layout_warnings(design: Design) -> tuple[str, ...]:
     return (*_misspellings(design), *summary.warnings_for(design), *_reused_samples(design))
 
 
-def _misspellings(design: Design) -> Iterator[str]:
+def _misspellings(design: Design) -> list[str]:
+    """Add to what the file's reader saw, which may lie in columns that are no longer factors."""
     problem = design.problem
-    groups = {f"levels of {name}": levels for name, levels in problem.factors.items()}
-    pairs = [(kind, *pair) for kind, names in groups.items() for pair in lookalikes(names)]
-    references = problem._factors.arguments["references"] if problem._factors else None
-    if references is None or references:
-        pairs += [
-            ("labels", first, second)
-            for first, second in lookalikes(problem.treatments)
-            if references is None or second in references
-        ]
-    for kind, first, second in pairs[:_MOST_MISSPELLINGS]:
-        yield (
-            f"The {kind} {first!r} and {second!r} look like misspellings of one another, but "
-            "count as different. If they are the same, spell them alike."
-        )
-    if len(pairs) > _MOST_MISSPELLINGS:
-        yield "More labels look alike than are listed here."
+    found = [note for note in design._record.notes if ALIKE in note]
+    if found:
+        return found
+    if problem._factors is None:
+        return misspellings("labels", problem.treatments)
+    for name, levels in problem.factors.items():
+        found += misspellings(f"levels of {name}", levels)
+    if references := problem._factors.arguments["references"]:
+        found += misspellings("labels", problem.treatments, references)
+    return found
 
 
 def _reused_samples(design: Design) -> Iterator[str]:
