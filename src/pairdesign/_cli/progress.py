@@ -26,7 +26,7 @@ def progress_text(progress: "Progress", elapsed: float) -> str:
         parts.append(f"bound {progress.lower_bound:.7g}")
         if math.isfinite(progress.criterion):
             parts.append(f"gap {max(0, 1 - progress.lower_bound / progress.criterion):.2%}")
-    return "  ".join([*parts, progress.stage, "(Ctrl-C stops)"])
+    return "  ".join([*parts, f"{progress.stage}, {progress.n_slides} slides", "(Ctrl-C stops)"])
 
 
 def _columns() -> int:

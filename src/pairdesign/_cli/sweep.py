@@ -32,7 +32,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_basic_output(parser, "efficiency against size", "standard errors against size")
 
 
-def _result(designs: "dict[int, Design]", task: Task, args: argparse.Namespace) -> str:
+def _result(
+    designs: "dict[int, Design]", task: Task, args: argparse.Namespace, interrupted: bool
+) -> str:
     from .._files.document import FORMAT_VERSION, design_document
     from .tables import sweep_text
 
@@ -46,6 +48,7 @@ def _result(designs: "dict[int, Design]", task: Task, args: argparse.Namespace) 
             "format_version": FORMAT_VERSION,
             "treatments": task.problem.treatments,
             "notes": task.notes,
+            "interrupted": interrupted,
             "designs": [
                 design_document(design) | ({"power": powers[size]} if powers else {})
                 for size, design in designs.items()
@@ -56,23 +59,30 @@ def _result(designs: "dict[int, Design]", task: Task, args: argparse.Namespace) 
 
 def run(args: argparse.Namespace) -> int:
     """Find the best design at each size, and put out a row for each."""
+    from .._model.errors import SearchInterrupted
     from .._solve.sweep import sweep
 
     check_outputs(args)
     task = build_task(args)
     analyses.check_power(args, task.problem)
-    with progress_line() as callback:
-        designs = sweep(
-            task.problem,
-            sorted(set(args.slides)),
-            existing=task.existing,
-            callback=callback,
-            **search_keywords(args),
-        )
+    interrupted = False
+    try:
+        with progress_line() as callback:
+            designs = sweep(
+                task.problem,
+                sorted(set(args.slides)),
+                existing=task.existing,
+                callback=callback,
+                **search_keywords(args),
+            )
+    except SearchInterrupted as interruption:
+        designs, interrupted = interruption.designs, True
     saves = [
         (path, functools.partial(pictures.save_picture, kind, designs))
         for kind, path in (("efficiency_curve", args.plot), ("error_curve", args.plot_errors))
         if path
     ]
-    deliver(args, _result(designs, task, args), saves)
-    return 0
+    deliver(args, _result(designs, task, args, interrupted), saves)
+    if interrupted:
+        console.tell("interrupted; these are the sizes that had finished")
+    return console.INTERRUPTED if interrupted else 0

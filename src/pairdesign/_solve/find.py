@@ -192,7 +192,7 @@ def _begin(incumbent: Incumbent, watch: Watch, hints: Iterable[Counts]) -> Count
     limits = incumbent.limits
     starts: list[tuple[Counts | None, int | None]] = []
     if limits.names():
-        starts.append((grow(limits, limits.existing_counts), None))
+        starts.append((grow(limits), None))
     if not len(limits.existing):
         free = Limits(limits.problem, limits.n_slides)
         plan = Plan(guiding_space(limits.problem), False, free.rules)

@@ -3,6 +3,7 @@
 import bisect
 import contextlib
 import itertools
+import math
 
 from .._core.plan import Plan
 from .._core.space import Space
@@ -23,14 +24,14 @@ _MOST_STARTS = 128
 _MOST_WORK = 1e10
 
 
-def guiding_space(problem: Problem) -> Space:
+def guiding_space(problem: Problem, *, singular_start: bool = False) -> Space:
     """Give the space that heuristics work in.
 
     Where designs may be singular, only the criterion keeps an effect estimable, so no weight
     may be negligible. Every design is judged by the true criterion afterwards.
     """
     floor = 1e-3 * problem.weights.max()
-    if problem._complete or problem.weights.min() >= floor:
+    if (problem._complete and not singular_start) or problem.weights.min() >= floor:
         return problem._space
     return problem._make_space(problem.weights.clip(floor))
 
@@ -53,10 +54,10 @@ def _starts(sizes: list[int], smallest: int, n_slides: int, n_treatments: int) -
     return near[: max(1, bisect.bisect(list(totals), _MOST_WORK))]
 
 
-def grow(limits: Limits, counts: Counts) -> Counts | None:
-    """Step up to the full size within the limits, several slides at a time while many lack."""
-    plan = Plan(guiding_space(limits.problem), False, limits.rules)
-    return Stepper(plan).step(*counts, batch=1 / (16 * len(limits.problem.treatments)))
+def grow(limits: Limits) -> Counts | None:
+    """Step up from the existing slides within the limits, in batches while many are missing."""
+    plan = Plan(guiding_space(limits.problem, singular_start=True), False, limits.rules)
+    return Stepper(plan).step(*limits.existing_counts, batch=1 / (16 * len(limits.caps)))
 
 
 def best_stepped(limits: Limits, plan: Plan, watch: Watch) -> tuple[Counts | None, int]:
@@ -83,7 +84,7 @@ def best_stepped(limits: Limits, plan: Plan, watch: Watch) -> tuple[Counts | Non
     finally:
         plan.meter.poll = None
     # Where no rounding of a workable size estimates every effect, start from no slides.
-    return stepper.best.counts() or grow(limits, limits.existing_counts), stepper.start
+    return stepper.best.counts() or grow(limits), stepper.start
 
 
 def step_to(design: Design, n_slides: int) -> Design:
@@ -114,8 +115,10 @@ def step_to(design: Design, n_slides: int) -> Design:
     problem = design.problem
     limits = Limits(problem, n_slides)
     limits.check()
-    stepper = Stepper(Plan(guiding_space(problem), False, limits.rules))
-    counts = stepper.step(*tally(design.slides, len(problem.treatments)))
+    space = guiding_space(problem, singular_start=math.isinf(design._plain_fit.criterion))
+    counts = Stepper(Plan(space, False, limits.rules)).step(
+        *tally(design.slides, len(problem.treatments))
+    )
     if counts is None:
         raise InfeasibleError(f"no slide can be dropped on the way to {n_slides}; ask for more")
     return assemble(limits, paint(limits, counts), Record(start=design.n_slides))

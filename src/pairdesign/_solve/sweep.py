@@ -126,7 +126,7 @@ def _resized(design: Design, limits_at: _LimitsAt, size: int) -> Counts | None:
     """Step a design to another size. Going up, its slides keep their colours."""
     if size > design.n_slides:
         limits = limits_at(size, existing=design)
-        counts = grow(limits, limits.existing_counts)
+        counts = grow(limits)
     else:
         limits = limits_at(size)
         stepper = Stepper(Plan(guiding_space(design.problem), False, limits.rules))
