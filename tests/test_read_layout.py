@@ -190,6 +190,8 @@ def test_size_limits(read, tmp_path):
         read(packed.getvalue())
     with pytest.raises(ValueError, match="10,000,000 cells"):
         read("Cy3,Cy5" + ",x" * 10_000 + "\na,b" * 1001)
+    with pytest.raises(ValueError, match="1,001,000 lines"):
+        read("Cy3,Cy5" + "\na,b" * 1_001_001)
     with pytest.raises(ValueError, match="1,000 columns"):
         read("Cy3,Cy5" + ",x" * 999 + "\na,b")
     with pytest.raises(ValueError, match="limit of 4,096"):
@@ -274,6 +276,9 @@ def test_an_sdrf_pool_of_treatments_is_a_reference(read):
 def test_columns_beside_the_channels(read):
     varying = "Cy3,Cy5,RIN.Cy3,RIN.Cy5\nx,y,9.0,5.0\ny,x,2.5,9.0\n"
     assert read(varying).problem.treatments == ("x", "y")
+    assert read(varying.replace("5.0", "#N/A")).labels == read(varying).labels
+    with pytest.raises(ValueError, match="line 2 has the spreadsheet error #N/A"):
+        read(varying.replace("5.0", "#N/A"), factor_columns=["RIN"])
     with_rin = read(varying, factor_columns=["treatment", "RIN"])
     assert with_rin.labels == (("y_5.0", "x_9.0"), ("x_9.0", "y_2.5"))
     crossed = "Cy3 age,Cy5 age,Cy3 sex,Cy5 sex\n2,10,f,f\n10,10,f,m\n10,2,m,m\n"

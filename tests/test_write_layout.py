@@ -36,9 +36,10 @@ PROBLEMS = {
     "counts": factorial((2, 3), weights=(1, 2), parametrization=["orthogonal", "all-to-next"]),
     "named": factorial(NAMED, dye_effect=True, effect_weights={"diet[high-low]": 3}),
     "awkward": factorial({"sample": ["-", "+", "=1+1"], "Label": ["NA", "00", "0", " b#2", "é"]}),
+    "like headers": factorial({"0;": ["#N/A", "Cy5"], ";": ["0", ";"], "red": ["#REF!", "{"]}),
     "limited": factorial(NAMED, exclude=["I_high"], references=["pool"], forbid=[(0, 1)]),
     "additive": factorial((2, 2, 2), max_order=1, variance_ratios=range(8)),
-    "pairs": Problem(["z", "T", "'=a", "Cy3"], "all-pairs", weights=[1, 2, 3, 4, 5, 0]),
+    "pairs": Problem(["Cy5", "T", "'=a", "Cy3"], "all-pairs", weights=[1, 2, 3, 4, 5, 0]),
     "own": Problem(
         list("cba"), {"z": [1, -1, 0], "a": [1 / 3, -1, 2 / 3]}, pair_variances=VARIANCES
     ),

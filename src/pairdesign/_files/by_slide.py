@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from .._model.checks import listing
 from .._model.problem import Problem
 from .document import as_value_errors, parse_versioned
-from .grid import Row, Table, clean, folded
+from .grid import Row, Table, clean, computed, folded
 from .layout import Channel, Layout, data_rows, layout_of, one_column, required
 from .names import printable, r_names
 from .problems import build_problem, problem_arguments
@@ -101,17 +101,14 @@ def read_by_slide(table: Table, given: tuple[str, str] | None) -> Layout:
     several = main != "" and len(likely) > 1
     keys = [k for stem in (likely if several else [main]) for k in pairs[stem]]
     rows = data_rows(table, keys)
-    for row in rows:
-        if {row.cells[k].casefold() for k in pairs[main]} == set(DYES[0]):
-            raise ValueError(f"line {row.line} starts a second table; keep one to a file")
 
     def cells(stem: str | None) -> list[str]:
         if stem is None:
             return [""] * (2 * len(rows))
-        return [row.value(k) for row in rows for k in pairs[stem]]
+        return [row.cells[k] for row in rows for k in pairs[stem]]
 
-    samples = cells(sample)
     places = [row.line for row in rows for _ in range(2)]
+    samples = list(map(computed, cells(sample), places))
     names = samples if several else [required(table, r, k) for r in rows for k in pairs[main]]
     notes = table.notes
     red, green = (header[k] for k in pairs[main])
@@ -120,6 +117,9 @@ def read_by_slide(table: Table, given: tuple[str, str] | None) -> Layout:
     columns = {stem: cells(stem) for stem in others}
     if main == "" and (problem := _stored_problem(table, rows, names)):
         return _own_layout(problem, table, Layout(_channels(places, names, {}, samples)), columns)
+    for row in rows:
+        if {row.cells[k].casefold() for k in pairs[main]} == set(DYES[0]):
+            raise ValueError(f"line {row.line} starts a second table; keep one to a file")
     if main != "":
         return Layout(
             _channels(places, names, columns, samples), others, likely * several, notes=notes
@@ -156,6 +156,7 @@ def _described(
     columns = {**columns, **steady}
     if "Label" in steady:
         labels = [label or name for label, name in zip(steady["Label"], names, strict=True)]
+        labels = list(map(computed, labels, places))
         if len(set(labels)) == len(set(names)):
             names = labels
             del steady["Label"], columns["Label"]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from .._model.checks import listing, unknown
 from .names import unguarded
-from .source import MAX_CELLS, MAX_COLUMNS, decode, is_workbook, too_large
+from .source import MAX_CELLS, MAX_COLUMNS, MAX_LINES, decode, is_workbook, too_large
 from .workbook import UNCOMPUTED, read_sheets
 
 #: Scores a row as the header, given the next rows: 0 if it is not one, and more if surer.
@@ -34,15 +34,19 @@ class Row(NamedTuple):
 
     def value(self, column: int) -> str:
         """Give a cell that matters, which therefore may not be a failed formula."""
-        cell = self.cells[column]
-        if cell == UNCOMPUTED:
-            raise ValueError(
-                f"line {self.line} has a formula with no saved value; "
-                "open the workbook in a spreadsheet and save it"
-            )
-        if cell in _SPREADSHEET_ERRORS:
-            raise ValueError(f"line {self.line} has the spreadsheet error {cell}; retype the cell")
-        return cell
+        return computed(self.cells[column], self.line)
+
+
+def computed(cell: str, line: int) -> str:
+    """Refuse a cell that is a failed formula."""
+    if cell == UNCOMPUTED:
+        raise ValueError(
+            f"line {line} has a formula with no saved value; "
+            "open the workbook in a spreadsheet and save it"
+        )
+    if cell in _SPREADSHEET_ERRORS:
+        raise ValueError(f"line {line} has the spreadsheet error {cell}; retype the cell")
+    return cell
 
 
 @dataclass(frozen=True)
@@ -90,6 +94,8 @@ def read_table(
     if sheet is not None:
         raise ValueError("it is not a workbook, so it has no sheets; leave out sheet (--sheet)")
     text, notes = decode(data, encoding)
+    if text.count("\n") > MAX_LINES:
+        raise too_large(f"{MAX_LINES:,} lines")
     if text.count("\n") + max(map(text.count, _DELIMITERS)) > MAX_CELLS:
         raise too_large(f"{MAX_CELLS:,} cells")
     every = text.split("\n")

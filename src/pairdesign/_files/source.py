@@ -8,6 +8,7 @@ from .atomic import PathLike, as_path
 
 MAX_BYTES = 64 * 2**20
 MAX_CELLS = 10_000_000
+MAX_LINES = 1_001_000
 MAX_COLUMNS = 16_384
 ENCODING_OPTION = " or give its encoding (--encoding)"
 

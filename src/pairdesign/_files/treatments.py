@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from .._model.checks import check_treatment_count, listing
 from .._model.problem import Problem
-from .grid import clean, folded
+from .grid import clean, computed, folded
 from .layout import Layout
 from .names import r_names
 from .spelling import misspelt
@@ -50,7 +50,7 @@ def entries(layout: Layout, columns: Sequence[str]) -> list[Entry]:
     places = [list(layout.columns).index(name) for name in columns]
     found = []
     for channel in layout.channels:
-        levels = tuple(channel.values[k] for k in places)
+        levels = tuple(computed(channel.values[k], channel.line) for k in places)
         if not any(levels) or (columns and channel.label == layout.reference):
             if not channel.label:
                 raise ValueError(
