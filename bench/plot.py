@@ -20,7 +20,7 @@ def write_plot(curves: Iterable[Curve], path: Path) -> None:
             label = f"{curve.name}: exponent {curve.exponent:.2f}"
             ax.loglog(curve.x, curve.y, marker=marker, label=label)
         ax.set(xlabel=x_label, ylabel=y_label)
-        ax.set_xticks(group[0].x, [f"{x:,}" for x in group[0].x])
+        ax.set_xticks(group[0].x, [f"{x:,}" for x in group[0].x], fontsize="small")
         ax.set_xticks([], minor=True)
         ax.margins(y=0.2)
         ax.grid(alpha=0.3)

@@ -77,7 +77,7 @@ def one_step(settings: Settings) -> Section:
         "and a short walk up, per step, so it includes the periodic refactorisations but not the "
         "first. Python's call overhead, timed on 1×1 matrices, is taken off `dger`.",
     )
-    sizes, times, ratios = [], [], []
+    sizes, times, blas_times, ratios = [], [], [], []
     for n_factors in (2, 3) if settings.quick else (3, 4, 5):
         case = Case((4,) * n_factors)
         steps = 1000 if case.size > 256 else 4000
@@ -96,6 +96,7 @@ def one_step(settings: Settings) -> Section:
         blas = max(updates - overhead, 1e-9) / _DGER_ROUNDS
         sizes.append(case.size)
         times.append(step)
+        blas_times.append(blas)
         ratios.append(step / blas)
         section.add(case.size, duration(step), duration(blas), ratio(ratios[-1]))
     section.judge(
@@ -105,9 +106,11 @@ def one_step(settings: Settings) -> Section:
         max(ratios) <= 1.5,
         max(ratios),
     )
-    slope = exponent(sizes, times)
-    section.curves.append(Curve("one step", "treatments, v", "seconds", sizes, times, slope))
-    section.judge(
-        "A step's time: exponent in v", f"{slope:.2f}", "2 (at most 2.2)", slope <= 2.2, slope
-    )
+    for name, series in (("one step", times), ("two dger calls", blas_times)):
+        fit = exponent(sizes, series)
+        section.curves.append(Curve(name, "treatments, v", "seconds", sizes, series, fit))
+    slope, blas_slope = (curve.exponent for curve in section.curves)
+    # Both exceed 2 where the matrices outgrow a cache.
+    figure = f"{slope:.2f} (`dger`: {blas_slope:.2f})"
+    section.judge("A step's time: exponent in v", figure, "2 (at most 2.2)", slope <= 2.2, slope)
     return section

@@ -30,13 +30,14 @@ def treatments(settings: Settings) -> Section:
         "Many treatments",
         _COLUMNS,
         "One default call in a fresh process. The exponent is fitted to the memory beyond the "
-        "imports, on the problems with factors of two levels.",
+        "imports, on the rows up to the first of the largest size. It starts above 256 treatments, "
+        "because up to there the default also holds the nodes of a proof.",
     )
     if settings.quick:
         series = [Case((2,) * 5, 62), Case((2,) * 6, 125)]
         others = [Case((4, 4, 4), 125, "all-to-next")]
     else:
-        series = [Case((2,) * 8, 500), Case((2,) * 9, 1000), Case((2,) * 10, 2000)]
+        series = [Case((2,) * 5 + (3, 3), 562), Case((2,) * 9, 1000), Case((2,) * 10, 2000)]
         others = [Case((4,) * 5, 2000), Case((4,) * 5, 2000, "all-to-next")]
     runs = {case: _alone(section, case) for case in series + others}
 
