@@ -114,6 +114,14 @@ def test_table_3(case):
     assert (design.efficiency_dye == printed(figures["efficiency_dye"])) != misprinted
 
 
+@each_case("design")
+def test_three_printed_colourings_are_not_nearly_symmetric(case):
+    design = Design(problem_of(case), slides_of(case["printed"]["design"]))
+    red = np.bincount(design.slides[:, 0], minlength=len(design.uses))
+    off_by = {"ex5-baseline": 2, "ex3-all-to-next": 3, "ex4-all-to-next": 2}
+    assert np.abs(2 * red - design.uses).max() == off_by.get(case["name"], 1)
+
+
 def test_reversing_one_slide_mends_example_5():
     case = BY_NAME["ex5-baseline"]
     slides = slides_of(case["printed"]["design"])

@@ -14,6 +14,8 @@ from .state cimport Move, add_term, cross, g_of, h_of
 
 cdef enum:
     QUANTILES = 4096
+# The last share of a run, which cools a further tenfold: networks freeze later than factorials.
+cdef double QUENCH = 0.15
 
 # Quantiles of log U for uniform U: a move is taken if its gain exceeds temperature times one.
 cdef double LOG_UNIFORM[QUANTILES]
@@ -45,7 +47,7 @@ cdef class Annealer:
         order = np.argsort(ends, kind="stable")
         self.first = np.searchsorted(ends[order], np.arange(plan.v + 1))
         self.partners = ends[order ^ 1].astype(np.intp)
-        self.crossings = 64 if plan.rules.capped or plan.rules.survive else 0
+        self.crossings = 64 if plan.rules.capped or plan.rules.survive else 24
 
     def run(self, pairs, counts, uint64_t seed, double work, double hot, double cold):
         """Anneal from a design for some work, leaving the best admissible one met in `best`.
@@ -198,14 +200,15 @@ cdef class Annealer:
 
     cdef int cool(self, double end, double hot, double cold) except -1 nogil:
         cdef Move move
-        cdef double length = end - self.plan.meter.work, temperature
+        cdef double length = end - self.plan.meter.work, left, temperature
         cdef double cost = 22 + self.plan.v / 16.0
         cdef int _proposal
         # With many slides per treatment, a swap changes the criterion by less than its share.
         cdef double n = self.plan.rules.n_slides, share = min(1, 1.6 * self.plan.v / n) / n
         while self.plan.meter.work < end:
-            temperature = self.best.value * share * cold * pow(
-                hot / cold, (end - self.plan.meter.work) / length
+            left = (end - self.plan.meter.work) / length - QUENCH
+            temperature = self.best.value * share * cold * (
+                pow(hot / cold, left / (1 - QUENCH)) if left > 0 else pow(10, left / QUENCH)
             )
             for _proposal in range(128):
                 if self.propose(&move, self.crossings):

@@ -21,7 +21,16 @@ class InfeasibleError(ValueError):
 
 
 class NoDesignFoundError(RuntimeError):
-    """The search gave up before it found a design within the limits. One may still exist."""
+    """The search gave up before it found a design within the limits. One may still exist.
+
+    Examples
+    --------
+    >>> from pairdesign import NoDesignFoundError, factorial, find_design
+    >>> try:
+    ...     design = find_design(factorial((3, 4)), 12, max_uses=2)
+    ... except NoDesignFoundError:
+    ...     design = find_design(factorial((3, 4)), 12, max_uses=2, time_limit=60)
+    """
 
 
 class SearchInterrupted(KeyboardInterrupt):
@@ -33,6 +42,14 @@ class SearchInterrupted(KeyboardInterrupt):
         The best design so far, with the best bound so far.
     designs : dict of int to Design
         The same by size; from `sweep`, with every size that it had finished.
+
+    Examples
+    --------
+    >>> from pairdesign import SearchInterrupted, factorial, find_design
+    >>> try:
+    ...     design = find_design(factorial((3, 3)), 14, prove=True)
+    ... except SearchInterrupted as interruption:
+    ...     design = interruption.design
     """
 
     def __init__(self, design: "Design", designs: "dict[int, Design] | None" = None) -> None:
