@@ -39,15 +39,18 @@ cdef class Painter:
             raise ValueError("colouring starts from a plan without colours")
         cdef Py_ssize_t v = plan.v
         self.plan = plan
-        self.first, self.queue, self.via, self.barred = np.zeros((4, v + 2), dtype=np.intp)
-        self.surplus, self.Gb, self.Hb = np.zeros((3, v + 2))
+        cdef Py_ssize_t[:, ::1] whole = np.zeros((4, v + 2), dtype=np.intp)
+        cdef double[:, ::1] real = np.zeros((3, v + 2))
+        self.first, self.queue, self.via, self.barred = whole[0], whole[1], whole[2], whole[3]
+        self.surplus, self.Gb, self.Hb = real[0], real[1], real[2]
 
     def paint(self, pairs, counts):
         """Colour a design; give its new slides as (red, green) pairs with counts, in pair order."""
         self.plan.read(pairs, counts)
         cdef Py_ssize_t size = 2 * self.plan.size
-        self.slides, self.best = np.zeros((2, size))
-        self.arcs, self.head = np.zeros((2, size), dtype=np.intp)
+        cdef Py_ssize_t[:, ::1] whole = np.zeros((2, size), dtype=np.intp)
+        cdef double[:, ::1] real = np.zeros((2, size))
+        self.arcs, self.head, self.slides, self.best = whole[0], whole[1], real[0], real[1]
         with nogil:
             self.seed = 0
             self.plan.survey(-1)
@@ -75,7 +78,7 @@ cdef class Painter:
                         pairs[size, 0], pairs[size, 1] = self.head[arc ^ 1], self.head[arc]
                         counts[size] = self.best[arc]
                         size += 1
-        return np.asarray(pairs)[:size], np.asarray(counts)[:size]
+        return pairs.base[:size], counts.base[:size]
 
     cdef void send(self, Py_ssize_t red, Py_ssize_t green, double amount) noexcept nogil:
         """Account for `amount` more slides from red to green than the other way."""

@@ -12,12 +12,9 @@ cdef class Hessian:
     cdef Py_ssize_t size
     cdef double scale
     cdef bint dense
-    cdef double[::1] diagonal
+    cdef double[::1] diagonal, target, least, step
     cdef double[:, ::1] matrix, flipped, vectors
 
     cdef int build(self) except -1 nogil
     cdef int multiply(self, const double* x, double* out) except -1 nogil
-    cdef int solve(
-        self, const double[::1] target, const double[::1] least, double[::1] step,
-        double damping, double accuracy,
-    ) except -1 nogil
+    cdef int solve(self, double damping, double accuracy) except -1 nogil

@@ -1,7 +1,5 @@
 """The Hessian of the criterion over some orbits, and the bounded quadratic step that it gives."""
 
-import numpy as np
-
 cimport cython
 from libc.string cimport memset
 
@@ -33,11 +31,11 @@ cdef class Hessian:
         for a in range(self.size):
             n_pairs += orbit_size(it, orbits[a])
         self.dense = size * (n_pairs / 20 + size / 4) < side * ((n_pairs + size) / 3 + side)
-        self.diagonal = np.empty(self.size)
-        self.vectors = aligned_zeros(6, self.size)
-        if self.dense:
-            self.matrix = aligned_zeros(self.size, self.size)
-        else:
+        self.vectors = aligned_zeros(9 + self.dense * self.size, self.size)
+        self.diagonal, self.target = self.vectors[5], self.vectors[6]
+        self.least, self.step = self.vectors[7], self.vectors[8]
+        self.matrix = self.vectors[9:]
+        if not self.dense:
             self.matrix = aligned_zeros(it.state.side, it.state.side)
             self.flipped = aligned_zeros(it.state.side, it.state.side)
 
@@ -71,7 +69,7 @@ cdef class Hessian:
 
     cdef int multiply(self, const double* x, double* out) except -1 nogil:
         cdef Py_ssize_t a, i, j, k, v = self.state.v, stride = self.state.stride
-        cdef const double* zeros = &self.vectors[5, 0]
+        cdef const double* zeros = &self.vectors[0, 0]
         cdef const double* G = &self.state.G[0, 0]
         cdef const double* H = &self.state.H[0, 0]
         cdef double s
@@ -100,12 +98,11 @@ cdef class Hessian:
             self.state.meter.spend(10 + v // 2)
         return 0
 
-    cdef int solve(
-        self, const double[::1] target, const double[::1] least, double[::1] step,
-        double damping, double accuracy,
-    ) except -1 nogil:
-        """Minimise d'Qd/2 - target'd over d >= least, by conjugate gradients on active sets."""
-        cdef double* d = &self.vectors[0, 0]
+    cdef int solve(self, double damping, double accuracy) except -1 nogil:
+        """Find the step d >= least that minimises d'Qd/2 - target'd, by conjugate gradients."""
+        cdef const double* target = &self.target[0]
+        cdef const double* least = &self.least[0]
+        cdef double* d = &self.step[0]
         cdef double* residual = &self.vectors[1, 0]
         cdef double* direction = &self.vectors[2, 0]
         cdef double* product = &self.vectors[3, 0]
@@ -160,6 +157,4 @@ cdef class Hessian:
                     inverse[a] = 0
             if not changed:
                 break
-        for a in range(n):
-            step[a] = d[a]
         return 0

@@ -7,6 +7,7 @@ import os
 
 import numpy as np
 
+from cpython.buffer cimport PyBUF_SIMPLE, PyBuffer_Release, PyObject_GetBuffer
 from libc.stddef cimport ptrdiff_t
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy
@@ -114,9 +115,11 @@ cdef double[:, ::1] aligned_zeros(Py_ssize_t rows, Py_ssize_t columns):
     """Allocate zeros in rows that start on cache lines, and do not compete for cache sets."""
     cdef Py_ssize_t stride = padded(columns) | 8
     raw = np.zeros(rows * stride + 8)
-    cdef double[::1] view = raw
-    cdef Py_ssize_t skip = (-<size_t>&view[0] & 63) // 8
-    return raw[skip:skip + rows * stride].reshape(rows, stride)
+    cdef Py_buffer view
+    PyObject_GetBuffer(raw, &view, PyBUF_SIMPLE)
+    cdef size_t skip = -<size_t>view.buf & 63
+    PyBuffer_Release(&view)
+    return np.ndarray((rows, stride), raw.dtype, raw, skip)
 
 
 _NAMES = ("portable", "avx2", "avx512")

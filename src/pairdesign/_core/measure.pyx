@@ -22,9 +22,8 @@ cdef class Iterate:
         self.pairs, self.starts = pair_orbits(space, generators)
         self.n_orbits = self.starts.shape[0] - 1
         self.definite = definite
-        self.mass = np.zeros(self.n_orbits)
-        self.ratio = np.zeros(self.n_orbits)
-        self.best_mass = np.zeros(self.n_orbits)
+        cdef double[:, ::1] rows = np.zeros((3, self.n_orbits))
+        self.mass, self.ratio, self.best_mass = rows[0], rows[1], rows[2]
         self.floor = self.best_floor = 1
         self.best_value = INFINITY
 
@@ -107,13 +106,16 @@ cdef class Iterate:
                     self.mass[o] = max(least, self.mass[o] * weight / self.total)
 
     def result(self):
-        """Give the pairs, their masses and (3.2) ratios, the value, and the lower bound."""
-        sizes = np.diff(self.starts)
-        masses = np.repeat(np.add(self.best_mass, self.best_floor), sizes)
-        return (
-            np.asarray(self.pairs),
-            masses / masses.sum(),
-            np.repeat(self.ratio, sizes),
-            self.best_value * self.state.space.scale,
-            min(self.bound, self.best_value) * self.state.space.scale,
-        )
+        """Give every pair with its mass and its ratio in (3.2), the value, and the lower bound."""
+        cdef Py_ssize_t o, k
+        cdef double total = 0, scale = self.state.space.scale
+        figures = np.empty((2, self.pairs.shape[0]))
+        cdef double[:, ::1] view = figures
+        for o in range(self.n_orbits):
+            total += (self.best_mass[o] + self.best_floor) * orbit_size(self, o)
+        for o in range(self.n_orbits):
+            for k in range(self.starts[o], self.starts[o + 1]):
+                view[0, k] = (self.best_mass[o] + self.best_floor) / total
+                view[1, k] = self.ratio[o]
+        bound = min(self.bound, self.best_value)
+        return self.pairs.base, figures[0], figures[1], self.best_value * scale, bound * scale

@@ -20,6 +20,7 @@ def newton(Iterate it not None, double tolerance):
     cdef double gap, record = 1, damping = 1
     cdef int idle = 0
     cdef bint regular
+    cdef Py_ssize_t[::1] room = np.empty(it.n_orbits, dtype=np.intp)
     with nogil:
         regular = it.assess()
     if not regular or it.certify(tolerance) <= tolerance or not sparse_start(it):
@@ -32,11 +33,11 @@ def newton(Iterate it not None, double tolerance):
             return
         if it.floor and not lower_floor(it, tolerance):
             return
-        damping = take_step(it, damping)
+        damping = take_step(it, working_set(it, room), damping)
 
 
 cdef inline double opposition(
-    State s, const double[::1] mean, const double[::1] scale, Py_ssize_t i, Py_ssize_t j
+    State s, const double* mean, const double* scale, Py_ssize_t i, Py_ssize_t j
 ) noexcept nogil:
     """Minus the correlation of two treatments in the centred H, times their pair's precision."""
     return (mean[i] + mean[j] - s.H[i, j]) * scale[i] * scale[j] / s.space.variance(i, j)
@@ -45,7 +46,8 @@ cdef inline double opposition(
 cdef bint sparse_start(Iterate it) except -1:
     """Move from the uniform measure to the pairs that the effects most set against each other."""
     cdef State s = it.state
-    cdef double[::1] mean = np.zeros(s.v), scale = np.zeros(s.v), bar = np.zeros(s.v)
+    cdef double[:, ::1] rows = np.zeros((3, s.v))
+    cdef double[::1] mean = rows[0], scale = rows[1], bar = rows[2]
     cdef double best[PARTNERS]
     cdef double overall = 0, x
     cdef Py_ssize_t i, j, k, o
@@ -64,7 +66,7 @@ cdef bint sparse_start(Iterate it) except -1:
             for k in range(PARTNERS):
                 best[k] = 0
             for j in range(s.v):
-                x = opposition(s, mean, scale, i, j)
+                x = opposition(s, &mean[0], &scale[0], i, j)
                 if j != i and x > best[PARTNERS - 1]:
                     k = PARTNERS - 1
                     while k and best[k - 1] < x:
@@ -75,7 +77,7 @@ cdef bint sparse_start(Iterate it) except -1:
         overall = 0
         for o in range(it.n_orbits):
             i, j = it.pairs[it.starts[o], 0], it.pairs[it.starts[o], 1]
-            if opposition(s, mean, scale, i, j) > min(bar[i], bar[j]):
+            if opposition(s, &mean[0], &scale[0], i, j) > min(bar[i], bar[j]):
                 it.mass[o] = 1 / max(scale[i], scale[j])
                 overall += it.mass[o] * orbit_size(it, o)
         it.floor = 0
@@ -100,9 +102,8 @@ cdef bint lower_floor(Iterate it, double tolerance) except -1 nogil:
     return it.assess()
 
 
-cdef Py_ssize_t[::1] working_set(Iterate it):
+cdef Py_ssize_t[::1] working_set(Iterate it, Py_ssize_t[::1] orbits):
     """List the orbits with mass, and O(v) of those that most deserve some."""
-    cdef Py_ssize_t[::1] orbits = np.empty(it.n_orbits, dtype=np.intp)
     cdef Py_ssize_t o, size = 0, wanting = 0
     cdef double bar = 1
     for o in range(it.n_orbits):
@@ -119,18 +120,17 @@ cdef Py_ssize_t[::1] working_set(Iterate it):
     return orbits[:size]
 
 
-cdef double take_step(Iterate it, double damping) except -1:
+cdef double take_step(Iterate it, const Py_ssize_t[::1] orbits, double damping) except -1:
     """Take one step that does not raise the value, and return the damping for the next.
 
     The target is Newton's for ratio^(-1/2) = 1, which is linear in the masses of a tree and
     equals the usual one near the optimum. The damping is relative to the error left.
     """
-    cdef Py_ssize_t[::1] orbits = working_set(it)
     cdef Py_ssize_t a, o, n = orbits.shape[0], attempt
     if n == 0:
         return damping
     cdef Hessian hessian = Hessian(it, orbits)
-    cdef double[::1] target = np.empty(n), least = np.empty(n), step = np.empty(n)
+    cdef double[::1] target = hessian.target, least = hessian.least, step = hessian.step
     cdef double value = it.value, floor = it.floor, error = 0, length = 1, ratio, before, after
     with nogil:
         hessian.build()
@@ -143,9 +143,7 @@ cdef double take_step(Iterate it, double damping) except -1:
             least[a] = -it.mass[o]
             error = max(error, fabs(ratio - 1))
         error = min(error, 1)
-        hessian.solve(
-            target, least, step, max(0.1 * damping * error, 1e-13), max(min(0.1, error), 1e-4)
-        )
+        hessian.solve(max(0.1 * damping * error, 1e-13), max(min(0.1, error), 1e-4))
         for attempt in range(12):
             before = after = 0
             for a in range(n):

@@ -13,15 +13,15 @@ def pair_orbits(Space space not None, const long long[:, ::1] generators not Non
     Each row of `generators` is a permutation of the treatments that keeps the variances.
     """
     cdef Py_ssize_t v = space.v, i, j, a, b, g, head = 0, size = 0, n_orbits = 0
-    if generators.shape[0] and not (
-        generators.shape[1] == v and 0 <= np.min(generators) and np.max(generators) < v
-    ):
-        raise ValueError("generators must permute the treatments")
+    for g in range(generators.shape[0]):
+        for i in range(v):
+            if generators.shape[1] != v or not 0 <= generators[g, i] < v:
+                raise ValueError("generators must permute the treatments")
     pairs_array = np.empty((v * (v - 1) // 2, 2), dtype=np.int64)
     starts_array = np.empty(len(pairs_array) + 1, dtype=np.int64)
     cdef long long[:, ::1] pairs = pairs_array
     cdef long long[::1] starts = starts_array
-    cdef unsigned char[:, ::1] seen = np.eye(v, dtype=np.uint8)
+    cdef unsigned char[:, ::1] seen = np.zeros((v, v), dtype=np.uint8)
     with nogil:
         for i in range(v):
             for j in range(i):
@@ -36,7 +36,7 @@ def pair_orbits(Space space not None, const long long[:, ::1] generators not Non
                     for g in range(generators.shape[0]):
                         a, b = generators[g, pairs[head, 0]], generators[g, pairs[head, 1]]
                         a, b = max(a, b), min(a, b)
-                        if not seen[a, b]:
+                        if a > b and not seen[a, b]:
                             seen[a, b] = True
                             pairs[size, 0], pairs[size, 1] = a, b
                             size += 1

@@ -203,4 +203,4 @@ cdef class Snapshot:
         """Copy the pairs and their counts; None if there is no design yet."""
         if self.value == INFINITY:
             return None
-        return np.asarray(self.pairs)[:self.size].copy(), np.asarray(self.count)[:self.size].copy()
+        return self.pairs.base[:self.size].copy(), self.count.base[:self.size].copy()

@@ -31,8 +31,11 @@ cdef class Space:
         The number of independent effects.
     """
 
-    def __init__(self, root, basis, variances, effects, Py_ssize_t rank):
-        v, q = root.shape
+    def __init__(
+        self, const double[:, :] root not None, basis, variances, effects, Py_ssize_t rank
+    ):
+        cdef Py_ssize_t v = root.shape[0], q = root.shape[1], i, j
+        cdef double size = 0
         if not (
             1 <= q <= v
             and (basis is None or len(basis) == v)
@@ -51,9 +54,13 @@ cdef class Space:
             self.basis = np.ascontiguousarray(basis)
         if not self.complete:
             self.effects = np.ascontiguousarray(effects)
-        size = max(root.max(), -root.min())
+        for i in range(v):
+            for j in range(q):
+                size = max(size, fabs(root[i, j]))
         self.root = aligned_zeros(v, q)
-        np.divide(root, size, out=np.asarray(self.root)[:, :q])
+        for i in range(v):
+            for j in range(q):
+                self.root[i, j] = root[i, j] / size
         self.variances = aligned_zeros(1 if self.uniform else v, v)
         self.variances[:, :] = 1
         self.variance_scale = 1
@@ -95,8 +102,8 @@ cdef class Span:
         self.n = space.v + dye
         self.width = space.n_coordinates + dye
         # A row per treatment and dye, then a row of zeros; a column per coordinate.
-        self.blind = aligned_zeros(self.n + 1, self.width)
-        self.seen = aligned_zeros(1, self.width)
+        self.blind = aligned_zeros(self.n + 2, self.width)
+        self.seen = self.blind[self.n + 1:]
         self.touched = np.empty(self.width, dtype=np.intp)
         self.determined = np.empty(self.width, dtype=np.uint8)
         self.reset()
@@ -178,8 +185,15 @@ cdef class Span:
 
     def null_space(self):
         """List the unseen directions as rows, with a column per treatment and dye."""
-        left = np.asarray(self.determined) == 0
-        return np.asarray(self.blind)[:self.n, :self.width].T[left]
+        cdef Py_ssize_t c, i, row = 0
+        result = np.empty((self.width - self.rank, self.n))
+        cdef double[:, ::1] view = result
+        for c in range(self.width):
+            if not self.determined[c]:
+                for i in range(self.n):
+                    view[row, i] = self.blind[i, c]
+                row += 1
+        return result
 
     def shortest_prefix(self, const long long[:, ::1] slides not None):
         """Add slides until every effect is estimable; return how many, or None if too few."""

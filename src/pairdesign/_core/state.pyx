@@ -34,17 +34,17 @@ cdef class State:
         self.v = v
         self.n = v + dye
         self.side = padded(max(v, r) + dye)
-        self.red = np.empty(v * v, dtype=np.intc)
-        self.green = np.empty(v * v, dtype=np.intc)
+        cdef int[:, ::1] ends = np.empty((2, v * v), dtype=np.intc)
+        self.red, self.green = ends[0], ends[1]
         self.count = np.empty(v * v)
         self.slot = np.zeros((v, v), dtype=np.intc)
-        self.G = aligned_zeros(self.side, self.side)
-        self.H = aligned_zeros(self.side, self.side)
+        cdef double[:, ::1] rows = aligned_zeros(2 * self.side + 4 + 4 * MOST_TERMS, self.side)
+        self.G, rows = rows[:self.side], rows[self.side:]
+        self.H, rows = rows[:self.side], rows[self.side:]
+        self.edges, self.terms = rows[:4], rows[4:]
         self.stride = self.G.shape[1]
         self.work = aligned_zeros(self.side, 2 * self.side + q)
         self.top = np.zeros(self.work.shape[1] // 8, dtype=np.intp)
-        self.terms = aligned_zeros(4 * MOST_TERMS, self.side)
-        self.edges = aligned_zeros(4, self.side)
         self.root = space.root
         if space.reduced:
             self.basis = aligned_zeros(self.side, self.side)
@@ -402,11 +402,18 @@ cdef class State:
 
     def covariance(self):
         """Copy G."""
-        self.mirror()
-        return np.asarray(self.G)[:self.n, :self.n] * self.space.variance_scale
+        return symmetric_copy(self.G, self.n, self.space.variance_scale)
 
     def sensitivity(self):
         """Copy H."""
-        self.mirror()
-        scale = self.space.scale * self.space.variance_scale
-        return np.asarray(self.H)[:self.n, :self.n] * scale
+        return symmetric_copy(self.H, self.n, self.space.scale * self.space.variance_scale)
+
+
+cdef symmetric_copy(const double[:, ::1] lower, Py_ssize_t n, double scale):
+    cdef Py_ssize_t i, j
+    result = np.empty((n, n))
+    cdef double[:, ::1] view = result
+    for i in range(n):
+        for j in range(i + 1):
+            view[i, j] = view[j, i] = scale * lower[i, j]
+    return result

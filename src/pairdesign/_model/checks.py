@@ -35,7 +35,7 @@ def unknown(kind: str, name: object, known: Sequence[str]) -> ValueError:
 
 def whole_number(value: object, name: str, least: int) -> int:
     """Check that a value is an integer of at least `least`."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+    if isinstance(value, bool) or not isinstance(value, (int, numbers.Integral)):
         raise TypeError(f"{name} must be a whole number, not {value!r}")
     if int(value) < least:
         raise ValueError(f"{name} must be at least {least}, not {value}")
@@ -83,7 +83,7 @@ def check_treatment_count(count: int) -> None:
 
 def ordered(values: object, name: str) -> list[Any]:
     """List the items of an ordered collection; text, sets and mappings are mistakes."""
-    if (
+    if not isinstance(values, (list, tuple, range)) and (
         isinstance(values, str | bytes | set | frozenset | Mapping)
         or not isinstance(values, Iterable)
         or (isinstance(values, np.ndarray) and values.ndim == 0)
@@ -94,8 +94,8 @@ def ordered(values: object, name: str) -> list[Any]:
 
 def distinct_names(values: object, name: str) -> tuple[str, ...]:
     """Turn values into text, and check that none is blank or repeated."""
-    names = tuple(str(value) for value in ordered(values, name))
-    if any(not text.strip() for text in names):
+    names = tuple(map(str, ordered(values, name)))
+    if not all(map(str.strip, names)):
         raise ValueError(f"{name} include a blank name; give each one a name")
     if len(set(names)) < len(names):
         repeated = [repr(text) for text, count in Counter(names).items() if count > 1]
@@ -107,7 +107,8 @@ def real_array(values: object, name: str) -> Floats:
     """Copy numbers of any real type and memory layout into a new float array."""
     try:
         array = np.asarray(values)
-        if array.dtype.kind not in "biufO" or np.ma.is_masked(values):
+        masked = hasattr(values, "_mask") and np.ma.is_masked(values)
+        if masked or array.dtype.kind not in "biufO":
             raise TypeError(array.dtype)
         return np.array(array, dtype=np.float64, order="C")
     except (TypeError, ValueError, OverflowError):
@@ -116,7 +117,8 @@ def real_array(values: object, name: str) -> Floats:
 
 def non_negative(values: object, name: str, length: int, per: str) -> Floats:
     """Check a vector of finite numbers of zero or more, with one for each `per`."""
-    array = np.atleast_1d(real_array(values, name))
+    array = real_array(values, name)
+    array = array if array.ndim else array[None]
     if array.shape != (length,):
         given = array.size if array.ndim == 1 else f"an array of shape {array.shape}"
         raise ValueError(f"{name} needs {plural(length, 'number')}, one per {per}, not {given}")

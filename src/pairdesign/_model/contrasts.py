@@ -46,10 +46,12 @@ class ContrastMatrix(Frozen):
 
     def root(self, weights: Floats) -> Floats:
         """Find B, with a row per treatment, such that BB' = K'WK."""
-        rows = (self.matrix * np.sqrt(weights)[:, None])[weights > 0]
+        rows = self.matrix * np.sqrt(weights)[:, None]
+        if not weights.all():
+            rows = rows[weights > 0]
         if len(rows) > rows.shape[1]:
             rows = np.linalg.qr(rows, mode="r")
-        return np.ascontiguousarray(rows.T)
+        return np.asarray(rows.T)
 
 
 class AllPairs(Frozen):

@@ -109,16 +109,18 @@ def factorial(
 
     cells = list(itertools.product(*(range(len(group)) for group in levels)))
     all_labels = _treatment_labels(levels, digits=not isinstance(factors, Mapping))
-    dropped = sorted(set(map(Labels(all_labels).index, ordered(exclude, "exclude"))))
+    labels = Labels(distinct_names(all_labels, "the treatments"))
+    dropped = sorted(set(map(labels.index, ordered(exclude, "exclude"))))
     kept = sorted(set(range(len(cells))).difference(dropped))
     extra = distinct_names(references, "the references")
     check_treatment_count(len(kept) + len(extra))
-    labels = Labels(distinct_names([*(all_labels[t] for t in kept), *extra], "the treatments"))
+    if dropped or extra:
+        labels = Labels(distinct_names([*(all_labels[t] for t in kept), *extra], "the treatments"))
 
     effects, terms = _effects(names, levels, kinds)
     rows = [row for row, term in enumerate(terms) if 0 < len(term) <= order]
     counts = [len(group) for group in levels]
-    matrix = kronecker(list(map(factor_matrix, kinds, counts)))[rows]
+    matrix = kronecker(list(map(factor_matrix, kinds, counts))).take(rows, axis=0)
     basis = _coding(counts)[:, [0, *rows]] if order < len(names) else None
     lost: tuple[str, ...] = ()
     if dropped:
@@ -134,7 +136,7 @@ def factorial(
 
     contrasts = ContrastMatrix(matrix, distinct_names([effects[r] for r in rows], "the effects"))
     changes = {} if effect_weights is None else effect_weights
-    per_effect = by_order[[len(terms[row]) - 1 for row in rows]]
+    per_effect = by_order.take([len(terms[row]) - 1 for row in rows])
     per_effect = reweighted(per_effect, contrasts, changes, "effect_weights")
     if variance_ratios is not None:
         if pair_variances is not None:
@@ -154,8 +156,8 @@ def factorial(
         names,
         levels,
         kinds,
-        (*(cells[t] for t in kept), *(None for _ in extra)),
-        tuple(terms[row] for row in rows),
+        (*map(cells.__getitem__, kept), *[None] * len(extra)),
+        tuple(map(terms.__getitem__, rows)),
         lost,
         arguments,
     )
@@ -236,7 +238,7 @@ def _effects(
     terms: list[tuple[int, ...]] = [()]
     for index, own in enumerate(map(factor_terms, kinds, names, levels)):
         effects = [f"{a}:{b}" if a and b else a or b for a in effects for b in ("", *own)]
-        terms = [(*term, index) if k else term for term in terms for k in range(len(own) + 1)]
+        terms = [term + more for term in terms for more in [()] + [(index,)] * len(own)]
     return effects, terms
 
 

@@ -18,7 +18,7 @@ def tally(slides: Ints, n_treatments: int) -> tuple[Ints, Floats]:
 def loaded_state(problem: Problem, slides: Ints, dye_effect: bool) -> State:
     """Compute the kernels' state for some slides afresh."""
     state = State(problem._space, dye_effect)
-    state.load(*tally(slides, len(problem.treatments)))
+    state.load(slides, np.ones(len(slides)))
     return state
 
 

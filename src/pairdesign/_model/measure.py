@@ -51,8 +51,16 @@ class Measure(Frozen):
     gap: float
     iterations: int
     _bound: float
-    #: The pairs with the largest derivatives, which a search should try first.
-    _promising: Ints
+    #: Every allowed pair, and its multiplier in (3.2).
+    _allowed: Ints
+    _ratios: Floats
+
+    @property
+    def _promising(self) -> Ints:
+        """The pairs with the largest multipliers, which a search should try first."""
+        rank = max(0, len(self._ratios) - 5 * len(self.problem.treatments))
+        bar = min(np.partition(self._ratios, rank)[rank], 1) - 1e-6
+        return np.asarray(self._allowed[self._ratios >= bar])
 
     def __repr__(self) -> str:
         support = plural(len(self.pairs), "pair")
@@ -87,19 +95,19 @@ def _solve(problem: Problem, method: str, tol: float, alarm: float) -> Measure:
             RuntimeWarning,
             stacklevel=3,
         )
-    support = np.flatnonzero(masses)
-    support = support[np.argsort(pairs[support, 0] * len(pairs) + pairs[support, 1])]
-    rank = max(0, len(ratios) - 5 * len(problem.treatments))
+    support = masses.nonzero()[0]
+    support = support[np.lexsort(pairs.take(support, axis=0).T[::-1])]
     measure = Measure()
     measure._set(
         problem=problem,
-        pairs=pairs[support],
+        pairs=pairs.take(support, axis=0),
         masses=masses[support],
         value=value,
         gap=gap,
         iterations=iterate.iterations,
         _bound=bound,
-        _promising=pairs[ratios >= min(np.partition(ratios, rank)[rank], 1) - 1e-6],
+        _allowed=pairs,
+        _ratios=ratios,
     )
     return measure
 

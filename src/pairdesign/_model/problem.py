@@ -139,9 +139,10 @@ class Problem(Frozen):
         basis: Floats | None = None,
         factors: Factors | None = None,
     ) -> Self:
-        if weights.max() == 0:
+        largest = weights.max()
+        if largest == 0:
             raise ValueError("the weights are all zero; give at least one effect a positive weight")
-        if not 1e-100 < weights.max() < 1e100:
+        if not 1e-100 < largest < 1e100:
             raise ValueError("the largest weight must lie between 1e-100 and 1e100; rescale them")
         self._set(
             treatments=tuple(labels.names),

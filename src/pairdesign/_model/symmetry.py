@@ -1,5 +1,6 @@
 """Permutations of the treatments that leave a problem unchanged."""
 
+import math
 from collections import defaultdict
 
 import numpy as np
@@ -21,10 +22,10 @@ def _shuffles(items: list[int], size: int) -> list[list[int]]:
     return shuffles
 
 
-def _of_factorial(factors: Factors) -> list[Ints]:
+def _of_factorial(factors: Factors) -> list[list[int]]:
     """Permute the levels that a parametrization treats alike, and swap like factors."""
     shape = [len(levels) for levels in factors.levels]
-    grid = np.arange(np.prod(shape), dtype=np.int64).reshape(shape)
+    grid = np.arange(math.prod(shape), dtype=np.int64).reshape(shape)
     alike = defaultdict(list)
     for axis, (count, kind) in enumerate(zip(shape, factors.parametrization, strict=True)):
         alike[count, "baseline" if count == 2 and kind == "all-to-next" else kind].append(axis)
@@ -34,8 +35,8 @@ def _of_factorial(factors: Factors) -> list[Ints]:
             levels = list(range(kind == "baseline", count))
             images += [grid.take(order, axis=axes[0]) for order in _shuffles(levels, count)]
         images += [grid.transpose(order) for order in _shuffles(axes, len(shape))]
-    references = np.arange(grid.size, len(factors.cells))
-    return [np.concatenate((image.ravel(), references)) for image in images]
+    references = list(range(grid.size, len(factors.cells)))
+    return [image.ravel().tolist() + references for image in images]
 
 
 def symmetries(problem: Problem) -> Ints:
@@ -45,7 +46,7 @@ def symmetries(problem: Problem) -> Ints:
     if factors and not (factors.arguments["exclude"] or factors.arguments["effect_weights"]):
         found = _of_factorial(factors)
     elif isinstance(problem._contrasts, AllPairs) and np.ptp(problem.weights) == 0:
-        found = [np.array(order) for order in _shuffles(list(range(count)), count)]
+        found = _shuffles(list(range(count)), count)
     variances = problem.pair_variances
     if variances is not None:
         found = [image for image in found if (variances[np.ix_(image, image)] == variances).all()]

@@ -31,7 +31,7 @@ def without_existing(limits: Limits, whole: Counts) -> Counts:
 
 def assemble(limits: Limits, new: Counts, record: Record) -> Design:
     """Make the design of the existing slides followed by new, coloured ones."""
-    slides = np.concatenate((limits.existing, np.repeat(new[0], new[1].astype(np.intp), axis=0)))
+    slides = np.concatenate((limits.existing, new[0].repeat(new[1].astype(np.intp), axis=0)))
     samples = limits.samples
     if samples is not None:
         taken = {name for pair in samples for name in pair}

@@ -19,8 +19,8 @@ _TIE = 1e-7
 
 def smallest_size(measure: Measure) -> int:
     """Find the least member of G: the first rounding that estimates every effect."""
-    order = np.argsort(-measure.masses, kind="stable")
-    count = Span(measure.problem._space, False).shortest_prefix(measure.pairs[order])
+    order = (-measure.masses).argsort(kind="stable")
+    count = Span(measure.problem._space, False).shortest_prefix(measure.pairs.take(order, axis=0))
     scale = 0.5 / max(measure.masses[order[(count or len(order)) - 1]], 1e-15)
     return int((measure.masses * (scale * (1 + _TIE)) + 0.5).astype(np.int64).sum())
 
@@ -32,13 +32,13 @@ def rounded_slides(measure: Measure, least: int, most: int) -> tuple[Ints, list[
     """
     masses = measure.masses
     counts = (masses * (most + len(masses) / 2 + 1) + 0.5).astype(np.intp)
-    owners = np.repeat(np.arange(len(masses)), counts)
+    owners = np.arange(len(masses)).repeat(counts)
     earlier = np.arange(len(owners)) - (counts.cumsum() - counts)[owners]
     thresholds = (earlier + 0.5) / masses[owners]
-    order = np.argsort(thresholds, kind="stable")[: most + 1]
+    order = thresholds.argsort(kind="stable")[: most + 1]
     thresholds = thresholds[order]
-    ends = np.flatnonzero(thresholds[1:] > thresholds[:-1] * (1 + _TIE)) + 1
-    return measure.pairs[owners[order]], ends[ends >= least].tolist()
+    ends = (thresholds[least:] > thresholds[least - 1 : -1] * (1 + _TIE)).nonzero()[0] + least
+    return measure.pairs.take(owners[order], axis=0), ends.tolist()
 
 
 class _Grid(Mapping[int, Design]):
