@@ -259,3 +259,16 @@ def test_ctrl_c_reaches_a_kernel_that_would_step_for_minutes():
     with pytest.raises(KeyboardInterrupt):
         step_to(start, 1_000_000)
     timer.join()
+
+
+@pytest.mark.parametrize("method", ["step", "search"])
+def test_ctrl_c_between_starts_keeps_the_best_stepped_design(method):
+    def interrupt(progress):
+        if progress.criterion < np.inf:
+            assert progress.stage == "step"
+            signal.raise_signal(signal.SIGINT)
+
+    problem = factorial((4, 4, 4, 4), parametrization="all-to-next")
+    with pytest.raises(SearchInterrupted) as caught:
+        find_design(problem, 400, method=method, callback=interrupt)
+    assert caught.value.design.efficiency > 0.85

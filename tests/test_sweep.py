@@ -4,6 +4,7 @@ import itertools
 import json
 import multiprocessing
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from dataclasses import replace
 
 import pytest
 
@@ -19,8 +20,8 @@ from enumeration import random_case
 def test_each_size_equals_enumeration(features):
     case = random_case(3, features, most_designs=400)
     sizes = range(case.n_slides, case.n_slides + 2)
-    for case.n_slides, design in sweep(case.problem, sizes, **case.limits).items():
-        optimum = case.admissible_values(case.every_design()).min()
+    for size, design in sweep(case.problem, sizes, **case.limits).items():
+        optimum = case.admissible_values(replace(case, n_slides=size).every_design()).min()
         assert design.criterion == pytest.approx(optimum, rel=1e-9)
 
 

@@ -15,8 +15,6 @@ from .chance cimport below, random_bits, uniform
 from .plan cimport Plan
 from .state cimport entry
 
-cdef double MOST_WORK = 1.5e9
-
 
 @cython.final
 cdef class Painter:
@@ -44,8 +42,11 @@ cdef class Painter:
         self.first, self.queue, self.via, self.barred = whole[0], whole[1], whole[2], whole[3]
         self.surplus, self.Gb, self.Hb = real[0], real[1], real[2]
 
-    def paint(self, pairs, counts):
-        """Colour a design; give its new slides as (red, green) pairs with counts, in pair order."""
+    def paint(self, pairs, counts, double work):
+        """Colour a design; give its new slides as (red, green) pairs with counts, in pair order.
+
+        The search among nearly symmetric colourings takes at most `work`.
+        """
         self.plan.read(pairs, counts)
         cdef Py_ssize_t size = 2 * self.plan.size
         cdef Py_ssize_t[:, ::1] whole = np.zeros((2, size), dtype=np.intp)
@@ -62,9 +63,9 @@ cdef class Painter:
             self.best[:] = self.slides
             self.remember()
             if self.plan.space.uniform:
-                self.tabu_search()
+                self.tabu_search(work)
             else:
-                self.wander()
+                self.wander(work / 4)
         return self.painted()
 
     cdef painted(self):
@@ -221,10 +222,10 @@ cdef class Painter:
         self.plan.meter.work += 3 * self.plan.v
         return bar
 
-    cdef int tabu_search(self) except -1 nogil:
+    cdef int tabu_search(self, double work) except -1 nogil:
         """With equal variances only a path's ends matter: take the best reversal each turn."""
         cdef Py_ssize_t i, j = 0, source = 0, end = 0, turn = 0, last = 0, odd = 0
-        cdef double bar, loss, lowest = 0, stop = self.plan.meter.work + MOST_WORK
+        cdef double bar, loss, lowest = 0, stop = self.plan.meter.work + work
         for i in range(self.plan.v):
             self.barred[i] = 0
             odd += self.surplus[i] != 0
@@ -248,14 +249,14 @@ cdef class Painter:
                     last = turn
         return 0
 
-    cdef int wander(self) except -1 nogil:
+    cdef int wander(self, double work) except -1 nogil:
         """With unequal variances the route matters too: anneal over paths and cycles."""
         cdef Py_ssize_t turn, turns = 3000 + 100 * self.plan.size, arc, i, end
-        cdef double before, stop = self.plan.meter.work + MOST_WORK / 4, heat
+        cdef double before, stop = self.plan.meter.work + work, heat
         if not self.plan.size:
             return 0
         for turn in range(turns):
-            heat = min(1 - <double>turn / turns, (stop - self.plan.meter.work) / (MOST_WORK / 4))
+            heat = min(1 - <double>turn / turns, (stop - self.plan.meter.work) / work)
             if heat <= 0:
                 break
             # Either close a cycle with a random arc, or aim at a random treatment.

@@ -43,7 +43,7 @@ cdef class Leaf:
     cdef bint settle(
         self, const long long[:, ::1] pairs, const double* counts, double stop
     ) except -1 nogil:
-        """Keep the best design with these counts if it is below the cutoff; false if out of work."""
+        """Keep the best design with these counts, if below the cutoff; false if out of work."""
         cdef Py_ssize_t k
         cdef double psi
         cdef int outcome = IMPROVED

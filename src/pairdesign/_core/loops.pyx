@@ -36,7 +36,7 @@ cdef inline void update_row_twice(
         H[j] -= (a * z[j] + c * u[j]) + (a2 * z2[j] + c2 * u2[j])
 
 
-cdef inline void update "pd_update"(
+cdef void update "pd_update"(
     Out G, Out H, ptrdiff_t stride, ptrdiff_t n, In terms, int count
 ) noexcept nogil:
     # Sherman-Morrison on the lower triangles, for one or two terms of four rows u, z, a, c:
@@ -62,7 +62,7 @@ cdef inline int64_t bits(double x) noexcept nogil:
     return result
 
 
-cdef inline ptrdiff_t next_row "pd_next_row"(
+cdef ptrdiff_t next_row "pd_next_row"(
     const Scan* s, ptrdiff_t row, double bar
 ) noexcept nogil:
     # The first row from `row` on in which some pair may lower the criterion by more than `bar`.
@@ -102,7 +102,7 @@ cdef inline ptrdiff_t next_row "pd_next_row"(
     return s.n
 
 
-cdef inline void add_difference "pd_add_difference"(
+cdef void add_difference "pd_add_difference"(
     Out out, double scale, In a, In b, ptrdiff_t n
 ) noexcept nogil:
     # out += scale * (a - b)

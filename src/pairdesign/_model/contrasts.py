@@ -50,7 +50,7 @@ class ContrastMatrix(Frozen):
         if not weights.all():
             rows = rows[weights > 0]
         if len(rows) > rows.shape[1]:
-            rows = np.linalg.qr(rows, mode="r")
+            rows = np.asarray(np.linalg.qr(rows, mode="r"))
         return np.asarray(rows.T)
 
 

@@ -244,7 +244,8 @@ class Design(Frozen):
         return math.inf > self.lower_bound >= self.criterion * (1 - PROOF_TOLERANCE)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in self.__dict__.items() if not name.endswith("_fit")}
+        fields = self.__dict__.copy()  # another thread may be caching a fit
+        return {name: value for name, value in fields.items() if not name.endswith("_fit")}
 
     def __repr__(self) -> str:
         sizes = plural(self.n_slides, "slide"), plural(len(self.problem.treatments), "treatment")

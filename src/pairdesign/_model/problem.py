@@ -235,7 +235,9 @@ class Problem(Frozen):
         return self.pair_variances[slides[:, 0], slides[:, 1]]
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in self.__dict__.items() if name != "_space"}
+        fields = self.__dict__ | {"_cache": self._cache.copy()}  # other threads may be caching
+        fields.pop("_space", None)
+        return fields
 
     def __repr__(self) -> str:
         dye = ", dye effect" if self.dye_effect else ""

@@ -7,10 +7,17 @@ from .._core.plan import Plan
 from .._model.design import Design, Record
 from .limits import Counts, Limits
 
+# Caps on the search for colours, in the kernels' units of work. Small designs need far less.
+_MOST_WORK = 1.5e9
+_HURRIED_WORK = 1e8
 
-def paint(limits: Limits, counts: Counts, plan: Plan | None = None) -> Counts:
+
+def paint(
+    limits: Limits, counts: Counts, plan: Plan | None = None, *, hurry: bool = False
+) -> Counts:
     """Colour the new slides nearly symmetrically, seeking the best Eff(dye)."""
-    return Painter(plan or Plan(limits.problem._space, False, limits.rules)).paint(*counts)
+    painter = Painter(plan or Plan(limits.problem._space, False, limits.rules))
+    return painter.paint(*counts, _HURRIED_WORK if hurry else _MOST_WORK)
 
 
 def with_existing(limits: Limits, new: Counts) -> Counts:
@@ -26,7 +33,7 @@ def without_existing(limits: Limits, whole: Counts) -> Counts:
     size = len(limits.problem.treatments)
     keys = 2 * (np.maximum(red, green) * size + np.minimum(red, green)) + (red < green)
     _, first, place = np.unique(keys, return_index=True, return_inverse=True)
-    return pairs[first], -np.bincount(place, counts)
+    return pairs[first], -np.bincount(place, counts).astype(np.float64)
 
 
 def assemble(limits: Limits, new: Counts, record: Record) -> Design:

@@ -148,12 +148,12 @@ def _stepped_design(limits: Limits, watch: Watch) -> Design:
     watch.begin(limits.n_slides)
     counts, start = best_stepped(limits, plan, watch)
     if counts is not None:
-        new = paint(limits, counts, plan if space is problem._space else None)
+        reused = plan if space is problem._space else None
+        new = paint(limits, counts, reused, hurry=watch.remaining <= 0)
         design = assemble(limits, new, limits.record(start, 0.0))
         surely_estimable = start and not problem.dye_effect
         if surely_estimable or not design.inestimable:
-            watch.report(force=True)
-            return design
+            return _finished(design, watch)
     raise NoDesignFoundError(
         f"the paper's steps found no design of {plural(limits.n_slides, 'slide')} that estimates "
         "every effect; use the default method, or add slides"
@@ -177,14 +177,23 @@ def search_design(
         start = _begin(incumbent, watch, hints)
         with Crew(threads, watch) as crew:
             _improve(incumbent, start, crew, watch, seed, prove)
-        watch.report(force=True)
+        design = incumbent.design()
     except KeyboardInterrupt:
-        if (design := incumbent.design()) is None:
-            raise
-        raise SearchInterrupted(design) from None
-    if (design := incumbent.design()) is None:
-        raise _failure(incumbent)
-    return design
+        watch.stopped = watch.interrupted = True
+        design = incumbent.design()
+    if design is None:
+        raise KeyboardInterrupt if watch.interrupted else _failure(incumbent)
+    return _finished(design, watch)
+
+
+def _finished(design: Design, watch: Watch) -> Design:
+    try:
+        if not watch.interrupted:
+            watch.report(force=True)
+            return design
+    except KeyboardInterrupt:
+        pass
+    raise SearchInterrupted(design)
 
 
 def _begin(incumbent: Incumbent, watch: Watch, hints: Iterable[Counts]) -> Counts | None:

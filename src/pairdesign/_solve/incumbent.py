@@ -32,7 +32,10 @@ class Incumbent:
         """Give a design nearly symmetric colours, if the criterion depends on them."""
         if not self.limits.problem.dye_effect:
             return counts
-        return with_existing(self.limits, paint(self.limits, counts))
+        return with_existing(self.limits, self._painted(counts))
+
+    def _painted(self, counts: Counts) -> Counts:
+        return paint(self.limits, counts, hurry=self._watch.remaining <= 0)
 
     def offer(self, counts: Counts, value: float, start: int | None = None) -> None:
         """Keep a design whose exact criterion is `value`, if it is better."""
@@ -53,7 +56,7 @@ class Incumbent:
         """Build the best design so far."""
         if self.counts is None:
             return None
-        new = paint(self.limits, self.counts)
+        new = self._painted(self.counts)
         if self.limits.problem.dye_effect:
             symmetric = self.judge().verdict(*with_existing(self.limits, new))
             if symmetric > self.value * (1 + 1e-13):

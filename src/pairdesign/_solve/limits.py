@@ -84,7 +84,7 @@ class Limits:
         needed = np.full(len(problem.treatments), problem._basis is None)
         if not problem._complete:
             needed &= (np.abs(problem.contrasts.T) > 1e-6 * np.abs(problem.contrasts).max(1)).any(1)
-        return needed * (1.0 + self.survive_loss)
+        return np.where(needed, 1.0 + self.survive_loss, 0.0)
 
     def check(self) -> None:
         """Raise `InfeasibleError` if counting shows that no design is admissible."""
@@ -126,7 +126,7 @@ class Limits:
                 f"the existing slides compare {problem.treatments[i]} with {problem.treatments[j]} "
                 f"{repeats.max():.0f} times, above max_repeats={self.max_repeats}; raise it"
             )
-        for i in np.flatnonzero(run.sum(axis=1) > self.caps):
+        for i in np.flatnonzero(run.sum(axis=1) > self.caps).tolist():
             raise InfeasibleError(
                 f"the existing slides use {problem.treatments[i]} {run[i].sum():.0f} times, above "
                 f"its max_uses of {self.caps[i]:.0f}; raise it, since existing slides count too"
@@ -136,8 +136,8 @@ class Limits:
         fewest = count + lacking + (self.survive_loss and lacking > 0)
         if self.n_slides < fewest:
             raise InfeasibleError(
-                f"the {plural(count, 'existing slide')} need at least {fewest - count} more to make "
-                f"every effect estimable{' after a loss' * self.survive_loss}; "
+                f"the {plural(count, 'existing slide')} need at least {fewest - count} more "
+                f"to make every effect estimable{' after a loss' * self.survive_loss}; "
                 f"ask for at least {fewest} slides, not {self.n_slides}"
             )
 
@@ -146,9 +146,10 @@ class Limits:
         own = run.diagonal()
         for i in np.flatnonzero(caps - own < self.least_uses):
             reason = "survive_loss" if self.survive_loss else "estimating its effects"
+            slides = plural(int(caps[i] - own[i]), "slide")
             raise InfeasibleError(
-                f"max_uses allows {problem.treatments[i]} on {plural(int(caps[i] - own[i]), 'slide')}"
-                f", but {reason} needs it on {self.least_uses[i]:.0f}; raise its cap"
+                f"max_uses allows {problem.treatments[i]} on {slides}, "
+                f"but {reason} needs it on {self.least_uses[i]:.0f}; raise its cap"
             )
         allowed = ~np.eye(len(run), dtype=np.bool_)
         if problem.pair_variances is not None:
@@ -166,9 +167,10 @@ class Limits:
             (np.minimum(left, partners).sum(), f"{treatments} with {both}"),
         ):
             if len(self.existing) + ends / 2 < self.n_slides:
+                most = plural(len(self.existing) + int(ends) // 2, "slide")
                 raise InfeasibleError(
-                    f"{subject} allow at most {plural(len(self.existing) + int(ends) // 2, 'slide')}"
-                    f", not {self.n_slides:,}; raise the limit, or ask for fewer slides"
+                    f"{subject} allow at most {most}, not {self.n_slides:,}; "
+                    "raise the limit, or ask for fewer slides"
                 )
         short = np.flatnonzero(run.sum(axis=1) - own + partners < self.least_uses)
         if short.size:

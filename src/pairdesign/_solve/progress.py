@@ -57,6 +57,8 @@ class Watch:
         self._callback = callback
         self.time_limit = math.inf if time_limit is None else time_limit
         self.stopped = False
+        #: Whether Ctrl-C is why it stopped.
+        self.interrupted = False
         self.stage = "step"
         self.n_slides = 0
         self.criterion = math.inf

@@ -17,6 +17,8 @@ from .threads import Crew, PerThread
 # Temperatures, as multiples of the criterion per slide.
 _HOT = 0.08
 _COLD = 0.015
+# The share of the time left that a round plans to take.
+_FILL = 0.85
 
 
 class Search:
@@ -62,12 +64,14 @@ class Search:
     def default(self) -> None:
         """Spend the default effort."""
         runs = 2 * min(16, max(1, int(self._default_work / self._ample_run / 2)))
-        self._round(runs, self._default_work / runs)
+        # A run that a time limit cuts off while it is hot gains nothing, so make it fit.
+        fitting = _FILL * self._watch.remaining * self._speed * min(self._crew.size, runs)
+        self._round(runs, max(0, min(self._default_work, fitting)) / runs)
 
     def until(self, seconds_left: float) -> None:
         """Search until the watch has only `seconds_left`."""
         while (seconds := self._watch.remaining - seconds_left) > 0.002:
-            work = 0.85 * seconds * self._speed
+            work = _FILL * seconds * self._speed
             self._round(self._crew.size, min(work, max(self._ample_run, 1e8)))
 
     def _round(self, runs: int, work: float) -> None:
@@ -82,7 +86,7 @@ class Search:
             began, done = watch.elapsed, plan.meter.work
             with contextlib.suppress(Stop):
                 annealer.run(*start, seeds[run], work, _HOT, _COLD)
-            if watch.elapsed - began > 0.005:
+            if watch.elapsed - began > 0.002:
                 self._speed = (plan.meter.work - done) / (watch.elapsed - began)
             plan.meter.poll = None
             if counts := annealer.best.counts():

@@ -1,7 +1,6 @@
 """Step III: step up or down from rounded designs, and keep the best."""
 
 import bisect
-import contextlib
 import itertools
 import math
 
@@ -79,8 +78,13 @@ def best_stepped(limits: Limits, plan: Plan, watch: Watch) -> tuple[Counts | Non
 
     plan.meter.poll = poll
     try:
-        with contextlib.suppress(Stop):
-            stepper.step_from_each(slides, _starts(sizes, smallest, n_slides, n_treatments))
+        stepper.step_from_each(slides, _starts(sizes, smallest, n_slides, n_treatments))
+    except Stop:
+        pass
+    except KeyboardInterrupt:
+        if not stepper.start:
+            raise
+        watch.stopped = watch.interrupted = True
     finally:
         plan.meter.poll = None
     # Where no rounding of a workable size estimates every effect, start from no slides.

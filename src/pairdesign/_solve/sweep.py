@@ -91,6 +91,7 @@ def sweep(
     threads = thread_count(workers, len(problem.treatments))
     reference_measure(problem)
     designs: dict[int, Design] = {}
+    found: Iterable[Design]
     try:
         if executor is None:
             found = map(functools.partial(_at_size, limits_at, seed, threads, watch), counts)
