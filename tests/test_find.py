@@ -262,13 +262,15 @@ def test_ctrl_c_reaches_a_kernel_that_would_step_for_minutes():
 
 
 @pytest.mark.parametrize("method", ["step", "search"])
-def test_ctrl_c_between_starts_keeps_the_best_stepped_design(method):
+def test_ctrl_c_between_starts_keeps_the_best_stepped_design(method, monkeypatch):
+    monkeypatch.setattr("pairdesign._solve.progress._REPORT_EVERY", 0)
+
     def interrupt(progress):
         if progress.criterion < np.inf:
             assert progress.stage == "step"
             signal.raise_signal(signal.SIGINT)
 
-    problem = factorial((4, 4, 4, 4), parametrization="all-to-next")
+    problem = factorial((4, 4, 4, 2), variance_ratios=np.arange(128) % 7)
     with pytest.raises(SearchInterrupted) as caught:
         find_design(problem, 400, method=method, callback=interrupt)
     assert caught.value.design.efficiency > 0.85

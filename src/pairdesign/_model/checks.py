@@ -81,6 +81,12 @@ def check_treatment_count(count: int) -> None:
         )
 
 
+def refuse_masked(values: object, name: str) -> None:
+    """Refuse masked entries, whose hidden values would otherwise be used."""
+    if type(values).__name__.startswith("Masked") and np.ma.is_masked(values):
+        raise ValueError(f"{name} has masked entries; fill them in, or leave them out")
+
+
 def ordered(values: object, name: str) -> list[Any]:
     """List the items of an ordered collection; text, sets and mappings are mistakes."""
     if not isinstance(values, (list, tuple, range)) and (
@@ -89,6 +95,7 @@ def ordered(values: object, name: str) -> list[Any]:
         or (isinstance(values, np.ndarray) and values.ndim == 0)
     ):
         raise TypeError(f"{name} must be a list or tuple, not {values!r}")
+    refuse_masked(values, name)
     return list(values)
 
 
@@ -105,10 +112,11 @@ def distinct_names(values: object, name: str) -> tuple[str, ...]:
 
 def real_array(values: object, name: str) -> Floats:
     """Copy numbers of any real type and memory layout into a new float array."""
+    for part in values if isinstance(values, list | tuple) else [values]:
+        refuse_masked(part, name)
     try:
         array = np.asarray(values)
-        masked = hasattr(values, "_mask") and np.ma.is_masked(values)
-        if masked or array.dtype.kind not in "biufO":
+        if array.dtype.kind not in "biufO":
             raise TypeError(array.dtype)
         return np.array(array, dtype=np.float64, order="C")
     except (TypeError, ValueError, OverflowError):

@@ -12,6 +12,8 @@ from .labels import Labels
 
 # A sum of coefficients counts as zero below this share of their absolute sum.
 _ZERO = 1e-9
+# A given contrast that misses zero by less than this share was rounded, and is mended.
+_SINGLE_PRECISION = 1.2e-7
 
 
 def difference_name(first: str, second: str) -> str:
@@ -163,7 +165,7 @@ def parse_contrasts(contrasts: object, labels: Labels) -> Contrasts:
         if not 1e-50 < size < 1e50:
             raise ValueError(f"{which} needs finite coefficients, of a size from 1e-50 to 1e50")
         excess = row.sum() / np.abs(row).sum()
-        if abs(excess) > _ZERO:
+        if abs(excess) > _SINGLE_PRECISION:
             raise ValueError(
                 f"{which} sums to {row.sum():g}, but slides measure only differences; "
                 "make its coefficients sum to 0 (write 1/3, not 0.33)"

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence, Sized
 
 import numpy as np
 
-from .checks import non_negative, ordered, slide_count, unknown
+from .checks import non_negative, ordered, refuse_masked, slide_count, unknown
 from .frozen import Floats, Ints
 
 
@@ -37,6 +37,7 @@ class Labels:
         """Turn pairs of treatments into a new (n, 2) array of indices."""
         if isinstance(pairs, Sized):
             slide_count(len(pairs))
+        refuse_masked(pairs, name)
         if hasattr(pairs, "to_numpy"):
             pairs = pairs.to_numpy()
         if isinstance(pairs, np.ndarray) and pairs.dtype.kind in "iu" and pairs.shape[1:] == (2,):
