@@ -12,6 +12,9 @@ trap 'rm -rf "$scratch"' EXIT
 
 step() { printf '\n== %s (at %d s)\n' "$1" "$SECONDS"; }
 
+# A background job inherits an ignored SIGINT, and the tests of Ctrl-C would then wait for ever.
+interruptible() { env --default-signal=INT "$@"; }
+
 # Install Debian's packages for whatever is missing; name them if that cannot be done.
 install_missing() {
     if (($# == 0)); then return; fi
