@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pairdesign import Design, Problem, factorial, read_layout
-from pairdesign._files.read import UnknownTreatments, read_slides
+from pairdesign._files.read import UnknownTreatments
 from pairdesign._files.source import MAX_BYTES
 
 TARGETS = "Slide\tCy3\tCy5\tNotes\n1\t00\tNA\t\n2\tNA\tb7 +\tx\n3\tb7 -\tmüt\t\n4\tb7 +\t00\t\n"
@@ -339,20 +339,20 @@ def test_slides_for_a_given_problem(tmp_path):
     path = tmp_path / "t.csv"
     path.write_text(FUSED, encoding="utf-8")
     problem = factorial(AGES, references=["Pool"])
-    assert read_slides(path, problem).slides.tolist() == [[0, 4], [1, 4], [3, 0], [2, 3]]
+    assert read_layout(path, problem=problem).slides.tolist() == [[0, 4], [1, 4], [3, 0], [2, 3]]
     with pytest.raises(UnknownTreatments) as caught:
-        read_slides(path, factorial(AGES))
+        read_layout(path, problem=factorial(AGES))
     assert pickle.loads(pickle.dumps(caught.value)).labels == ("Pool",)
     for given_problem, message in [
         (factorial(AGES, exclude=["P11_mt"], references=["Pool"]), "is excluded"),
         (Problem(["x", "y"], "all-pairs"), "none of its treatments"),
     ]:
         with pytest.raises(ValueError, match=message) as caught:
-            read_slides(path, given_problem)
+            read_layout(path, problem=given_problem)
         assert not isinstance(caught.value, UnknownTreatments)
     path.write_text("Cy5,Cy3\nX01,10\n1,11\n", encoding="utf-8")
     with pytest.raises(ValueError, match=r"'1' on line 3 \(did you mean '01'"):
-        read_slides(path, factorial((2, 2)))
+        read_layout(path, problem=factorial((2, 2)))
 
 
 def test_a_self_self_slide_informs_the_dye_effect_and_error_only(read):

@@ -1,6 +1,7 @@
 """Written files: what they hold, that they read back, and that writing is safe."""
 
 import csv
+import itertools
 import json
 import os
 import re
@@ -148,12 +149,13 @@ def test_targets_that_were_edited(tmp_path):
     assert edited(tmp_path, design, list.reverse).criterion == pytest.approx(design.criterion)
     added = edited(tmp_path, design, lambda rows: rows.append({"Cy3": "I_low", "Cy5": "DBA_low"}))
     assert added.labels == (*design.labels, ("DBA_low", "I_low"))
-    cut = edited(tmp_path, design, lambda rows: rows.pop(0))
-    assert cut.labels == design.labels[1:]
+    cut = edited(tmp_path, design, lambda rows: [row.update(Problem="") for row in rows])
+    assert cut.labels == design.labels
     assert {name: set(own) for name, own in cut.problem.factors.items()} == {
         name: set(own) for name, own in NAMED.items()
     }
-    assert "Baselines assumed" in cut._record.notes[0]
+    assert "baselines, weights and model" in cut._record.notes[0]
+    assert "Baselines assumed" in cut._record.notes[1]
     pooled = edited(tmp_path, design, lambda rows: rows.append({"Cy3": "Pool", "Cy5": "DBA_low"}))
     assert pooled.labels[-1] == ("DBA_low", "Pool")
     assert "lacks Pool" in pooled._record.notes[0]
@@ -161,6 +163,23 @@ def test_targets_that_were_edited(tmp_path):
         edited(tmp_path, design, lambda rows: rows[1].update(Cy5="I_low"))
     with pytest.raises(ValueError, match=r"line 3 has 'pera_low'.*did you mean 'Pera_low'"):
         edited(tmp_path, design, lambda rows: rows[1].update(Cy5="pera_low"))
+
+
+def test_the_problem_outlives_the_rows_of_any_two_failed_slides(tmp_path):
+    design = Design(PROBLEMS["named"], [(k, (k + 1) % 6) for k in range(6)])
+    for first, second in itertools.combinations(range(6), 2):
+        back = edited(tmp_path, design, lambda rows, a=first, b=second: (rows.pop(b), rows.pop(a)))
+        kept = np.delete(design.slides, [first, second], axis=0)
+        assert back.slides.tolist() == kept.tolist()
+        assert back.problem.effects == design.problem.effects
+        assert back.problem.weights.tolist() == design.problem.weights.tolist()
+        assert back.problem.dye_effect
+
+
+def test_a_users_own_problem_column_earns_no_note(tmp_path):
+    path = tmp_path / "t.csv"
+    path.write_text("Cy3,Cy5,Problem\na,b,scratch\nb,a,\n", encoding="utf-8")
+    assert "Problem column" not in " ".join(read_layout(path)._record.notes)
 
 
 def test_targets_survive_a_spreadsheet_dropping_zeros(tmp_path):

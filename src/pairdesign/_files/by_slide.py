@@ -180,6 +180,12 @@ def _stored_problem(table: Table, rows: list[Row], names: list[str]) -> Problem 
         row.cells[k]: row.line for row in rows for k in columns if "format_version" in row.cells[k]
     }
     if not cells:
+        if columns and "labelcy3" in map(folded, table.header.cells):
+            table.notes.append(
+                f"The {PROBLEM_COLUMN} column is empty, so the baselines, weights and model that "
+                "these slides were planned with were not read back. Give them again, or copy a "
+                f"{PROBLEM_COLUMN} cell from the original file."
+            )
         return None
     remedy = f"or empty the {PROBLEM_COLUMN} column to read the slides alone"
     if len(cells) > 1:

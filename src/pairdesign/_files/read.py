@@ -144,13 +144,6 @@ def read_layout(
     return design._with_record(Record(notes=tuple(layout.notes)))
 
 
-def read_slides(
-    path: PathLike, problem: Problem, *, red: str | None = None, green: str | None = None
-) -> Design:
-    """Match a file's slides to a problem, or raise `UnknownTreatments` with those it lacks."""
-    return read_layout(path, problem=problem, red=red, green=green)
-
-
 def _channel_names(red: object, green: object) -> tuple[str, str] | None:
     if red is None and green is None:
         return None

@@ -17,7 +17,7 @@ from .problems import problem_document
 
 Columns = dict[str, list[Any]]
 
-#: The column whose first cell holds the problem, as JSON.
+#: The column that holds the problem, as JSON.
 PROBLEM_COLUMN = "Problem"
 #: The start of the names of columns that complete the model, but are not effects.
 NUISANCE = "nuisance."
@@ -82,8 +82,10 @@ def _problem_cell(problem: Problem) -> str:
 
 def targets_columns(design: Design) -> Columns:
     """Tabulate the slides, and add the column from which the problem is read back."""
-    first = [_problem_cell(design.problem)][: design.n_slides]
-    return {**slide_columns(design), PROBLEM_COLUMN: first + [""] * (design.n_slides - 1)}
+    text, count = _problem_cell(design.problem), design.n_slides
+    copies = {0, count // 2, count - 1}  # The rows of failed slides get deleted.
+    cells = [text if row in copies else "" for row in range(count)]
+    return {**slide_columns(design), PROBLEM_COLUMN: cells}
 
 
 def _span(columns: Floats, scale: float) -> Floats:
