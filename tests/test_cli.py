@@ -241,6 +241,9 @@ def test_force_replaces_a_file(text_of):
         ("find 3x4", "--slides"),
         ("find --slides 4", "say what to compare"),
         ("find 3x4 --slide 18", "did you mean --slides?"),
+        ("find 3x4 --slides 18 --dye", "did you mean --dye-effect?"),
+        ("evaluate old.txt --slides 18", "see 'pairdesign evaluate --help'"),
+        ("find 2x2 --slides 4 --report plan.pdf", "end its name with .html"),
         ("find 3x4 --slides 10", "at least 11 slides"),
         ("find 3x4 --slides 1000001", "limit of 1,000,000"),
         ("find 3x4 --slides 13 --max-uses 2", "with --max-uses 2 allow at most 12"),
@@ -421,3 +424,10 @@ def test_the_manual_names_every_flag():
     actions = itertools.chain(*(command_parser(command)._actions for command in COMMANDS))
     flags = {action.option_strings[-1] for action in actions if action.option_strings}
     assert flags <= set(re.findall(r"--[a-z-]+", page.read_text(encoding="utf-8")))
+
+
+@pytest.mark.parametrize("label", ["max_uses", "dye_effect=True"])
+def test_labels_that_look_like_keywords_are_printed_unchanged(text_of, label):
+    text = text_of(f"find --treatments {label},b --slides 2")
+    assert f"{label}, b" in text
+    assert "--" not in text

@@ -172,6 +172,22 @@ def test_the_command(command, tmp_path):
     assert main(["evaluate", "t.csv", "--output", "out.txt"]) == 2
 
 
+def test_the_page_has_the_comparison_instead_of_the_verdict(command, tmp_path):
+    command(*AGES, "--report", "out.html")
+    page = (tmp_path / "out.html").read_text(encoding="utf-8")
+    assert "<h2>Against the best</h2>" in page
+    assert page.count("as precise as the best design") == 1
+    assert "proved best" not in page.lower()
+    command(*AGES, "--report", "alone.html", "--no-search")
+    assert "Not proved best" in (tmp_path / "alone.html").read_text(encoding="utf-8")
+
+
+def test_asking_for_a_page_changes_no_other_output(command, tmp_path):
+    plain = command(*AGES, "--output", "plain.json")
+    assert command(*AGES, "--output", "paged.json", "--report", "out.html") == plain
+    assert (tmp_path / "paged.json").read_bytes() == (tmp_path / "plain.json").read_bytes()
+
+
 def test_the_commands_choice_of_effects(command, tmp_path):
     def criterion(*words):
         return command("--no-search", *words)["criterion"]

@@ -117,7 +117,11 @@ def test_a_dye_problem_leads_with_its_own_figures():
 
 @pytest.mark.parametrize(
     ("start", "words"),
-    [(4, "Stepped up from d(4)"), (8, "Stepped down from d(8)"), (6, "This is d(6)")],
+    [
+        (4, "added one at a time to a starting design of 4 slides, d(4)."),
+        (8, "removed one at a time from a starting design of 8 slides, d(8)."),
+        (6, "no slide had to be added to or removed from a starting design of 6 slides, d(6)."),
+    ],
 )
 def test_the_start_is_named(start, words):
     assert words in flat(Design(SQUARE, SIX)._with_record(Record(start=start)))

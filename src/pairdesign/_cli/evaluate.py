@@ -4,7 +4,15 @@ import argparse
 from typing import TYPE_CHECKING, Any
 
 from . import analyses, values
-from .options import add_model_options, add_search_options, given, model_keywords, typed
+from .options import (
+    READING,
+    add_model_options,
+    add_reading_options,
+    add_search_options,
+    given,
+    model_keywords,
+    typed,
+)
 from .output import add_output_options, check_outputs, emit
 from .progress import progress_line
 
@@ -32,32 +40,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "matched to the file's columns or labels (default: the file's own factor columns)",
     )
     group = parser.add_argument_group("treatments and effects")
-    for flag, metavar, purpose in (
-        ("--baselines", "LEVEL,...", "the baseline of some factors, as LEVEL or FACTOR=LEVEL"),
-        ("--references", "LABEL,...", "treatments that no effect involves, such as a common pool"),
-        ("--factor-columns", "NAME,...", "the columns that are factors, if not those detected"),
-    ):
-        group.add_argument(
-            flag, type=typed(values.names), action="extend", metavar=metavar, help=purpose
-        )
+    group.add_argument(
+        "--references",
+        type=typed(values.names),
+        action="extend",
+        metavar="LABEL,...",
+        help="treatments that no effect involves, such as a common pool",
+    )
     for flag, purpose in (
         ("--contrasts", "a table of your own effects, or all-pairs"),
         ("--pair-variances", "a table of the variance of one slide on each pair"),
     ):
         group.add_argument(flag, type=typed(values.path), metavar="FILE", help=purpose)
-    group = parser.add_argument_group("reading the file")
-    for colour, dye in ("red", "Cy5"), ("green", "Cy3"):
-        group.add_argument(
-            f"--{colour}",
-            metavar="NAME",
-            help=f"the {colour} ({dye}) column or dye, if it has an unusual name",
-        )
-    group.add_argument("--sheet", metavar="NAME", help="the worksheet, if several hold a layout")
-    group.add_argument(
-        "--encoding",
-        metavar="NAME",
-        help="the code page of a file that is not Unicode (default: cp1252)",
-    )
+    add_reading_options(parser.add_argument_group("reading the file"))
     add_model_options(parser)
     add_search_options(parser)
     parser.add_argument(
@@ -66,18 +61,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="skip the comparison with the best design, which is slow for many treatments",
     )
     add_output_options(parser)
-
-
-def _baselines(words: list[str]) -> list[str] | dict[str, str]:
-    if not any("=" in word for word in words):
-        return words
-    named = {}
-    for word in words:
-        factor, equals, level = map(str.strip, word.partition("="))
-        if not equals or factor in named:
-            raise ValueError("--baselines needs FACTOR=LEVEL once for each factor, or only levels")
-        named[factor] = level
-    return named
 
 
 def _own_effects(args: argparse.Namespace, layout: "Design") -> "Problem":
@@ -112,11 +95,11 @@ def _read(args: argparse.Namespace) -> "Design":
     from .._files.tables import read_pair_variances
     from .._model.design import Design, Record
 
-    keywords = given(args, "references", "factor_columns", "red", "green", "sheet", "encoding")
+    keywords = given(args, "references", *READING)
     if args.factors:
         keywords["factors"] = values.parse_factors(args.factors)
     if args.baselines:
-        keywords["baselines"] = _baselines(args.baselines)
+        keywords["baselines"] = values.baselines(args.baselines)
     options = model_keywords(args)
     if not (args.contrasts or args.pair_variances):
         return read_layout(args.file, **keywords, **options)
@@ -152,7 +135,6 @@ def _brief(design: "Design | None") -> dict[str, Any] | None:
 
 def run(args: argparse.Namespace) -> int:
     """Read a layout, and report on it."""
-    from .._model import summary
     from .._reports.evaluation import evaluate, layout_text, layout_warnings, with_bound_of
 
     check_outputs(args)
@@ -173,12 +155,11 @@ def run(args: argparse.Namespace) -> int:
             "relative_efficiency": result.relative_efficiency,
             "spare_slides": result.spare_slides,
         }
-    usual = summary.warnings_for(design)
     emit(
         design,
         args,
         text=layout_text(design, comparison, warnings),
         extra={**extra, "warnings": list(warnings)},
-        notes=[*comparison, *(w for w in warnings if w not in usual)] if args.report else (),
+        comparison=comparison,
     )
     return 0

@@ -36,6 +36,14 @@ class _UsageError(Exception):
     """The words are not a command line. The message is already in terms of flags."""
 
 
+def _meant(flag: str, known: Sequence[str]) -> list[str]:
+    """Guess at the flags that an unknown one abbreviates or misspells."""
+    name = flag[2:52]  # Without the dashes, which would make any two flags look alike.
+    names = [own[2:] for own in known if own.startswith("--")]
+    longer = [own for own in names if len(name) > 2 and own.startswith(name)]
+    return [f"--{own}" for own in difflib.get_close_matches(name, names, 1, 0.7) or longer]
+
+
 class _Parser(argparse.ArgumentParser):
     """A parser with one-line errors and no abbreviated flags."""
 
@@ -59,8 +67,10 @@ class _Parser(argparse.ArgumentParser):
                 return [*result, *words[place:]]
             flag = word.partition("=")[0]
             if word.startswith("--") and flag not in actions:
-                close = difflib.get_close_matches(flag[:50], actions, n=1, cutoff=0.7)
-                hint = f"did you mean {close[0]}?" if close else f"see '{self.prog} --help'"
+                close = _meant(flag, list(actions))
+                hint = (
+                    f"did you mean {' or '.join(close)}?" if close else f"see '{self.prog} --help'"
+                )
                 self.error(f"unknown option {quoted(flag)}; {hint}")
             wanted = result and result[-1] in actions and actions[result[-1]].nargs is None
             if wanted and word.startswith("-") and flag not in actions:

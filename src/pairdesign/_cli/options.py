@@ -112,6 +112,28 @@ def model_keywords(args: argparse.Namespace) -> dict[str, Any]:
     )
 
 
+#: The keywords of `read_layout` that `add_reading_options` sets, apart from the baselines.
+READING = "red", "green", "sheet", "encoding", "factor_columns"
+
+
+def add_reading_options(group: argparse._ArgumentGroup) -> None:
+    """Add the options that say how to read a layout."""
+    for flag, metavar, purpose in (
+        ("--baselines", "LEVEL,...", "the baselines of its factors, as LEVEL or FACTOR=LEVEL"),
+        ("--factor-columns", "NAME,...", "its columns that are factors, if not those detected"),
+    ):
+        group.add_argument(
+            flag, type=typed(values.names), action="extend", metavar=metavar, help=purpose
+        )
+    for flag, purpose in (
+        ("--red", "its red (Cy5) column or dye, if that has an unusual name"),
+        ("--green", "its green (Cy3) column or dye, likewise"),
+        ("--sheet", "its worksheet, if several hold a layout"),
+        ("--encoding", "its code page, if it is not Unicode (default: cp1252)"),
+    ):
+        group.add_argument(flag, metavar="NAME", help=purpose)
+
+
 def add_limit_options(parser: argparse.ArgumentParser) -> None:
     """Add the options that say which designs are admissible."""
     group = parser.add_argument_group("slides already run")
@@ -122,20 +144,7 @@ def add_limit_options(parser: argparse.ArgumentParser) -> None:
         help="a layout whose slides stay as they are and count towards the total; "
         "with no FACTORS, it also gives the problem",
     )
-    for flag, purpose in (
-        ("--red", "its red (Cy5) column or dye, if that has an unusual name"),
-        ("--green", "its green (Cy3) column or dye, likewise"),
-        ("--sheet", "its worksheet, if several hold a layout"),
-        ("--encoding", "its code page, if it is not Unicode (default: cp1252)"),
-    ):
-        group.add_argument(flag, metavar="NAME", help=purpose)
-    for flag, metavar, purpose in (
-        ("--factor-columns", "NAME,...", "its columns that are factors, if not those detected"),
-        ("--baselines", "LEVEL,...", "the baselines of its factors, as LEVEL or FACTOR=LEVEL"),
-    ):
-        group.add_argument(
-            flag, type=typed(values.names), action="extend", metavar=metavar, help=purpose
-        )
+    add_reading_options(group)
     group = parser.add_argument_group("limits")
     group.add_argument(
         "--max-repeats", type=typed(values.integer), metavar="K", help="at most K slides per pair"

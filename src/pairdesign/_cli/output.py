@@ -95,9 +95,12 @@ def check_outputs(args: argparse.Namespace) -> None:
             check_output(path, format=args.format, replace=args.force)
         elif kind == "contrast_matrix":
             check_output(path, format="contrasts", replace=args.force)
+        elif kind == "report":
+            from .._reports.page import check_page
+
+            check_page(path, replace=args.force)
         else:
             check_writable(path, replace=args.force)
-        if kind.startswith("plot"):
             pictures.check_picture(path)
 
 
@@ -129,7 +132,12 @@ def deliver(args: argparse.Namespace, result: str, saves: Sequence[Save]) -> Non
 
 
 def _save(
-    design: "Design", args: argparse.Namespace, findings: list[str], kind: str, path: str
+    design: "Design",
+    args: argparse.Namespace,
+    findings: list[str],
+    comparison: Sequence[str],
+    kind: str,
+    path: str,
 ) -> None:
     from .._files.write import write_layout
 
@@ -138,9 +146,9 @@ def _save(
     elif kind == "contrast_matrix":
         write_layout(design, path, format="contrasts")
     elif kind == "report":
-        from .._reports.page import write_report
+        from .._reports.page import write_page
 
-        write_report(design, path, command=command_line(args), notes=findings)
+        write_page(design, path, command_line(args), findings, comparison)
     else:
         pictures.save_picture("design_graph" if kind == "plot" else "standard_errors", design, path)
 
@@ -160,11 +168,13 @@ def emit(
     text: str | None = None,
     extra: Mapping[str, Any] | None = None,
     notes: Sequence[str] = (),
+    comparison: Sequence[str] = (),
 ) -> None:
     """Print a design with the analyses asked for, and write its files.
 
     `text` replaces the design's summary, `extra` adds keys to the JSON object, and
-    `notes` are sentences for the summary, the JSON object and the report.
+    `notes` are sentences for the summary, the JSON object and the report. An evaluation's
+    `comparison` goes in the report only.
     """
     from .._files.document import design_document
 
@@ -175,10 +185,10 @@ def emit(
         result = console.as_json({**design_document(design), **(extra or {}), **found})
     else:
         summary = str(design) if text is None else text
-        summary = summary.replace("dye_effect=True", "--dye-effect")
         blocks = [summary, *(section.text() for section in sections)]
         result = "\n\n".join(block.rstrip("\n") for block in blocks)
-    save = functools.partial(_save, design, args, [section.finding for section in sections])
+    findings = [section.finding for section in sections]
+    save = functools.partial(_save, design, args, findings, comparison)
     deliver(
         args, result, [(path, functools.partial(save, kind)) for kind, path in _destinations(args)]
     )

@@ -6,14 +6,13 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from . import values
-from .options import add_model_options, flag_for, given, model_keywords, typed
+from .options import READING, add_model_options, flag_for, given, model_keywords, typed
 
 if TYPE_CHECKING:
     from .._model.design import Design
     from .._model.problem import Problem
 
 _ALL_PAIRS = "all-pairs"
-_READING = "red", "green", "sheet", "encoding", "factor_columns"
 
 
 class Task(NamedTuple):
@@ -141,13 +140,12 @@ def _general(
 def _from_layout(args: argparse.Namespace) -> Task:
     """Take the problem from the file of existing slides, as `evaluate` would."""
     from .._files.read import read_layout
-    from .evaluate import _baselines
 
     reason = "needs the problem spelt out; give its factors or --treatments"
     _refuse(args, ["exclude", "forbid", "pair_variances"], reason)
-    keywords = {**given(args, *_READING, "references"), **model_keywords(args)}
+    keywords = {**given(args, *READING, "references"), **model_keywords(args)}
     if args.baselines:
-        keywords["baselines"] = _baselines(args.baselines)
+        keywords["baselines"] = values.baselines(args.baselines)
     layout = read_layout(args.existing, **keywords)
     return Task(layout.problem, layout, _reading_notes(layout))
 
@@ -165,7 +163,7 @@ def _read_existing(
     from .._files.read import UnknownTreatments, read_layout
 
     try:
-        return read_layout(args.existing, problem=problem, **given(args, *_READING)), []
+        return read_layout(args.existing, problem=problem, **given(args, *READING)), []
     except UnknownTreatments as error:
         for label in error.labels:
             if label in (args.exclude or ()):
@@ -182,7 +180,7 @@ def build_task(args: argparse.Namespace) -> Task:
 
     path = getattr(args, "existing", None)
     if path is None:
-        _refuse(args, [*_READING, "baselines"], "says how to read a layout; add --existing FILE")
+        _refuse(args, [*READING, "baselines"], "says how to read a layout; add --existing FILE")
     if not (args.factors or args.treatments or args.contrasts):
         if path is not None:
             return _from_layout(args)
@@ -221,7 +219,7 @@ def build_task(args: argparse.Namespace) -> Task:
     if existing is None:
         from .._files.read import read_layout
 
-        existing = read_layout(path, problem=problem, **given(args, *_READING))
+        existing = read_layout(path, problem=problem, **given(args, *READING))
     notes = _reading_notes(existing)
     if added:
         what = "it is taken as a reference" if len(added) == 1 else "they are taken as references"

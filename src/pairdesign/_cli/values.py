@@ -186,3 +186,16 @@ def parse_factors(words: Sequence[str]) -> list[int] | dict[str, list[str] | int
         factor: integer(levels) if re.fullmatch("[0-9]+", levels.strip()) else names(levels)
         for factor, levels in _distinct(entries).items()
     }
+
+
+def baselines(words: list[str]) -> list[str] | dict[str, str]:
+    """Read the words of --baselines, which are levels or FACTOR=LEVEL."""
+    if not any("=" in word for word in words):
+        return words
+    named = {}
+    for word in words:
+        factor, equals, level = map(str.strip, word.partition("="))
+        if not equals or factor in named:
+            raise ValueError("--baselines needs FACTOR=LEVEL once for each factor, or only levels")
+        named[factor] = level
+    return named

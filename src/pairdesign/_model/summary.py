@@ -23,6 +23,11 @@ _PARAMETRIZATIONS = {
     "all-to-next": "each level against the one before",
     "orthogonal": "orthogonal polynomials",
 }
+_STEPS = {
+    "up": "slides were added one at a time to",
+    "down": "slides were removed one at a time from",
+    "none": "no slide had to be added to or removed from",
+}
 
 
 def as_text(design: "Design") -> str:
@@ -48,20 +53,24 @@ def sections(
     full: bool = False,
     notes: Sequence[str] = (),
     warnings: Sequence[str] | None = None,
+    comparison: Sequence[str] = (),
 ) -> list[Section]:
     """Gather the content of a summary. The verdict is last, where a console leaves it in view.
 
     With `full`, long tables are neither grouped nor cut short. `notes` join the design's
-    own, and `warnings` replace those of `warnings_for`.
+    own, and `warnings` replace those of `warnings_for`. A `comparison` with a search's
+    best design replaces the verdict, which rests on a bound alone.
     """
     warnings = warnings_for(design) if warnings is None else warnings
     remarks = [note for note in dict.fromkeys([*_notes(design), *notes]) if note not in warnings]
+    quality = _quality(design, verdict=not comparison) if design.n_slides else []
     return [
         Section("problem", "Problem", [Facts([*_problem(design.problem), *_limits(design)])]),
         slides_section(design, full),
         samples_section(design, full),
         precision_section(design, full),
-        Section("quality", "How good it is", _quality(design) if design.n_slides else []),
+        Section("quality", "How good it is", quality),
+        Section("comparison", "Against the best", comparison),
         Section("notes", "Notes", [Bullets(remarks)] if remarks else []),
         Section("warnings", "Warnings", [Bullets(warnings)] if warnings else []),
     ]
@@ -149,7 +158,7 @@ def _limits(design: "Design") -> list[tuple[str, str]]:
     return list(_named("Limits", limits))
 
 
-def _quality(design: "Design") -> list[Block]:
+def _quality(design: "Design", *, verdict: bool) -> list[Block]:
     plain_df, dye_df = (design.n_slides - fit.rank for fit in (design._plain_fit, design._dye_fit))
     efficiency = f"{design.efficiency:.4f}", f"{design.efficiency_dye:.4f}"
     if design.problem.dye_effect:
@@ -171,7 +180,7 @@ def _quality(design: "Design") -> list[Block]:
         Facts(facts),
         "Efficiency is measured against an ideal that splits slides into fractions, "
         "so even the best real design usually scores below 1.",
-        _verdict(design),
+        *([_verdict(design)] if verdict else []),
     ]
 
 
@@ -194,11 +203,8 @@ def _verdict(design: "Design") -> str:
 
 def _notes(design: "Design") -> Iterator[str]:
     if design.start:
-        origin = f"d({design.start}), a starting design of {plural(design.start, 'slide')}"
-        if design.direction == "none":
-            yield f"This is {origin}; no step was needed."
-        else:
-            yield f"Stepped {design.direction} from {origin}."
+        origin = f"a starting design of {plural(design.start, 'slide')}, d({design.start})"
+        yield f"How it was found: {_STEPS[str(design.direction)]} {origin}."
     dyed = design._dye_fit
     if dyed.dye_confounded and math.isfinite(dyed.criterion):
         yield (

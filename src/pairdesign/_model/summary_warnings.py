@@ -80,7 +80,7 @@ def _dye(design: "Design") -> str | None:
     return (
         f"Fitting a dye effect would raise the criterion by "
         f"{dyed.criterion / plain.criterion - 1:.0%}. If your analysis will fit one, "
-        "plan for it with dye_effect=True."
+        "plan for it with dye_effect=True (--dye-effect)."
     )
 
 

@@ -13,7 +13,7 @@ from .._model.design import Design, check_design
 from .._model.errors import InfeasibleError, NoDesignFoundError
 from .._model.frozen import Frozen
 from .._model.measure import reference_measure
-from .._model.summary_blocks import Bullets, Section, render_html, render_text
+from .._model.summary_blocks import render_html, render_text
 from .._solve.find import Seed, find_design
 from .._solve.limits import fewest_slides
 from .._solve.progress import Callback
@@ -103,28 +103,16 @@ class Evaluation(Frozen):
         return layout_text(self.design, self._comparison(), self.warnings)
 
     def _repr_html_(self) -> str:
-        sections = _sections(self.design, self._comparison(), self.warnings)
-        return render_html(summary.title(self.design), sections)
-
-
-def _sections(design: Design, comparison: Sequence[str], warnings: Sequence[str]) -> list[Section]:
-    notes = tuple(note for note in design._record.notes if note not in (*warnings, *comparison))
-    design = design._with_record(replace(design._record, notes=notes))
-    sections = [section for section in summary.sections(design) if section.kind != "warnings"]
-    place = [section.kind for section in sections].index("quality")
-    if comparison:  # It knows more than the summary's verdict, which rests on a bound alone.
-        quality = sections[place]
-        kept = [b for b in quality.blocks if not str(b).startswith(("Proved", "Not proved"))]
-        sections[place : place + 1] = (
-            replace(quality, blocks=kept),
-            Section("comparison", "Against the best", comparison),
+        sections = summary.sections(
+            self.design, warnings=self.warnings, comparison=self._comparison()
         )
-    return [*sections, Section("warnings", "Warnings", [Bullets(warnings)] if warnings else [])]
+        return render_html(summary.title(self.design), sections)
 
 
 def layout_text(design: Design, comparison: Sequence[str], warnings: Sequence[str]) -> str:
     """Summarise a design for a console, with what an evaluation adds."""
-    return render_text(summary.title(design), _sections(design, comparison, warnings))
+    sections = summary.sections(design, warnings=warnings, comparison=comparison)
+    return render_text(summary.title(design), sections)
 
 
 def evaluate(

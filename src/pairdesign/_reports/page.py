@@ -1,5 +1,6 @@
 """One self-contained HTML page on a design."""
 
+import os
 from collections.abc import Sequence
 
 from .._files.atomic import PathLike, check_writable, write_atomic
@@ -13,7 +14,7 @@ from .evaluation import layout_warnings
 from .page_graph import as_svg
 
 # What a reader should not miss comes first, and the lists for the bench last.
-_BEFORE_GRAPH = ("warnings", "problem", "quality", "notes")
+_BEFORE_GRAPH = ("warnings", "problem", "quality", "comparison", "notes")
 _AFTER_GRAPH = ("precision", "samples", "slides")
 
 _PAGE_STYLE = """\
@@ -37,7 +38,7 @@ footer {margin-top: 2.5em; color: #595959; font-size: .85em}
 @media print {
   body {font-size: 10pt; margin: 0; padding: 0}
   body > div {overflow-x: visible}
-  tr, pre, .graph, .warnings, .quality {break-inside: avoid}
+  tr, pre, .graph, .warnings, .quality, .comparison {break-inside: avoid}
   svg {max-height: 200mm}
   .slides {break-before: page}
   .slides h2 {margin-top: 0}
@@ -61,9 +62,13 @@ def _command(command: str | None) -> str:
     return f'<div class="command">\n<h2>To reproduce this design</h2>\n<pre>{lines}</pre>\n</div>\n'
 
 
-def _page(design: Design, command: str | None, notes: Sequence[str]) -> str:
+def _page(
+    design: Design, command: str | None, notes: Sequence[str], comparison: Sequence[str]
+) -> str:
     title = escape(summary.title(design))
-    sections = summary.sections(design, full=True, notes=notes, warnings=layout_warnings(design))
+    sections = summary.sections(
+        design, full=True, notes=notes, warnings=layout_warnings(design), comparison=comparison
+    )
     parts = {section.kind: section_html(section, "h2") for section in sections}
     body = [
         *(parts[kind] for kind in _BEFORE_GRAPH),
@@ -90,6 +95,29 @@ def _page(design: Design, command: str | None, notes: Sequence[str]) -> str:
 """
 
 
+def check_page(path: PathLike, *, replace: bool) -> None:
+    """Refuse a name that cannot be written, or that a browser would not open as a page."""
+    check_writable(path, replace=replace)
+    ending = os.path.splitext(os.fsdecode(path))[1]
+    if ending.lower() not in ("", ".html", ".htm"):
+        raise ValueError(
+            f"the report is an HTML page, so end its name with .html, not {ending!r}; "
+            "a browser can print it or save it as PDF"
+        )
+
+
+def write_page(
+    design: Design,
+    path: PathLike,
+    command: str | None,
+    notes: Sequence[str],
+    comparison: Sequence[str] = (),
+) -> None:
+    """Write the report, with an evaluation's comparison if there is one."""
+    check_page(path, replace=True)
+    write_atomic(path, _page(design, command, notes, comparison).encode("utf-8"))
+
+
 def write_report(
     design: Design, path: PathLike, *, command: str | None = None, notes: Sequence[str] = ()
 ) -> None:
@@ -103,7 +131,7 @@ def write_report(
     design : Design
         The design to describe.
     path : str or path-like
-        The file to write. An existing one is replaced, and only by a complete page.
+        The ``.html`` file to write. An existing one is replaced, and only by a complete page.
     command : str, optional
         The command or code that made the design, to show on the page.
     notes : sequence of str, optional
@@ -126,5 +154,4 @@ def write_report(
     for note in remarks:
         if not isinstance(note, str):
             raise TypeError(f"each note must be text, not {note!r}")
-    check_writable(path, replace=True)
-    write_atomic(path, _page(design, command, remarks).encode("utf-8"))
+    write_page(design, path, command, remarks)
