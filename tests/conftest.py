@@ -1,3 +1,5 @@
+import signal
+
 from hypothesis import HealthCheck, settings
 
 settings.register_profile(
@@ -9,3 +11,6 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("quick")
+
+# A background job inherits SIGINT as ignored, which would hang the tests of Ctrl-C.
+signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -19,6 +19,7 @@ from pairdesign import (
     find_design,
     step_to,
 )
+from pairdesign._core.state import State
 from pairdesign._model.fit import tally
 from pairdesign._solve.incumbent import Incumbent
 from pairdesign._solve.limits import Limits
@@ -162,6 +163,28 @@ def test_a_network_of_a_hundred_treatments():
         assert Design(problem, np.delete(design.slides, lost, axis=0)).criterion < np.inf
 
 
+def test_caps_that_leave_no_use_to_spare():
+    problem = factorial((2,) * 6)
+    cube = [(i, i ^ 1 << bit) for i in range(64) for bit in range(6)]
+    design = find_design(problem, 384, max_uses=12)
+    assert design.uses.max() == 12
+    assert design.criterion <= Design(problem, cube).criterion * (1 + 1e-9)
+
+
+@pytest.mark.parametrize("n_slides", [3, 4, 5, 8])
+def test_stepping_keeps_a_bridge_among_extreme_variances(n_slides):
+    variances = np.full((4, 4), 1e9)
+    variances[[0, 1, 2, 3], [1, 0, 3, 2]] = 1
+    contrasts = [[0, -1, 0, 1], [1, 1, 1, -3], [-1, 2, -1, 0], [-2, 0, 0, 2]]
+    problem = Problem(list("abcd"), contrasts, pair_variances=variances)
+    assert find_design(problem, n_slides, method="step").inestimable == ()
+
+
+def test_a_poll_is_not_called_while_a_kernel_is_being_built():
+    space = factorial((3,) * 6, max_order=5)._space
+    assert State(space, False, pytest.fail).meter.work > 2e7
+
+
 def test_tight_caps_leave_only_a_loop():
     problem = Problem([f"t{k}" for k in range(30)], "all-pairs")
     design = find_design(problem, 30, max_uses=2)
@@ -176,7 +199,7 @@ def test_tight_caps_leave_only_a_loop():
         (11, {"survive_loss": True}, "at least 12 slides .* survive_loss"),
         (14, {"survive_loss": True, "max_uses": {"23": 1}}, "allows 23 on 1 slide"),
         (12, {"existing": [(0, 1)] * 3}, "need at least 10 more"),
-        (12, {"existing": [(0, 1)] * 13}, "13 existing slides"),
+        (4, {"existing": [(0, 1)] * 13}, "13 existing slides"),
         (20, {"existing": [(0, 1), (1, 0)], "max_repeats": 1}, "above max_repeats=1"),
         (20, {"existing": [(0, 1)] * 5, "max_uses": 4}, "above its max_uses of 4"),
     ],

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from pairdesign import Problem, factorial, optimal_measure, rounding_grid
@@ -15,6 +15,7 @@ from enumeration import KINDS
 from reference import Model
 
 
+@example(64768, "multiplicative")
 @given(st.integers(0, 2**32), st.sampled_from(["newton", "multiplicative"]))
 def test_the_measure_meets_the_stopping_rule_3_3(seed, method):
     rng = np.random.default_rng(seed)
@@ -29,7 +30,7 @@ def test_the_measure_meets_the_stopping_rule_3_3(seed, method):
     assert measure.masses.sum() == pytest.approx(1)
     assert measure.value == pytest.approx(value, rel=1e-10)
     assert measure.gap <= 1e-7
-    assert derivatives.max() <= value * (1 + 1e-6)
+    assert derivatives.max() <= value * (1 + 1.001e-7)
 
 
 @pytest.mark.parametrize("case", LARGE, ids=lambda case: str(case["measure_value"]))

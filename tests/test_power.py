@@ -56,7 +56,8 @@ def test_power_equals_the_rate_of_rejection_in_simulation(dye_effect):
 @pytest.mark.parametrize("alpha", [0.2, 0.05, 1e-3])
 def test_power_equals_scipy_where_scipy_is_sound(df, alpha):
     shifts, critical = np.linspace(0, 3, 7), stats.t.isf(alpha / 2, df)
-    expected = stats.nct.sf(critical, df, shifts) + stats.nct.cdf(-critical, df, shifts)
+    with np.errstate(divide="ignore"):  # SciPy 1.13 divides by zero on its way
+        expected = stats.nct.sf(critical, df, shifts) + stats.nct.cdf(-critical, df, shifts)
     assert_allclose(t_power(shifts, df, alpha), expected, atol=1e-8)
 
 

@@ -78,6 +78,16 @@ def test_all_pairs_equals_its_matrix():
         assert first.variances == pytest.approx(second.variances)
 
 
+def test_a_zero_weight_stays_zero_beside_a_huge_variance():
+    variances = np.ones((4, 4))
+    variances[0] = variances[:, 0] = 1e9
+    problem = Problem(
+        list("abcd"), "all-pairs", weights=[0, 0, 0, 0, 1, 3], pair_variances=variances
+    )
+    design = Design(problem, [(0, 1), *[(1, 3), (2, 3)] * 5000])
+    assert design.criterion == pytest.approx(4 / 5000, rel=1e-10)
+
+
 def test_data_frames_are_matched_by_label():
     contrasts = pd.DataFrame([[1, -1]], index=["gain"], columns=["c", "a"])
     labels = ["c", "a", "b"]
@@ -165,6 +175,7 @@ ABC = ["a", "b", "c"]
         (lambda: Design(SQUARE, [(0.5, 1)]), "label"),
         (lambda: Design(factorial((2, 2), forbid=[(0, 3)]), [(3, 0)]), "forbidden pair"),
         (lambda: find_design(factorial((3, 4)), 10), "at least 11 slides are needed"),
+        (lambda: find_design(SQUARE, 4, existing="targets.txt"), "read_layout"),
         (lambda: find_design(SQUARE, 4.5), "whole number"),
         (lambda: find_design((2, 2), 4), "expected a Problem"),
         (lambda: find_design(SQUARE, 4, method="best"), "search, step"),

@@ -105,24 +105,52 @@ cdef class Annealer:
         add_term(move, red, green, -1)
         return True
 
+    cdef Py_ssize_t place_of(self, Py_ssize_t i, uint64_t bits) noexcept nogil:
+        """Draw the place of a pair in use that has treatment i, or -1 if there is none."""
+        cdef Py_ssize_t place = below(bits, self.plan.size), _tries
+        self.plan.meter.work += self.plan.v / 2
+        for _tries in range(self.plan.size):
+            if self.plan.red[place] == i or self.plan.green[place] == i:
+                return place
+            place = place + 1 if place + 1 < self.plan.size else 0
+        return -1
+
+    cdef Py_ssize_t off_cap(self, double side) noexcept nogil:
+        """Draw a treatment that is over (side 1) or under (-1) its cap, or -1 if there is none."""
+        cdef Py_ssize_t first = below(random_bits(&self.seed), self.plan.v), i, k
+        self.plan.meter.work += self.plan.v
+        for k in range(first, first + self.plan.v):
+            i = k if k < self.plan.v else k - self.plan.v
+            if side * (self.plan.uses[i] - self.plan.rules.max_uses[i]) > 0:
+                return i
+        return -1
+
+    cdef bint propose_relief(self, Move* move) noexcept nogil:
+        """Move one end of a slide from a treatment over its cap to one under it."""
+        cdef Py_ssize_t over = self.off_cap(1), under = self.off_cap(-1), red, green
+        cdef Py_ssize_t place = self.place_of(over, random_bits(&self.seed))
+        if place < 0 or under < 0 or self.plan.free_count(place) < 1:
+            return False
+        red, green = self.plan.red[place], self.plan.green[place]
+        move.size = 0
+        add_term(move, under if red == over else red, green if red == over else under, 1)
+        add_term(move, red, green, -1)
+        return self.plan.room(move.red[0], move.green[0]) >= 1
+
     cdef bint propose_crossing(
         self, Move* move, Py_ssize_t place, bint side, uint64_t bits
     ) noexcept nogil:
         """Turn slides (a, b) and (c, d) into (a, c) and (b, d): every treatment keeps its uses."""
-        cdef Py_ssize_t a = self.plan.red[place], b = self.plan.green[place], c, d, _tries
-        cdef Py_ssize_t other = below(bits >> 32, self.plan.size)
+        cdef Py_ssize_t a = self.plan.red[place], b = self.plan.green[place], c, d, other
         if not side:
             a, b = b, a
         c = self.partner(a, bits)
         if c == b or self.plan.room(a, c) < 1:
             return False
-        for _tries in range(self.plan.size):
-            if self.plan.red[other] == c or self.plan.green[other] == c:
-                break
-            other = other + 1 if other + 1 < self.plan.size else 0
-        else:
+        other = self.place_of(c, bits >> 32)
+        if other < 0:
             return False
-        self.plan.meter.work += 100 + self.plan.v / 2
+        self.plan.meter.work += 100
         d = self.plan.red[other] + self.plan.green[other] - c
         if d == a or self.plan.room(b, d) < 1 or self.plan.free_count(other) < 1:
             return False
@@ -169,6 +197,8 @@ cdef class Annealer:
         cdef Move move
         cdef Py_ssize_t i, critical, after
         cdef double excess = 0, change, gain, energy
+        # The price of a broken limit must outweigh the many ways there are to break one.
+        cdef double price = 2 + log(self.plan.v * self.plan.size)
         for i in range(self.plan.v):
             excess += max(0, self.plan.uses[i] - self.plan.rules.max_uses[i])
         move.size = 0
@@ -178,19 +208,22 @@ cdef class Annealer:
                 self.plan.meter.spend(60)
                 if self.plan.meter.work > end:
                     return False
-                if not self.propose(&move, 64):
+                if excess and self.seed >> 61 == 0:
+                    if not self.propose_relief(&move):
+                        continue
+                elif not self.propose(&move, 64):
                     continue
                 gain = self.plan.gain(&move)
                 if not -INFINITY < gain:
                     continue
                 change = self.plan.excess(&move)
                 energy = 0.2 * min(self.plan.v, 30) * log(max(1e-9, 1 - gain / self.plan.psi))
-                energy += 5 * change + LOG_UNIFORM[random_bits(&self.seed) % QUANTILES]
-                if energy > 5 * min(critical, 4):
+                energy += price * change + LOG_UNIFORM[random_bits(&self.seed) % QUANTILES]
+                if energy > price * min(critical, 4):
                     continue
                 self.plan.prepare(&move)
                 after = self.plan.critical(&move)
-                if energy + 5 * (after - critical) <= 0:
+                if energy + price * (after - critical) <= 0:
                     break
             self.plan.commit(&move)
             excess += change

@@ -17,7 +17,7 @@ cdef class Iterate:
 
     cdef bint place(self) noexcept nogil
     cdef bint assess(self) except -1 nogil
-    cdef double certify(self, double tolerance) except -1 nogil
+    cdef double certify(self) except -1 nogil
 
 
 cdef inline Py_ssize_t orbit_size(Iterate it, Py_ssize_t orbit) noexcept nogil:

@@ -58,26 +58,25 @@ cdef class Iterate:
         self.state.meter.spend(4 * self.n_orbits)
         return 0 < self.value < INFINITY
 
-    cdef double certify(self, double tolerance) except -1 nogil:
-        """Keep the assessed masses if they are the best so far, and return the relative gap.
+    cdef double certify(self) except -1 nogil:
+        """Keep the assessed masses if their gap (3.3) is the least so far, and return that least.
 
         The bound tr(VB)^2 / max h holds for any V. It is taken over every pair, so it does not
         rely on the symmetries.
         """
         cdef Py_ssize_t k, i, j
-        cdef double most = 0, dual
+        cdef double most = 0, dual, share = self.bound / self.best_value
         self.iterations += 1
-        if self.value <= self.best_value * (1 + 1e-3 * tolerance):
-            self.best_value = self.value
-            self.best_floor = self.floor
-            for k in range(self.n_orbits):
-                self.best_mass[k] = self.mass[k]
-        if self.value / self.worst > self.bound:
+        if 1 / self.worst > share:
             for k in range(self.pairs.shape[0]):
                 i, j = self.pairs[k, 0], self.pairs[k, 1]
                 most = max(most, h_of(self.state, i, j) / self.state.space.variance(i, j))
             dual = self.state.dual_value()
-            self.bound = max(self.bound, dual * dual / most)
+            if dual * dual / most > share * self.value:
+                self.bound, self.best_value = dual * dual / most, self.value
+                self.best_floor = self.floor
+                for k in range(self.n_orbits):
+                    self.best_mass[k] = self.mass[k]
         return max(0, 1 - self.bound / self.best_value)
 
     def multiplicative(self, double tolerance, double budget):
@@ -90,7 +89,7 @@ cdef class Iterate:
         with nogil:
             self.mass[:] = 1
             self.floor = 0
-            while self.assess() and self.certify(tolerance) > tolerance:
+            while self.assess() and self.certify() > tolerance:
                 if self.state.meter.work > budget:
                     break
                 # A step that undoes the last one is an oscillation, which a half step removes.

@@ -23,10 +23,10 @@ def newton(Iterate it not None, double tolerance):
     cdef Py_ssize_t[::1] room = np.empty(it.n_orbits, dtype=np.intp)
     with nogil:
         regular = it.assess()
-    if not regular or it.certify(tolerance) <= tolerance or not sparse_start(it):
+    if not regular or it.certify() <= tolerance or not sparse_start(it):
         return
     for _ in range(MOST_ITERATIONS):
-        gap = it.certify(tolerance)
+        gap = it.certify()
         idle = 0 if gap < 0.9 * record else idle + 1
         record = gap if idle == 0 else record
         if gap <= tolerance or idle > PATIENCE:

@@ -29,7 +29,7 @@ cdef class State:
         self.space = space
         self.dye = dye
         self.cushioned = not space.complete
-        self.meter = Meter(poll)
+        self.meter = Meter()
         self.span = Span(space, dye)
         self.v = v
         self.n = v + dye
@@ -58,6 +58,7 @@ cdef class State:
                 Panel(&self.basis[0, 0], self.stride, self.side, NULL),
                 Panel(&space.root[0, 0], space.root.shape[1], q, NULL), 0, v, WHOLE, self.meter,
             )
+        self.meter.poll = poll
 
     # The list of pairs
 

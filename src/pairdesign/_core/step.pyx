@@ -7,7 +7,7 @@ from libc.math cimport INFINITY, floor
 from libc.stdint cimport uint64_t
 
 from .chance cimport random_bits
-from .loops cimport Scan, loops
+from .loops cimport Scan, aligned_zeros, loops
 from .plan cimport Plan, Snapshot
 from .space cimport check_slides
 from .state cimport Move, add_term, g_of, h_of
@@ -33,6 +33,9 @@ cdef class Stepper:
     cdef uint64_t[::1] visited
     cdef Py_ssize_t n_visited
     cdef uint64_t fingerprint
+    # Under a cap on repeats, the variances with full pairs forbidden, for the pass to skip.
+    cdef double[:, ::1] open_pairs
+    cdef bint masked
 
     def __init__(self, Plan plan not None):
         if plan.dye:
@@ -40,6 +43,9 @@ cdef class Stepper:
         self.plan = plan
         self.best = Snapshot(plan.v)
         self.visited = np.zeros(1, dtype=np.uint64)
+        self.masked = plan.rules.max_repeats < INFINITY
+        if self.masked:
+            self.open_pairs = aligned_zeros(plan.v, plan.v)
 
     cdef double room(self, Py_ssize_t i, Py_ssize_t j, bint heed_caps) noexcept nogil:
         cdef double room = self.plan.room(i, j)
@@ -55,6 +61,12 @@ cdef class Stepper:
         cdef Scan scan = self.plan.scan(1)
         cdef Py_ssize_t i, j, k
         cdef double bar = -self.plan.psi, g, h
+        if self.masked:
+            scan.variance, scan.variance_stride = &self.open_pairs[0, 0], self.open_pairs.shape[1]
+        if heed_caps and self.plan.rules.capped:
+            for i in range(scan.n):
+                if self.plan.uses[i] >= self.plan.rules.max_uses[i]:
+                    self.plan.edges[2, i] = self.plan.edges[3, i] = -INFINITY
         for k in range(min(self.n_leaders, LEADERS)):
             i, j = self.leaders[k][0], self.leaders[k][1]
             if self.room(i, j, heed_caps) >= 1 and self.gain(i, j) > 1e-9 * self.plan.psi:
@@ -73,6 +85,7 @@ cdef class Stepper:
                     k = self.n_leaders % LEADERS
                     self.leaders[k][0], self.leaders[k][1] = i, j
                     self.n_leaders += 1
+            self.plan.meter.work += 2 * i
             i = loops.next_row(&scan, i + 1, bar)
         self.plan.meter.work += 50 + 0.15 * scan.n * scan.n
         return move.size
@@ -95,11 +108,21 @@ cdef class Stepper:
                 or i < move.red[0]
                 or (i == move.red[0] and j < move.green[0])
             ):
+                # Rounding can disguise a bridge when variances differ widely.
+                if slack < 1e-3 * self.plan.space.variance(i, j) and not (
+                    self.plan.ridge or self.plan.count[k] > 1 or self.plan.survey(k)
+                ):
+                    continue
                 move.size = 0
                 add_term(move, i, j, -1)
             least = min(least, h / slack)
         self.plan.meter.work += 4 * self.plan.size
         return move.size
+
+    cdef void mask(self, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
+        self.open_pairs[i, j] = self.open_pairs[j, i] = (
+            self.plan.space.variance(i, j) if self.plan.room(i, j) >= 1 else INFINITY
+        )
 
     cdef void note(self, Py_ssize_t i, Py_ssize_t j, double amount) noexcept nogil:
         cdef uint64_t seed = i * self.plan.v + j
@@ -125,13 +148,17 @@ cdef class Stepper:
         """
         cdef Move move
         cdef double missing = self.plan.rules.n_slides - self.plan.total
-        cdef Py_ssize_t k
+        cdef Py_ssize_t i, j, k
         self.fingerprint = self.n_leaders = 0
         for k in range(self.plan.size):
             self.note(self.plan.red[k], self.plan.green[k], self.plan.count[k])
         if self.revisits():
             return False
         self.plan.settle()
+        if self.masked:
+            for i in range(self.plan.v):
+                for j in range(i):
+                    self.mask(i, j)
         while missing:
             if missing < 0:
                 if not self.find_removal(&move):
@@ -147,6 +174,8 @@ cdef class Stepper:
                 return False
             self.plan.apply(&move)
             missing -= move.amount[0]
+            if self.masked:
+                self.mask(move.red[0], move.green[0])
         return True
 
     def step(self, pairs, counts, double batch=0):

@@ -109,13 +109,15 @@ class AllPairs(Frozen):
         count = len(self.treatments)
         if weights.min() == weights.max():
             return np.asarray(np.sqrt(weights[0] * count) * (np.eye(count) - 1 / count))
-        laplacian = np.zeros((count, count))
-        laplacian[self._ends] = -weights
-        laplacian += laplacian.T
-        np.fill_diagonal(laplacian, -laplacian.sum(axis=1))
-        values, vectors = np.linalg.eigh(laplacian)
-        root = vectors * np.sqrt(values.clip(0))
-        return np.ascontiguousarray(root - root.mean(axis=0))
+        # Cholesky of the weights' Laplacian, with each pivot taken as the sum of its row. Nothing
+        # is subtracted, so a large weight leaves no rounding error on an effect of small weight.
+        rows = np.zeros((count, count))
+        rows[self._ends] = weights
+        for k in range(count - 1):
+            links = rows[k, k + 1 :] + rows[:k, k] @ rows[:k, k + 1 :]
+            if pivot := np.sqrt(links.sum()):
+                rows[k, k], rows[k, k + 1 :] = -pivot, links / pivot
+        return rows[:-1].T
 
 
 Contrasts = ContrastMatrix | AllPairs

@@ -261,7 +261,9 @@ class Design(Frozen):
 def check_design(design: object) -> None:
     """Refuse anything but a design."""
     if not isinstance(design, Design):
-        raise TypeError(f"expected a Design, not {design!r}; make one with find_design or Design")
+        raise TypeError(
+            f"expected a Design, not {design!r}; make one with find_design, read_layout or Design"
+        )
 
 
 def _checked_samples(samples: object, count: int) -> tuple[tuple[str, str], ...]:

@@ -1,6 +1,7 @@
 """Finding treatments from the labels or indices that users give."""
 
 import numbers
+import os
 from collections.abc import Mapping, Sequence, Sized
 
 import numpy as np
@@ -35,6 +36,10 @@ class Labels:
 
     def pairs(self, pairs: object, name: str) -> Ints:
         """Turn pairs of treatments into a new (n, 2) array of indices."""
+        if isinstance(pairs, str | os.PathLike):
+            raise TypeError(
+                f"{name} must be pairs of treatments, not {pairs!r}; read a file with read_layout"
+            )
         if isinstance(pairs, Sized):
             slide_count(len(pairs))
         refuse_masked(pairs, name)

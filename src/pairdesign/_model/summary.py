@@ -197,7 +197,8 @@ def _verdict(design: "Design") -> str:
         return f"Proved best for {size}{scope}: no design has a lower criterion."
     return (
         f"Not proved best for {size}{scope}: another design could lower the criterion by at "
-        f"most {possible_gain(design.criterion, design.lower_bound)}."
+        f"most {possible_gain(design.criterion, design.lower_bound)}. That is a bound, and the "
+        "real gain may be nothing; asking for a proof narrows it."
     )
 
 

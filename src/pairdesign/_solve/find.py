@@ -151,8 +151,7 @@ def _stepped_design(limits: Limits, watch: Watch) -> Design:
         reused = plan if space is problem._space else None
         new = paint(limits, counts, reused, hurry=watch.remaining <= 0)
         design = assemble(limits, new, limits.record(start, 0.0))
-        surely_estimable = start and not problem.dye_effect
-        if surely_estimable or not design.inestimable:
+        if design.criterion < np.inf:
             return _finished(design, watch)
     raise NoDesignFoundError(
         f"the paper's steps found no design of {plural(limits.n_slides, 'slide')} that estimates "
@@ -201,7 +200,7 @@ def _begin(incumbent: Incumbent, watch: Watch, hints: Iterable[Counts]) -> Count
     limits = incumbent.limits
     starts: list[tuple[Counts | None, int | None]] = []
     if limits.names():
-        starts.append((grow(limits), None))
+        starts.append((grow(limits, watch), None))
     if not len(limits.existing):
         free = Limits(limits.problem, limits.n_slides)
         plan = Plan(guiding_space(limits.problem), False, free.rules)

@@ -89,15 +89,16 @@ class Limits:
     def check(self) -> None:
         """Raise `InfeasibleError` if counting shows that no design is admissible."""
         check_attainable(self.problem)
+        if not self.names():
+            self._check_size()
+            return
+        pairs, counts = self.existing_counts
+        run = np.zeros((len(self.caps),) * 2)
+        run[pairs[:, 0], pairs[:, 1]] = counts
+        run += run.T
+        self._check_existing(run)
         self._check_size()
-        if self.names():
-            pairs, counts = self.existing_counts
-            shape = (len(self.problem.treatments),) * 2
-            run = np.zeros(shape)
-            run[pairs[:, 0], pairs[:, 1]] = counts
-            run += run.T
-            self._check_existing(run)
-            self._check_caps(run)
+        self._check_caps(run)
 
     def _check_size(self) -> None:
         problem, fewest = self.problem, fewest_slides(self.problem, self.survive_loss)

@@ -53,9 +53,10 @@ def _starts(sizes: list[int], smallest: int, n_slides: int, n_treatments: int) -
     return near[: max(1, bisect.bisect(list(totals), _MOST_WORK))]
 
 
-def grow(limits: Limits) -> Counts | None:
+def grow(limits: Limits, watch: Watch | None = None) -> Counts | None:
     """Step up from the existing slides within the limits, in batches while many are missing."""
     plan = Plan(guiding_space(limits.problem, singular_start=True), False, limits.rules)
+    plan.meter.poll = watch.report if watch else None
     return Stepper(plan).step(*limits.existing_counts, batch=1 / (16 * len(limits.caps)))
 
 
@@ -88,7 +89,7 @@ def best_stepped(limits: Limits, plan: Plan, watch: Watch) -> tuple[Counts | Non
     finally:
         plan.meter.poll = None
     # Where no rounding of a workable size estimates every effect, start from no slides.
-    return stepper.best.counts() or grow(limits), stepper.start
+    return stepper.best.counts() or grow(limits, watch), stepper.start
 
 
 def step_to(design: Design, n_slides: int) -> Design:
