@@ -89,7 +89,8 @@ def one_step(settings: Settings) -> Section:
             "dger": _updater(case.size),
             "dger overhead": _updater(1),
         }
-        timings = race(section, case, contenders, settings.repeats)
+        # Short turns are cheap, and many of them even out the machine's changes of speed.
+        timings = race(section, case, contenders, settings.repeats * (8 if case.size <= 64 else 1))
         long, short, updates, overhead = (timing.seconds for timing in timings)
         # On a busy machine a difference of times can fall to nothing, which has no logarithm.
         step = max(long - short, 1e-9) / steps

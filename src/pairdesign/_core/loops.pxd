@@ -31,6 +31,11 @@ cdef extern from "dispatch.h" nogil:
         double dot_differences(In, In, In, In, ptrdiff_t) noexcept nogil
 
 
+# Matrices of up to this many rows are kept whole, since their rows are then quicker to read
+# than their columns are to update. Larger ones keep only the lower triangle.
+cdef enum:
+    WHOLE_UP_TO = 32
+
 cdef Loops loops
 
 cdef double[:, ::1] aligned_zeros(Py_ssize_t rows, Py_ssize_t columns)

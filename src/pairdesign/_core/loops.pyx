@@ -39,20 +39,21 @@ cdef inline void update_row_twice(
 cdef void update "pd_update"(
     Out G, Out H, ptrdiff_t stride, ptrdiff_t n, In terms, int count
 ) noexcept nogil:
-    # Sherman-Morrison on the lower triangles, for one or two terms of four rows u, z, a, c:
+    # Sherman-Morrison, for one or two terms of four rows u, z, a, c:
     #   G -= outer(a, u);  H -= outer(a, z) + outer(c, u)
-    cdef ptrdiff_t i, s = stride
+    cdef ptrdiff_t i, s = stride, least = padded(n) >> 3 if n <= WHOLE_UP_TO else 0
     if count == 1:
         for i in range(n):
             update_row(
                 G + i * s, H + i * s, terms, terms + s, terms[2 * s + i], terms[3 * s + i],
-                (i >> 3) + 1,
+                max(least, (i >> 3) + 1),
             )
     else:
         for i in range(n):
             update_row_twice(
                 G + i * s, H + i * s, terms, terms + s, terms[2 * s + i], terms[3 * s + i],
-                terms + 4 * s, terms + 5 * s, terms[6 * s + i], terms[7 * s + i], (i >> 3) + 1,
+                terms + 4 * s, terms + 5 * s, terms[6 * s + i], terms[7 * s + i],
+                max(least, (i >> 3) + 1),
             )
 
 
@@ -62,44 +63,68 @@ cdef inline int64_t bits(double x) noexcept nogil:
     return result
 
 
-cdef ptrdiff_t next_row "pd_next_row"(
-    const Scan* s, ptrdiff_t row, double bar
-) noexcept nogil:
-    # The first row from `row` on in which some pair may lower the criterion by more than `bar`.
-    # Gathering the sign bits of bar * denominator - numerator vectorises; a maximum does not.
-    cdef ptrdiff_t i, j, width
-    cdef int64_t signs
-    cdef double g_i, h_i, u_i, z_i, g, h, cross
-    cdef const double* G
-    cdef const double* H
-    cdef const double* variance
-    for i in range(row, s.n):
-        G = s.G + i * s.stride
-        H = s.H + i * s.stride
-        variance = s.variance + i * s.variance_stride
-        g_i = s.g_row[i]
-        h_i = s.h_row[i]
-        width = padded(i)
-        signs = 0
-        if s.u == NULL:
-            for j in range(width):
-                g = variance[j] + (g_i + s.g_col[j] - 2 * G[j])
-                signs |= bits(bar * g - (h_i + s.h_col[j] - 2 * H[j]))
-        else:
-            u_i = s.u[i] + s.u_shift
-            z_i = s.z[i] + s.z_shift
-            for j in range(width):
-                g = variance[j] + (g_i + s.g_col[j] - 2 * G[j])
-                h = h_i + s.h_col[j] - 2 * H[j]
-                cross = u_i - s.u[j]
-                signs |= bits(
-                    g * (bar * s.slack + s.h_drop)
-                    + cross * (bar * cross - 2 * (z_i - s.z[j]))
-                    - s.slack * h
-                )
-        if signs < 0:
-            return i
-    return s.n
+# The two tests below gather the sign bits of bar * denominator - numerator. That vectorises,
+# where a running maximum of the quotient does not.
+
+cdef inline bint some_addition(const Scan* s, ptrdiff_t row, int rows, double bar) noexcept nogil:
+    # Whether any of a few rows, within one block of 8, holds a pair with h / (variance + g) > bar
+    cdef ptrdiff_t i, j
+    cdef int64_t signs = 0
+    cdef double column
+    cdef double own[4]
+    cdef const double* G = s.G + row * s.stride
+    cdef const double* H = s.H + row * s.stride
+    cdef const double* variance = s.variance + row * s.variance_stride
+    for i in range(rows):
+        own[i] = (bar * s.g_row[row + i] - s.h_row[row + i]) / 2
+    if s.variance_stride == 0:
+        for j in range(padded(row + rows - 1)):
+            column = (bar * (s.g_col[j] + variance[j]) - s.h_col[j]) / 2
+            for i in range(rows):
+                signs |= bits(own[i] + column + (H[i * s.stride + j] - bar * G[i * s.stride + j]))
+    else:
+        for j in range(padded(row + rows - 1)):
+            column = (bar * s.g_col[j] - s.h_col[j]) / 2
+            for i in range(rows):
+                signs |= bits(own[i] + column + (
+                    H[i * s.stride + j]
+                    + bar * (variance[i * s.variance_stride + j] / 2 - G[i * s.stride + j])
+                ))
+    return signs < 0
+
+
+cdef inline bint some_swap(const Scan* s, ptrdiff_t i, double bar) noexcept nogil:
+    # Whether row i holds a pair that gains more than bar in place of the slide to be dropped
+    cdef ptrdiff_t j
+    cdef int64_t signs = 0
+    cdef double g, h, cross, u_i = s.u[i] + s.u_shift, z_i = s.z[i] + s.z_shift
+    cdef const double* G = s.G + i * s.stride
+    cdef const double* H = s.H + i * s.stride
+    cdef const double* variance = s.variance + i * s.variance_stride
+    for j in range(padded(i)):
+        g = variance[j] + (s.g_row[i] + s.g_col[j] - 2 * G[j])
+        h = s.h_row[i] + s.h_col[j] - 2 * H[j]
+        cross = u_i - s.u[j]
+        signs |= bits(
+            g * (bar * s.slack + s.h_drop)
+            + cross * (bar * cross - 2 * (z_i - s.z[j]))
+            - s.slack * h
+        )
+    return signs < 0
+
+
+cdef ptrdiff_t next_row "pd_next_row"(const Scan* s, ptrdiff_t row, double bar) noexcept nogil:
+    # The first row from `row` on in which some pair may lower the criterion by more than `bar`
+    while row < s.n:
+        if s.u != NULL:
+            if some_swap(s, row, bar):
+                break
+        elif row & 3 == 0 and row + 4 <= s.n and not some_addition(s, row, 4, bar):
+            row += 3
+        elif some_addition(s, row, 1, bar):
+            break
+        row += 1
+    return row
 
 
 cdef void add_difference "pd_add_difference"(

@@ -12,6 +12,12 @@ cdef struct Box:
     double* multiplier
 
 
+# Pair k, of treatments i > j, as exchanges see it.
+cdef struct Contender:
+    Py_ssize_t k, i, j
+    double precision, price, h, bend
+
+
 @cython.final
 cdef class Relaxation:
     cdef State state
@@ -27,6 +33,9 @@ cdef class Relaxation:
     cdef Py_ssize_t[::1] free, donors
     cdef Py_ssize_t n_free
     cdef double spare
+    # Storage for the Contenders that the last bound found.
+    cdef double[::1] active
+    cdef Py_ssize_t n_active
     cdef double[::1] h, uses, price
     cdef double[:, ::1] sorting
     cdef double level, ceiling, dual, penalty, root_norm
@@ -36,7 +45,7 @@ cdef class Relaxation:
     cdef void fit(self) noexcept nogil
     cdef int load(self) except -1 nogil
     cdef double bound(self, bint rigorous) noexcept nogil
-    cdef void derivatives(self) noexcept nogil
+    cdef void gather(self, double lowest) noexcept nogil
     cdef double fill_level(self, Py_ssize_t size) noexcept nogil
     cdef bint exchange(self) except -1 nogil
     cdef double solve(self, double cutoff, double accuracy, double stop) except -1 nogil

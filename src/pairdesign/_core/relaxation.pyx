@@ -14,6 +14,9 @@ from .space cimport Space, check_slides
 from .state cimport Move, add_term, g_of
 
 cdef double EPSILON = 2.220446049250313e-16
+# The bound costs more than an exchange, so it is taken once for this many.
+cdef enum:
+    BATCH = 8
 
 
 @cython.final
@@ -42,6 +45,7 @@ cdef class Relaxation:
         self.priced = rules.capped or rules.survive
         self.free, self.donors = np.empty((2, self.m), dtype=np.intp)
         self.h = np.empty(self.m)
+        self.active = np.empty(self.m * sizeof(Contender) // sizeof(double))
         self.sorting = np.empty((self.m, 2))
         self.uses, self.price = np.zeros((2, space.v))
         self.root_norm = sqrt(np.square(space.root).sum())
@@ -150,7 +154,7 @@ cdef class Relaxation:
 
         For any `level` and any prices on the treatments' uses, sum(y h) is at most `ceiling`.
         """
-        cdef Py_ssize_t i, j, k, a, size = 0, v = self.state.v, stride = self.state.stride
+        cdef Py_ssize_t i, j, k, a, v = self.state.v, stride = self.state.stride
         cdef const double* H = &self.state.H[0, 0]
         cdef double* lower = self.box.lower
         cdef double* upper = self.box.upper
@@ -175,17 +179,14 @@ cdef class Relaxation:
                     h -= self.price[i] + self.price[j]
                 self.h[k] = h
                 total += lower[k] * h
-                lowest = min(lowest, h if self.box.w[k] > lower[k] else INFINITY)
-        for a in range(self.n_free):
-            k = self.free[a]
-            self.sorting[size, 0], self.sorting[size, 1] = self.h[k], upper[k] - lower[k]
-            size += self.h[k] >= lowest
-        self.level = self.fill_level(size)
+                lowest = min(lowest, h + 1e200 * (self.box.w[k] <= lower[k]))
+        self.gather(lowest)
+        self.level = self.fill_level(self.n_active)
         total += self.level * self.spare
         for a in range(self.n_free):
             k = self.free[a]
             x = (upper[k] - lower[k]) * (self.h[k] - self.level)
-            total += 0 if x < 0 else x
+            total += (x + fabs(x)) / 2
         self.ceiling = total + 4 * (self.m + v) * EPSILON * (fabs(total) + v * paid)
         self.dual = self.state.psi
         if rigorous:
@@ -199,31 +200,34 @@ cdef class Relaxation:
             return 0
         return self.dual * self.dual / self.ceiling if self.ceiling > 0 else INFINITY
 
-    cdef void derivatives(self) noexcept nogil:
-        """Update h for the free pairs alone, which is all that an exchange needs."""
-        cdef Py_ssize_t a, i, j, k, stride = self.state.stride
-        cdef const double* H = &self.state.H[0, 0]
+    cdef void gather(self, double lowest) noexcept nogil:
+        """List the free pairs whose h reaches `lowest`: no other would gain mass."""
+        cdef Contender* active = <Contender*>&self.active[0]
+        cdef Py_ssize_t a, i, j, k, size = 0
         for a in range(self.n_free):
-            k = self.free[a]
-            i, j = self.pairs[k, 0], self.pairs[k, 1]
-            self.h[k] = H[i * stride + i] + H[j * stride + j] - 2 * H[i * stride + j]
-        if not self.state.space.uniform:
-            for a in range(self.n_free):
-                k = self.free[a]
-                self.h[k] /= self.state.space.variance(self.pairs[k, 0], self.pairs[k, 1])
-        self.state.meter.work += 2 * self.n_free
+            active[size].k = self.free[a]
+            size += self.h[self.free[a]] >= lowest
+        for a in range(size):
+            k = active[a].k
+            active[a].i = i = self.pairs[k, 0]
+            active[a].j = j = self.pairs[k, 1]
+            active[a].precision = 1 / self.state.space.variance(i, j)
+            active[a].price = self.price[i] + self.price[j]
+            self.sorting[a, 0], self.sorting[a, 1] = self.h[k], self.box.upper[k] - self.box.lower[k]
+        self.n_active = size
 
     cdef double fill_level(self, Py_ssize_t size) noexcept nogil:
         """Find the h at which a greedy fill places its last slide, by quickselect."""
         cdef double* rows = &self.sorting[0, 0]
-        cdef double needed = self.spare, pivot = 0, above, at, h, room
+        cdef long long needed = <long long>self.spare, above, at
+        cdef double pivot = 0, h, room
         cdef Py_ssize_t k, kept
         while size:
             pivot = rows[size >> 1 << 1]
             above = at = 0
             for k in range(size):
-                above += rows[2 * k + 1] if rows[2 * k] > pivot else 0
-                at += rows[2 * k + 1] if rows[2 * k] == pivot else 0
+                above += <long long>rows[2 * k + 1] * (rows[2 * k] > pivot)
+                at += <long long>rows[2 * k + 1] * (rows[2 * k] == pivot)
             if above < needed <= above + at:
                 break
             kept = 0
@@ -238,54 +242,63 @@ cdef class Relaxation:
 
     cdef bint exchange(self) except -1 nogil:
         """Move the best amount of mass to the pair with the largest h, from the best donor."""
-        cdef Py_ssize_t a, k, x = -1, y = -1, i, j, m, n, n_donors = 0
-        cdef Py_ssize_t stride = self.state.stride
+        cdef Py_ssize_t a, x = -1, y = -1, i, j, m, n, n_donors = 0, stride = self.state.stride
+        cdef Contender* pair
+        cdef Contender* active = <Contender*>&self.active[0]
+        cdef Py_ssize_t* donors = &self.donors[0]
         cdef double* w = self.box.w
+        cdef const double* lower = self.box.lower
+        cdef const double* upper = self.box.upper
         cdef const double* G = &self.state.G[0, 0]
         cdef const double* H = &self.state.H[0, 0]
         cdef double* u = &self.state.terms[0, 0]
         cdef double* z = &self.state.terms[1, 0]
-        cdef double most = -INFINITY, best = 0, slope, bend, curve = 1, step
+        cdef double most = -INFINITY, best = 0, slope, bend, curve, step, gain
         cdef double s, t, g_x, h_x, g_y, g_xy
         cdef Move move
-        for a in range(self.n_free):
-            k = self.free[a]
-            self.donors[n_donors] = k
-            n_donors += w[k] > self.box.lower[k]
-            if (self.h[k] > most) & (w[k] < self.box.upper[k]):
-                x, most = k, self.h[k]
+        for a in range(self.n_active):
+            pair = active + a
+            m, n = pair.i, pair.j
+            pair.h = pair.precision * (
+                H[m * stride + m] + H[n * stride + n] - 2 * H[m * stride + n]
+            )
+            donors[n_donors] = a
+            n_donors += w[pair.k] > lower[pair.k]
+            # Selections stand in for branches, which would be mispredicted half of the time.
+            gain = pair.h - pair.price - 1e200 * (w[pair.k] >= upper[pair.k])
+            x = a if gain > most else x
+            most = gain if gain > most else most
         if x < 0:
             return False
-        i, j = self.pairs[x, 0], self.pairs[x, 1]
-        s = 1 / self.state.space.variance(i, j)
+        i, j, s = active[x].i, active[x].j, active[x].precision
         self.state.response(G, i, j, u)
         self.state.response(H, i, j, z)
-        g_x, h_x = s * (u[i] - u[j]), s * (z[i] - z[j])
+        g_x, h_x = s * (u[i] - u[j]), active[x].h
         for a in range(n_donors):
-            k = self.donors[a]
-            m, n = self.pairs[k, 0], self.pairs[k, 1]
-            slope = max(0, most - self.h[k])
-            bend = (
+            pair = active + donors[a]
+            m, n = pair.i, pair.j
+            slope = most - pair.h + pair.price
+            bend = g_x * pair.h + pair.precision * (
                 h_x * (G[m * stride + m] + G[n * stride + n] - 2 * G[m * stride + n])
-                + g_x * (H[m * stride + m] + H[n * stride + n] - 2 * H[m * stride + n])
                 - 2 * s * (u[m] - u[n]) * (z[m] - z[n])
             )
-            if not self.state.space.uniform:
-                bend /= self.state.space.variance(m, n)
             if self.priced:
                 bend += self.penalty * (2 - (i == m or i == n or j == m or j == n))
-            bend = max(bend, 1e-9 * slope + 1e-300)
-            step = min(slope / (2 * bend), w[k] - self.box.lower[k])
-            if step * (slope - bend * step) > best:
-                best, y, curve = step * (slope - bend * step), k, bend
-        self.state.meter.work += 100 + 2 * self.n_free + 6 * n_donors
+            bend = fabs(bend) + 1e-9 * fabs(slope) + 1e-300
+            step = min((slope + fabs(slope)) / (4 * bend), w[pair.k] - lower[pair.k])
+            gain = step * (slope - bend * step)
+            pair.bend = bend
+            y = donors[a] if gain > best else y
+            best = gain if gain > best else best
+        self.state.meter.work += 150 + 3 * self.n_active + 6 * n_donors
         if y < 0:
             return False
         # Moving mass t gains (slope t - curve t^2) / (1 + (g_x - g_y) t - det t^2).
-        m, n = self.pairs[y, 0], self.pairs[y, 1]
-        t = 1 / self.state.space.variance(m, n)
+        pair = active + y
+        m, n, t, curve = pair.i, pair.j, pair.precision, pair.bend
+        x, y = active[x].k, pair.k
         g_y, g_xy = t * g_of(self.state, m, n), u[m] - u[n]
-        slope = most - self.h[y]
+        slope = most - pair.h + pair.price
         bend = slope * (g_x * g_y - s * t * g_xy * g_xy) - curve * (g_x - g_y)
         step = slope / (curve + sqrt(max(0, curve * curve - slope * bend)))
         step = min(step, w[y] - self.box.lower[y], self.box.upper[x] - w[x])
@@ -312,6 +325,7 @@ cdef class Relaxation:
         """
         cdef Py_ssize_t i, turn, v = self.state.v
         cdef double estimate
+        cdef bint stalled = False
         self.fit()
         self.load()
         self.penalty = 0.25 * min(self.state.psi, cutoff) * v / (self.n_slides * self.n_slides)
@@ -328,12 +342,14 @@ cdef class Relaxation:
             if self.priced and turn % v == v - 1:
                 for i in range(v):
                     self.box.multiplier[i] = self.price[i]
-            elif not self.exchange() and not self.priced:
+            elif self.exchange():
+                stalled = False
+            elif stalled and not self.priced:
                 break
-            if self.priced or turn & 3 == 3:
-                estimate = self.bound(False)
             else:
-                self.derivatives()
+                stalled = True
+            if self.priced or stalled or turn % BATCH == BATCH - 1:
+                estimate = self.bound(False)
         self.load()
         return self.bound(True)
 

@@ -28,7 +28,7 @@ cdef class State:
     cdef double[::1] count
     cdef int[:, ::1] slot
 
-    # Only the lower triangles are kept up to date.
+    # Beyond WHOLE_UP_TO rows, only the lower triangles are kept up to date.
     cdef double[:, ::1] G, H
     cdef double psi, ridge
     # Whether to keep the ridge even while the design is nonsingular.

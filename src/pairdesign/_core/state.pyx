@@ -10,7 +10,7 @@ from libc.math cimport INFINITY
 from libc.string cimport memcpy, memset
 
 from .dense cimport LOWER, WHOLE, Panel, add_product, columns, factorise, find_tops, transpose
-from .loops cimport aligned_zeros, loops, padded
+from .loops cimport WHOLE_UP_TO, aligned_zeros, loops, padded
 from .space cimport check_slides
 
 # Added to the diagonal while a design may be singular, so that G exists and an effect that
@@ -190,6 +190,8 @@ cdef class State:
         add_product(V.data, V.stride, 1, Y, W, 0, rows, WHOLE, self.meter)
         memset(&self.H[0, 0], 0, side * self.stride * sizeof(double))
         add_product(&self.H[0, 0], self.stride, 1, V, V, 0, q, LOWER, self.meter)
+        if self.n <= WHOLE_UP_TO:
+            self.mirror()
         self.peak = self.psi
         self.age = 0
         return 0
@@ -273,15 +275,19 @@ cdef class State:
     cdef void response(
         self, const double* matrix, Py_ssize_t red, Py_ssize_t green, double* out
     ) noexcept nogil:
-        """Compute Ax for a slide, from the lower triangle of A."""
+        """Compute Ax for a slide."""
         cdef Py_ssize_t k, s = self.stride, low = min(red, green), high = max(red, green)
         cdef double sign = 1 if red > green else -1
-        for k in range(low):
-            out[k] = sign * (matrix[high * s + k] - matrix[low * s + k])
-        for k in range(low, high):
-            out[k] = sign * (matrix[high * s + k] - matrix[k * s + low])
-        for k in range(high, self.n):
-            out[k] = sign * (matrix[k * s + high] - matrix[k * s + low])
+        if self.n <= WHOLE_UP_TO:
+            for k in range(padded(self.n)):
+                out[k] = matrix[red * s + k] - matrix[green * s + k]
+        else:
+            for k in range(low):
+                out[k] = sign * (matrix[high * s + k] - matrix[low * s + k])
+            for k in range(low, high):
+                out[k] = sign * (matrix[high * s + k] - matrix[k * s + low])
+            for k in range(high, self.n):
+                out[k] = sign * (matrix[k * s + high] - matrix[k * s + low])
         if self.dye:
             for k in range(self.n):
                 out[k] += matrix[self.v * s + k]
@@ -346,18 +352,17 @@ cdef class State:
         cdef Scan scan
         cdef Py_ssize_t i, v = self.v
         for i in range(v):
-            self.edges[0, i] = self.edges[1, i] = self.G[i, i]
-            self.edges[2, i] = self.edges[3, i] = self.H[i, i]
-            if self.dye:
-                self.edges[0, i] += self.G[v, v] + 2 * direction * self.G[v, i]
-                self.edges[1, i] -= 2 * direction * self.G[v, i]
-                self.edges[2, i] += self.H[v, v] + 2 * direction * self.H[v, i]
-                self.edges[3, i] -= 2 * direction * self.H[v, i]
+            self.edges[0, i], self.edges[2, i] = self.G[i, i], self.H[i, i]
+        for i in range(v if self.dye else 0):
+            self.edges[1, i] = self.G[i, i] - 2 * direction * self.G[v, i]
+            self.edges[3, i] = self.H[i, i] - 2 * direction * self.H[v, i]
+            self.edges[0, i] += self.G[v, v] + 2 * direction * self.G[v, i]
+            self.edges[2, i] += self.H[v, v] + 2 * direction * self.H[v, i]
         scan.G, scan.H, scan.stride, scan.n = &self.G[0, 0], &self.H[0, 0], self.stride, v
         scan.variance = &self.space.variances[0, 0]
         scan.variance_stride = self.space.variance_stride
-        scan.g_row, scan.g_col = &self.edges[0, 0], &self.edges[1, 0]
-        scan.h_row, scan.h_col = &self.edges[2, 0], &self.edges[3, 0]
+        scan.g_row, scan.g_col = &self.edges[0, 0], &self.edges[self.dye, 0]
+        scan.h_row, scan.h_col = &self.edges[2, 0], &self.edges[2 + self.dye, 0]
         scan.u = scan.z = NULL
         scan.u_shift = scan.z_shift = scan.slack = scan.h_drop = 0
         return scan

@@ -15,7 +15,27 @@ from .state cimport Move, add_term, g_of, h_of
 # Changes within this share of each other are tied, and the earlier pair wins.
 cdef double TIE = 1e-9
 cdef enum:
-    LEADERS = 4
+    LEADERS = 8
+
+
+cdef inline double addition_gain(const Scan* s, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
+    """Find h / (variance + g). It is not positive for a pair that the scan masks out."""
+    cdef double g = s.g_row[i] + s.g_col[j] - 2 * s.G[i * s.stride + j]
+    cdef double h = s.h_row[i] + s.h_col[j] - 2 * s.H[i * s.stride + j]
+    return h / (s.variance[i * s.variance_stride + j] + g)
+
+
+cdef inline Py_ssize_t next_column(
+    const Scan* s, Py_ssize_t i, Py_ssize_t j, double bar
+) noexcept nogil:
+    """Find the first pair of row i, from column j on, that gains more than `bar`; else i."""
+    cdef const double* G = s.G + i * s.stride
+    cdef const double* H = s.H + i * s.stride
+    cdef const double* variance = s.variance + i * s.variance_stride
+    cdef double own = s.h_row[i] - bar * s.g_row[i]
+    while j < i and not own + s.h_col[j] - 2 * H[j] > bar * (variance[j] + s.g_col[j] - 2 * G[j]):
+        j += 1
+    return j
 
 
 @cython.final
@@ -54,40 +74,42 @@ cdef class Stepper:
             room = min(room, self.plan.rules.max_uses[j] - self.plan.uses[j])
         return room
 
-    cdef inline double gain(self, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
-        return h_of(self.plan, i, j) / (self.plan.space.variance(i, j) + g_of(self.plan, i, j))
-
     cdef bint find_addition(self, Move* move, bint heed_caps) noexcept nogil:
         cdef Scan scan = self.plan.scan(1)
         cdef Py_ssize_t i, j, k
-        cdef double bar = -self.plan.psi, g, h
+        cdef double bar = -self.plan.psi, gain
         if self.masked:
             scan.variance, scan.variance_stride = &self.open_pairs[0, 0], self.open_pairs.shape[1]
         if heed_caps and self.plan.rules.capped:
             for i in range(scan.n):
                 if self.plan.uses[i] >= self.plan.rules.max_uses[i]:
-                    self.plan.edges[2, i] = self.plan.edges[3, i] = -INFINITY
+                    self.plan.edges[2, i] = -INFINITY  # H[i, i], as the pass reads it
         for k in range(min(self.n_leaders, LEADERS)):
             i, j = self.leaders[k][0], self.leaders[k][1]
-            if self.room(i, j, heed_caps) >= 1 and self.gain(i, j) > 1e-9 * self.plan.psi:
-                bar = max(bar, self.gain(i, j) * (1 - 1e-4))
+            gain = addition_gain(&scan, i, j) * (1 - 1e-6)
+            bar = gain if gain > bar else bar
+        if bar < 1e-9 * self.plan.psi:
+            bar = -self.plan.psi
         move.size = 0
-        i = loops.next_row(&scan, 1, bar)
+        i = loops.next_row(&scan, 0, bar)
         while i < scan.n:
-            for j in range(i):
-                g = scan.g_row[i] + scan.g_col[j] - 2 * scan.G[i * scan.stride + j]
-                g += self.plan.space.variance(i, j)
-                h = scan.h_row[i] + scan.h_col[j] - 2 * scan.H[i * scan.stride + j]
-                if h > bar * g and self.room(i, j, heed_caps) >= 1:
-                    bar = max(0, h / g * (1 + TIE))
+            j = next_column(&scan, i, 0, bar)
+            while j < i:
+                if self.room(i, j, heed_caps) >= 1:
+                    bar = max(0, addition_gain(&scan, i, j) * (1 + TIE))
                     move.size = 0
                     add_term(move, i, j, 1)
                     k = self.n_leaders % LEADERS
                     self.leaders[k][0], self.leaders[k][1] = i, j
                     self.n_leaders += 1
+                j = next_column(&scan, i, j + 1, bar)
             self.plan.meter.work += 2 * i
             i = loops.next_row(&scan, i + 1, bar)
         self.plan.meter.work += 50 + 0.15 * scan.n * scan.n
+        if not move.size and self.n_leaders:
+            # Rounding can put a leader below its own bar.
+            self.n_leaders = 0
+            return self.find_addition(move, heed_caps)
         return move.size
 
     cdef bint find_removal(self, Move* move) noexcept nogil:

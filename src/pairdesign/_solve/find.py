@@ -24,8 +24,8 @@ Seed = int | np.random.Generator | np.random.SeedSequence | None
 _METHODS = ("search", "step")
 # The work that the default gives to a proof: before its main search, after it, and
 # while it has no design at all.
-_PROOF_FIRST = 3e7
-_PROOF_LAST = 3e7
+_PROOF_FIRST = 2e7
+_PROOF_LAST = 2e7
 _PROOF_NO_DESIGN = 2e9
 # Above this many treatments, that work could not even finish the root of a proof.
 _MOST_TREATMENTS_UNASKED = 256

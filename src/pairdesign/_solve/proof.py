@@ -22,6 +22,7 @@ _KEEP = 1 - PROOF_TOLERANCE / 2
 _LANES = 32
 _FIRST_SHIFT = 2e5
 _LONGEST_SHIFT = 1e7
+_SOON = 5e9
 _MOST_SYMMETRIES = 1024
 # A tree stops growing when its open nodes take this many bytes.
 _MEMORY = 2**28
@@ -120,7 +121,10 @@ class Proof:
         """Work until the proof is complete, or time or memory runs out."""
         while self._wanted:
             deepen = self._incumbent.counts is not None and self._stride > 1e-9
-            if deepen and (not self._whole.open or 4 * self._partial_work < self._whole.work):
+            # The bound so far matters less while the whole proof may still end soon.
+            soon = self._whole.work < _SOON and self._watch.remaining > _SOON / 1e9
+            due = (64 if soon else 4) * self._partial_work < self._whole.work
+            if deepen and (due or not self._whole.open):
                 self._deepen()
             elif self._whole.open:
                 self._round(self._whole, math.inf)

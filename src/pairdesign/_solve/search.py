@@ -14,8 +14,9 @@ from .progress import Stop, Watch
 from .stepping import guiding_space
 from .threads import Crew, PerThread
 
-# Temperatures, as multiples of the criterion per slide.
-_HOT = 0.08
+# Temperatures, as multiples of the criterion per slide. Where there are many runs, some start
+# hotter, since the smallest designs have the highest barriers between them.
+_HOT = (0.08, 0.08, 0.3, 2.0)
 _COLD = 0.015
 # The share of the time left that a round plans to take.
 _FILL = 0.85
@@ -49,17 +50,17 @@ class Search:
 
     @property
     def _default_work(self) -> float:
-        """The work of the default effort: 0.1 s at 16 treatments, and some seconds from 256."""
-        return min(1e6 * self._size**1.6, 2e10) * (1 + self._incumbent.limits.problem.dye_effect)
+        """The work of the default effort, which comes to some seconds from 256 treatments."""
+        return min(2e5 * self._size**1.9, 2e10) * (1 + self._incumbent.limits.problem.dye_effect)
 
     @property
     def _ample_run(self) -> float:
         """The work beyond which several runs do better than one longer run."""
-        return max(1e6, 30.0 * self._size**4.5)
+        return max(2e5, 30.0 * self._size**4.5)
 
     def glance(self) -> None:
         """Make two short runs, which find the optimum of most small problems."""
-        self._round(2, min(self._default_work / 50, self._ample_run))
+        self._round(2, min(self._default_work / 25, self._ample_run, 1e8))
 
     def default(self) -> None:
         """Spend the default effort."""
@@ -85,7 +86,7 @@ class Search:
             plan.meter.poll = watch.poll
             began, done = watch.elapsed, plan.meter.work
             with contextlib.suppress(Stop):
-                annealer.run(*start, seeds[run], work, _HOT, _COLD)
+                annealer.run(*start, seeds[run], work, _HOT[run % len(_HOT)], _COLD)
             if watch.elapsed - began > 0.002:
                 self._speed = (plan.meter.work - done) / (watch.elapsed - began)
             plan.meter.poll = None
