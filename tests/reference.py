@@ -1,10 +1,12 @@
 """The paper read literally in NumPy. It shares no code with the package."""
 
+import functools
 import itertools
 
 import numpy as np
 
 
+@functools.cache
 def contr_poly(count):
     """R's recipe: orthonormalise the powers of the centred levels."""
     powers = np.vander(np.arange(count) - (count - 1) / 2, count, increasing=True)

@@ -213,7 +213,8 @@ cdef class Relaxation:
             active[a].j = j = self.pairs[k, 1]
             active[a].precision = 1 / self.state.space.variance(i, j)
             active[a].price = self.price[i] + self.price[j]
-            self.sorting[a, 0], self.sorting[a, 1] = self.h[k], self.box.upper[k] - self.box.lower[k]
+            self.sorting[a, 0] = self.h[k]
+            self.sorting[a, 1] = self.box.upper[k] - self.box.lower[k]
         self.n_active = size
 
     cdef double fill_level(self, Py_ssize_t size) noexcept nogil:
