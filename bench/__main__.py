@@ -57,7 +57,7 @@ def _parse(names: Sequence[str], opt_in: Sequence[str]) -> argparse.Namespace:
     add(
         "--peer-cap",
         type=float,
-        default=60,
+        default=30,
         metavar="SECONDS",
         help="end a cvxpy or SCIP run after this long, and report a lower bound on the ratio "
         "(default: %(default)s)",

@@ -25,4 +25,4 @@ BENCHMARKS: dict[str, Callable[[Settings], Section]] = {
     "limit": scaling.limit,
 }
 #: Too long for the default run.
-OPT_IN = ("cvxpy-256", "limit")
+OPT_IN = ("large-timed", "cvxpy-256", "limit")

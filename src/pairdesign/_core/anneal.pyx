@@ -54,7 +54,7 @@ cdef class Annealer:
 
         The temperature falls from `hot` to `cold` times the criterion per slide.
         """
-        cdef double end = self.plan.meter.work + work
+        cdef double end
         self.best.value = INFINITY
         self.plan.read(pairs, counts)
         self.seed = seed
@@ -62,11 +62,13 @@ cdef class Annealer:
             return
         with nogil:
             self.plan.settle()
+            end = self.plan.meter.work + work
             if self.repair(end):
                 self.best.take(self.plan, self.plan.psi)
                 self.cool(end, hot, cold)
-                self.best.restore(self.plan)
-                self.plan.settle()
+                if self.plan.psi > self.best.value:
+                    self.best.restore(self.plan)
+                    self.plan.settle()
                 self.polish(self.plan.meter.work + 1e6 + work / 4)
 
     cdef inline Py_ssize_t partner(self, Py_ssize_t i, uint64_t bits) noexcept nogil:
@@ -228,7 +230,8 @@ cdef class Annealer:
             self.plan.commit(&move)
             excess += change
             critical = after
-        self.plan.settle()
+        if self.plan.age:
+            self.plan.settle()
         return True
 
     cdef int cool(self, double end, double hot, double cold) except -1 nogil:

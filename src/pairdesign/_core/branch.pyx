@@ -121,7 +121,7 @@ cdef class Explorer:
             return 0
         # The root's bound is the one reported until its children are done, so it gets more care.
         node[BOUND] = max(node[BOUND], self.relaxation.solve(
-            self.leaf.cutoff, 0.02 if node[BOUND] else 1e-4, max(stop, now + 1e7)
+            self.leaf.cutoff, 0.05 if node[BOUND] else 1e-4, max(stop, now + 1e7)
         ))
         if node[BOUND] >= self.leaf.cutoff:
             return -1

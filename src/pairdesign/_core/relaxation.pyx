@@ -254,7 +254,7 @@ cdef class Relaxation:
         cdef const double* H = &self.state.H[0, 0]
         cdef double* u = &self.state.terms[0, 0]
         cdef double* z = &self.state.terms[1, 0]
-        cdef double most = -INFINITY, best = 0, slope, bend, curve, step, gain
+        cdef double most = -INFINITY, least = INFINITY, best = 0, slope, bend, curve, step, gain
         cdef double s, t, g_x, h_x, g_y, g_xy
         cdef Move move
         for a in range(self.n_active):
@@ -271,6 +271,14 @@ cdef class Relaxation:
             most = gain if gain > most else most
         if x < 0:
             return False
+        # Only the donors with the steeper half of the slopes get a second-order look.
+        for a in range(n_donors):
+            gain = active[donors[a]].h - active[donors[a]].price
+            least = gain if gain < least else least
+        m, n_donors = n_donors, 0
+        for a in range(m):
+            donors[n_donors] = donors[a]
+            n_donors += 2 * (active[donors[a]].h - active[donors[a]].price) < most + least
         i, j, s = active[x].i, active[x].j, active[x].precision
         self.state.response(G, i, j, u)
         self.state.response(H, i, j, z)
@@ -291,7 +299,7 @@ cdef class Relaxation:
             pair.bend = bend
             y = donors[a] if gain > best else y
             best = gain if gain > best else best
-        self.state.meter.work += 150 + 3 * self.n_active + 6 * n_donors
+        self.state.meter.work += 150 + 4 * self.n_active + 8 * n_donors
         if y < 0:
             return False
         # Moving mass t gains (slope t - curve t^2) / (1 + (g_x - g_y) t - det t^2).
@@ -330,14 +338,16 @@ cdef class Relaxation:
         self.fit()
         self.load()
         self.penalty = 0.25 * min(self.state.psi, cutoff) * v / (self.n_slides * self.n_slides)
-        estimate = self.bound(True)
+        estimate = self.bound(False)
         if estimate >= cutoff:
-            return estimate
+            estimate = self.bound(True)
+            if estimate >= cutoff:
+                return estimate
         for turn in range(20 * v + self.n_free):
             if estimate >= cutoff or self.state.meter.work > stop:
                 break
             if fabs(self.state.psi - estimate) < min(
-                2 * (cutoff - self.state.psi), accuracy * self.state.psi
+                5 * (cutoff - self.state.psi), accuracy * self.state.psi
             ):
                 break
             if self.priced and turn % v == v - 1:

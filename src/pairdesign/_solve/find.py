@@ -29,6 +29,11 @@ _PROOF_LAST = 2e7
 _PROOF_NO_DESIGN = 2e9
 # Above this many treatments, that work could not even finish the root of a proof.
 _MOST_TREATMENTS_UNASKED = 256
+# Nor is it worth starting with fewer seconds left than this, per squared treatment.
+_PROOF_SET_UP = 2e-5
+# The work that a requested proof of a small problem gets before the main search.
+_PROOF_HOPEFUL = 3e9
+_MOST_TREATMENTS_PROVABLE = 20
 
 
 def find_design(
@@ -225,12 +230,14 @@ def _improve(
     if incumbent.settled or watch.remaining <= 0:
         return
     search = Search(incumbent, start, crew, watch, seed) if start else None
-    wanted = size <= _MOST_TREATMENTS_UNASKED or (prove and Proof.fits(size))
-    proof = Proof(incumbent, crew, watch) if wanted else None
     if search:
         search.glance()
+    unasked = size <= _MOST_TREATMENTS_UNASKED and watch.remaining > _PROOF_SET_UP * size**2
+    proof = Proof(incumbent, crew, watch) if unasked or (prove and Proof.fits(size)) else None
     if proof:
-        proof.attempt(_PROOF_FIRST)
+        # Where a proof is within reach, it makes the main search needless.
+        hopeful = prove and size <= _MOST_TREATMENTS_PROVABLE and watch.time_limit == np.inf
+        proof.attempt(_PROOF_HOPEFUL if hopeful else _PROOF_FIRST)
     if search and not incumbent.settled:
         search.default()
     if proof:

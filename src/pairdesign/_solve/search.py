@@ -60,14 +60,19 @@ class Search:
 
     def glance(self) -> None:
         """Make two short runs, which find the optimum of most small problems."""
-        self._round(2, min(self._default_work / 25, self._ample_run, 1e8))
+        work = min(self._default_work / 25, self._ample_run, 1e8)
+        if work > self._size**3:  # Otherwise the factorisations would be most of it.
+            self._fitted_round(2, 2 * work)
 
     def default(self) -> None:
         """Spend the default effort."""
         runs = 2 * min(16, max(1, int(self._default_work / self._ample_run / 2)))
-        # A run that a time limit cuts off while it is hot gains nothing, so make it fit.
+        self._fitted_round(runs, self._default_work)
+
+    def _fitted_round(self, runs: int, total_work: float) -> None:
+        """Shorten the runs to fit a time limit, since one cut off while hot gains nothing."""
         fitting = _FILL * self._watch.remaining * self._speed * min(self._crew.size, runs)
-        self._round(runs, max(0, min(self._default_work, fitting)) / runs)
+        self._round(runs, max(0, min(total_work, fitting)) / runs)
 
     def until(self, seconds_left: float) -> None:
         """Search until the watch has only `seconds_left`."""
