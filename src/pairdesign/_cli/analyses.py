@@ -112,7 +112,7 @@ def check_against(problem: "Problem", args: argparse.Namespace, *, has_samples: 
     """Check the rest, so that no analysis fails after a long search."""
     check_power(args, problem)
     if args.efficiency_under is not None:
-        from .._model.problem import checked_variances, ratio_variances
+        from .._model.variances import checked_variances, ratio_variances
 
         try:
             labels = problem._labels

@@ -117,7 +117,8 @@ def _general(
 
     from .._model.checks import distinct_names, non_negative
     from .._model.labels import Labels
-    from .._model.problem import Problem, ratio_variances, reweighted
+    from .._model.problem import Problem, reweighted
+    from .._model.variances import ratio_variances
 
     if isinstance(contrasts, str):
         if references:

@@ -9,7 +9,6 @@ from .space import Space
 class Explorer:
     width: int
     best: Snapshot
-    visited: int
     def __init__(
         self,
         space: Space,

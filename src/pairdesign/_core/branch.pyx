@@ -43,7 +43,6 @@ cdef class Explorer:
     cdef Py_ssize_t m, mask_size
     cdef readonly Py_ssize_t width
     cdef readonly Snapshot best
-    cdef readonly long long visited
     cdef unsigned char[::1] in_orbit
     cdef Py_ssize_t[::1] orbit
 
@@ -109,7 +108,6 @@ cdef class Explorer:
         cdef double now = self.relaxation.state.meter.work
         if node[BOUND] >= self.leaf.cutoff:
             return -1
-        self.visited += 1
         self.relaxation.box = box
         if not self.relaxation.propagate():
             return -1

@@ -9,7 +9,8 @@ import numpy as np
 from .._model.checks import listing, ordered, unknown
 from .._model.contrasts import difference_name
 from .._model.factorial import _treatment_labels
-from .._model.problem import Problem, ratio_variances, reweighted
+from .._model.problem import Problem, reweighted
+from .._model.variances import ratio_variances
 from .grid import clean
 from .problems import build_problem, problem_arguments, problem_document
 

@@ -14,7 +14,8 @@ from .checks import ordered, plural
 from .fit import Fit, tally
 from .frozen import Bools, Floats, Frozen, Ints, read_only
 from .measure import reference_measure
-from .problem import Pairs, Problem, check_problem, checked_variances, ratio_variances
+from .problem import Pairs, Problem, check_problem
+from .variances import checked_variances, ratio_variances
 
 #: "Proved" means that no admissible design has a criterion lower by more than this share.
 PROOF_TOLERANCE = 1e-9

@@ -23,15 +23,8 @@ from .contrasts import ContrastMatrix
 from .frozen import Bools, Floats
 from .labels import Labels
 from .parametrizations import PARAMETRIZATIONS, factor_matrix, factor_terms, kronecker
-from .problem import (
-    Factors,
-    Pairs,
-    Problem,
-    Treatment,
-    checked_variances,
-    ratio_variances,
-    reweighted,
-)
+from .problem import Factors, Pairs, Problem, Treatment, reweighted
+from .variances import checked_variances, ratio_variances
 
 _Levels = tuple[tuple[str, ...], ...]
 

@@ -1,0 +1,75 @@
+"""The variance of one slide on each pair, from what users give."""
+
+from typing import Any
+
+import numpy as np
+
+from .checks import distinct_names, real_array
+from .frozen import Floats
+from .labels import Labels
+
+# Beyond this ratio of pair variances, double precision cannot rank designs reliably.
+_VARIANCE_RANGE = 1e9
+
+
+def checked_variances(values: object, forbid: object, labels: Labels) -> Floats | None:
+    """Merge pair variances and forbidden pairs into one matrix, or None if all are 1."""
+    if values is None and forbid is None:
+        return None
+    count = len(labels.names)
+    if hasattr(values, "iterrows"):
+        values = _in_label_order(values, labels)
+    matrix = np.ones((count, count)) if values is None else real_array(values, "pair_variances")
+    if matrix.shape != (count, count):
+        raise ValueError(
+            f"pair_variances must be {count} by {count}, with a row and a column per treatment, "
+            f"but its shape is {matrix.shape}"
+        )
+    own = matrix.diagonal().copy()
+    np.fill_diagonal(matrix, np.inf)
+    faults = (
+        (~(matrix > 0), "make it positive, or inf to forbid the pair"),
+        (~np.isclose(matrix, matrix.T, rtol=1e-9, atol=0), "make the matrix symmetric"),
+    )
+    for wrong, remedy in faults:
+        if wrong.any():
+            i, j = np.argwhere(wrong)[0]
+            raise ValueError(
+                f"the variance of the pair {labels.names[i]}, {labels.names[j]} "
+                f"is {matrix[i, j]:g}; {remedy}"
+            )
+    matrix = np.maximum(matrix, matrix.T)
+    if forbid is not None:
+        first, second = labels.pairs(forbid, "forbid").T
+        if (first == second).any():
+            raise ValueError("forbid pairs a treatment with itself; name two different ones")
+        matrix[first, second] = matrix[second, first] = np.inf
+    finite = matrix[np.isfinite(matrix)]
+    if not finite.size:
+        raise ValueError("every pair is forbidden; allow some")
+    least, most = finite.min(), finite.max()
+    if not (least > 1e-50 and most < 1e50 and most <= _VARIANCE_RANGE * least):
+        raise ValueError(
+            f"the pair variances run from {least:g} to {most:g}; keep them between 1e-50 and 1e50 "
+            f"and within a ratio of {_VARIANCE_RANGE:g}, and use inf to forbid a pair"
+        )
+    usable = (own >= most / _VARIANCE_RANGE) & (own <= least * _VARIANCE_RANGE)
+    np.fill_diagonal(matrix, np.where(usable, own, np.median(finite)))
+    return None if (matrix == 1).all() else matrix
+
+
+def _in_label_order(frame: Any, labels: Labels) -> object:
+    """Reorder a square DataFrame by its labels, where it has labels."""
+    if list(frame.columns) == list(range(len(labels.names))):
+        return frame
+    rows, columns = (
+        np.argsort([labels.index(name) for name in distinct_names(axis, "the pair variances")])
+        for axis in (frame.index, frame.columns)
+    )
+    return frame.to_numpy()[np.ix_(rows, columns)]
+
+
+def ratio_variances(variance_ratios: object, labels: Labels) -> Floats:
+    """Turn ratios of biological to measurement variance into pair variances (section 6.1)."""
+    ratios = labels.ratios(variance_ratios)
+    return ratios[:, None] + ratios + 1
