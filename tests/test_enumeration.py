@@ -18,7 +18,7 @@ from enumeration import FEATURES, random_case
 def incumbent_of(case, slides, watch):
     incumbent = Incumbent(Limits(case.problem, case.n_slides, **case.limits), watch)
     counts = tally(slides, len(case.coding))
-    incumbent.offer(counts, incumbent.judge().verdict(*counts))
+    incumbent.offer(counts, incumbent.limits.judge().verdict(*counts))
     return incumbent
 
 

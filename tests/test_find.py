@@ -60,7 +60,7 @@ def test_the_proof_finds_the_optimum_from_a_reference_design(name, symmetry):
     v = len(problem.treatments)
     star = tally(np.array([(1 + k % (v - 1), 0) for k in range(case["slides"])]), v)
     incumbent = Incumbent(Limits(problem, case["slides"]), watch)
-    incumbent.offer(star, incumbent.judge().verdict(*star))
+    incumbent.offer(star, incumbent.limits.judge().verdict(*star))
     with Crew(2, watch) as crew:
         Proof(incumbent, crew, watch, symmetry=symmetry).finish()
     optimum = case["computed"]["optimum"]

@@ -211,7 +211,7 @@ def _begin(incumbent: Incumbent, watch: Watch, hints: Iterable[Counts]) -> Count
         plan = Plan(guiding_space(limits.problem), False, free.rules)
         starts.append(best_stepped(free, plan, watch))
         del plan
-    judge = incumbent.judge()
+    judge = limits.judge()
     for hint in hints:
         incumbent.offer(hint, judge.verdict(*hint))
     first = None

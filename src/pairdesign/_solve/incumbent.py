@@ -2,7 +2,6 @@
 
 import math
 
-from .._core.plan import Plan
 from .._model.design import PROOF_TOLERANCE, Design
 from .colouring import assemble, paint, with_existing, without_existing
 from .limits import Counts, Limits
@@ -22,11 +21,6 @@ class Incumbent:
         self.value = math.inf
         self.bound = 0.0
         self._start: int | None = None
-
-    def judge(self) -> Plan:
-        """Make a plan that can check designs. One thread may use it at a time."""
-        problem = self.limits.problem
-        return Plan(problem._space, problem.dye_effect, self.limits.rules)
 
     def coloured(self, counts: Counts) -> Counts:
         """Give a design nearly symmetric colours, if the criterion depends on them."""
@@ -58,7 +52,7 @@ class Incumbent:
             return None
         new = self._painted(self.counts)
         if self.limits.problem.dye_effect:
-            symmetric = self.judge().verdict(*with_existing(self.limits, new))
+            symmetric = self.limits.judge().verdict(*with_existing(self.limits, new))
             if symmetric > self.value * (1 + 1e-13):
                 new = without_existing(self.limits, self.counts)
         return assemble(self.limits, new, self.limits.record(self._start, self.bound))

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._core.plan import Rules
+from .._core.plan import Plan, Rules
 from .._model.checks import flag, listing, plural, slide_count, whole_number
 from .._model.design import Design, Record
 from .._model.errors import InfeasibleError
@@ -70,6 +70,17 @@ class Limits:
         }
         return [name for name, value in given.items() if value]
 
+    def judge(self) -> Plan:
+        """Make a plan that can check designs. One thread may use it at a time."""
+        return Plan(self.problem._space, self.problem.dye_effect, self.rules)
+
+    def existing_matrix(self) -> Floats:
+        """Count the existing slides, with a row per red and a column per green treatment."""
+        pairs, counts = self.existing_counts
+        run = np.zeros((len(self.caps),) * 2)
+        run[pairs[:, 0], pairs[:, 1]] = counts
+        return run
+
     def record(self, start: int | None, bound: float) -> Record:
         """Describe a design found under these limits."""
         caps = None
@@ -92,9 +103,7 @@ class Limits:
         if not self.names():
             self._check_size()
             return
-        pairs, counts = self.existing_counts
-        run = np.zeros((len(self.caps),) * 2)
-        run[pairs[:, 0], pairs[:, 1]] = counts
+        run = self.existing_matrix()
         run += run.T
         self._check_existing(run)
         self._check_size()

@@ -31,8 +31,7 @@ _MEMORY = 2**28
 def _group(limits: Limits, pairs: Ints) -> NDArray[np.intc]:
     """List a group of the symmetries that keep the limits, as permutations of the pairs."""
     size = len(limits.problem.treatments)
-    run = np.zeros((size, size))
-    run[tuple(limits.existing_counts[0].T)] = limits.existing_counts[1]
+    run = limits.existing_matrix()
     most = min(_MOST_SYMMETRIES, 2**22 // len(pairs))
     generators: list[Ints] = []
     elements = np.arange(size)[None]

@@ -40,7 +40,7 @@ class Search:
 
         def equip() -> tuple[Annealer, Plan, Plan]:
             plan = Plan(space, problem.dye_effect, limits.rules)
-            judge = plan if space is problem._space else incumbent.judge()
+            judge = plan if space is problem._space else limits.judge()
             return Annealer(plan, promising), plan, judge
 
         self._kernels = PerThread(equip)

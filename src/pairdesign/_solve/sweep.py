@@ -15,7 +15,6 @@ from .._model.measure import reference_measure
 from .._model.problem import Pairs, Problem, check_problem
 from .colouring import paint, with_existing
 from .find import Seed, checked_callback, draw_seed, search_design
-from .incumbent import Incumbent
 from .limits import Counts, Limits, MaxUses
 from .progress import Callback, Watch
 from .stepping import grow, guiding_space
@@ -104,9 +103,9 @@ def sweep(
             watch.criterion, watch.bound = design.criterion, design.lower_bound
             watch.report()
         for source, size in [*itertools.pairwise(counts[::-1]), *itertools.pairwise(counts)]:
-            hint = _resized(designs[source], limits_at, size)
-            if hint and _value(hint, limits_at(size)) < designs[size].criterion * (1 - 1e-12):
-                designs[size] = search_design(limits_at(size), watch, seed, threads, hints=[hint])
+            limits, hint = limits_at(size), _resized(designs[source], limits_at, size)
+            if hint and limits.judge().verdict(*hint) < designs[size].criterion * (1 - 1e-12):
+                designs[size] = search_design(limits, watch, seed, threads, hints=[hint])
     except KeyboardInterrupt:
         if not designs:
             raise
@@ -117,10 +116,6 @@ def sweep(
 def _at_size(limits_at: _LimitsAt, seed: int, threads: int, watch: Watch, size: int) -> Design:
     limits = limits_at(size)
     return search_design(limits, watch, seed, thread_count(threads, len(limits.caps)))
-
-
-def _value(counts: Counts, limits: Limits) -> float:
-    return Incumbent(limits, Watch()).judge().verdict(*counts)
 
 
 def _resized(design: Design, limits_at: _LimitsAt, size: int) -> Counts | None:
