@@ -12,7 +12,6 @@ from .._model.checks import MAX_SLIDES, plural
 from .._model.contrasts import AllPairs
 from .._model.design import Design
 from .._model.errors import InfeasibleError, NoDesignFoundError
-from .._model.fit import Fit
 from .._model.frozen import Bools, Floats
 from .._model.measure import optimal_measure, reference_measure
 from .._model.problem import Problem
@@ -26,11 +25,7 @@ WINDOW = 32
 def possible_sizes(limits_at: Callable[[int], Limits]) -> range:
     """Give the sizes that counting does not rule out under the limits."""
     limits = limits_at(0)
-    problem, existing = limits.problem, limits.existing
-    first = fewest_slides(problem, limits.survive_loss)
-    if len(existing):
-        lacking = fewest_slides(problem) - Fit(problem, existing, problem.dye_effect).rank
-        first = max(first, len(existing) + max(0, lacking) + (limits.survive_loss and lacking > 0))
+    first = max(fewest_slides(limits.problem, limits.survive_loss), limits.fewest_with_existing())
     limits_at(first).check()
 
     def too_many(size: int) -> bool:

@@ -97,6 +97,13 @@ class Limits:
             needed &= (np.abs(problem.contrasts.T) > 1e-6 * np.abs(problem.contrasts).max(1)).any(1)
         return np.where(needed, 1.0 + self.survive_loss, 0.0)
 
+    def fewest_with_existing(self) -> int:
+        """Count the existing slides, and the new ones that their rank shows to be needed."""
+        problem, count = self.problem, len(self.existing)
+        rank = Fit(problem, self.existing, problem.dye_effect).rank if count else 0
+        lacking = max(0, fewest_slides(problem) - rank)
+        return count + lacking + (self.survive_loss and lacking > 0)
+
     def check(self) -> None:
         """Raise `InfeasibleError` if counting shows that no design is admissible."""
         check_attainable(self.problem)
@@ -141,9 +148,7 @@ class Limits:
                 f"the existing slides use {problem.treatments[i]} {run[i].sum():.0f} times, above "
                 f"its max_uses of {self.caps[i]:.0f}; raise it, since existing slides count too"
             )
-        rank = Fit(problem, self.existing, problem.dye_effect).rank
-        lacking = fewest_slides(problem) - rank
-        fewest = count + lacking + (self.survive_loss and lacking > 0)
+        fewest = self.fewest_with_existing()
         if self.n_slides < fewest:
             raise InfeasibleError(
                 f"the {plural(count, 'existing slide')} need at least {fewest - count} more "
