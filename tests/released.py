@@ -1,6 +1,6 @@
 """Describes what a release promises. Run it under that release to pin it: see docs/contributing.md.
 
-    python tests/released.py tests/data/format1
+python tests/released.py tests/data/format1
 """
 
 import contextlib

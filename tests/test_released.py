@@ -5,9 +5,9 @@ import pickle
 
 import numpy as np
 import pytest
+import released
 
 import pairdesign
-import released
 
 from cases import DATA
 

@@ -26,7 +26,8 @@ cdef class Space:
     variances : (v, v) array or None
         The variance of each pair, inf where forbidden.
     effects : (e, v) array or None
-        The contrasts that must be estimable; None if they span the model.
+        The contrasts that must be estimable, scaled so that rounding moves a sum of a row's
+        coefficients by at most 1. None if they span the model.
     rank : int
         The number of independent effects.
     """
@@ -163,23 +164,24 @@ cdef class Span:
         """Tell whether every effect is blind to what is left."""
         cdef double* response = &self.seen[0, 0]
         cdef Py_ssize_t e, i, c
-        cdef double size, k
+        cdef double reach, k
         if self.rank < self.space.rank + self.dye:
             return False
         if self.space.complete or self.full():
             return True
         for e in range(self.space.effects.shape[0]):
             memset(response, 0, self.width * sizeof(double))
-            size = 0
             for i in range(self.space.v):
                 k = self.space.effects[e, i]
                 if k != 0:
-                    size += fabs(k)
                     loops.add_difference(
                         response, k, &self.blind[i, 0], &self.blind[self.n, 0], self.width
                     )
             for c in range(self.width):
-                if fabs(response[c]) > ZERO * size:
+                reach = 1
+                for i in range(self.space.v if fabs(response[c]) > 1 else 0):
+                    reach = max(reach, fabs(self.blind[i, c]))
+                if fabs(response[c]) > reach:
                     return False
         return True
 

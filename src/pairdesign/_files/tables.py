@@ -9,7 +9,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._model.checks import check_treatment_count, listing, plural, unknown
+from .._model.contrasts import MORE_DIGITS
 from .._model.frozen import Floats
+from .._model.tolerance import same, sum_to_zero
 from .atomic import PathLike
 from .grid import Rank, Row, Table, clean, filled, folded, read_table
 from .numbers import Numbers, as_number
@@ -86,12 +88,6 @@ def _row_names(rows: list[Row], column: int) -> list[str]:
     return list(lines)
 
 
-def _balanced(matrix: Floats) -> list[bool]:
-    """Tell which rows sum to zero."""
-    scaled = matrix / np.maximum(np.abs(matrix).max(axis=1, keepdims=True, initial=0), 1e-300)
-    return list(np.abs(scaled.sum(axis=1)) <= 1e-9 * np.abs(scaled).sum(axis=1))
-
-
 def _contrast_rank(header: list[str], following: list[list[str]]) -> int:
     if not _spans(header, following):
         return 0
@@ -130,12 +126,12 @@ def read_contrasts(path: PathLike) -> tuple[list[str], dict[str, list[float]], d
             del across[weight]
         check_treatment_count(len(across))
         cells = np.nan_to_num(cells)
-        for place, row, balanced in zip(places, cells.tolist(), _balanced(cells), strict=True):
+        for place, row, balanced in zip(places, cells.tolist(), sum_to_zero(cells), strict=True):
             if not (balanced and any(row)):
                 fault = f"sum to {sum(row):g}" if any(row) else "are all zero"
                 raise ValueError(
                     f"the coefficients of {place} {fault}; a contrast needs a name in the first "
-                    "column, and coefficients that sum to 0 (write 1/3, not 0.33)"
+                    f"column, and coefficients that sum to 0 ({MORE_DIGITS})"
                 )
         effects = dict(zip(down, cells.tolist(), strict=True))
         return across, {n: r for n, r in effects.items() if not n.startswith(NUISANCE)}, weights
@@ -148,7 +144,7 @@ def _effects_are_columns(
         return False
     if any(name.casefold() in _WEIGHT for name in down):
         return True
-    by_row, by_column = (all(_balanced(np.nan_to_num(m))) for m in (cells, cells.T))
+    by_row, by_column = (all(sum_to_zero(np.nan_to_num(m))) for m in (cells, cells.T))
     if by_row != by_column:
         return by_column
     if by_row and folded(corner) not in _CORNERS:
@@ -188,10 +184,10 @@ def read_pair_variances(path: PathLike, treatments: Sequence[str]) -> Floats:
                 if name not in index_of:
                     raise ValueError(f"line {row.line}: {unknown('treatment', name, treatments)}")
             i, j = index_of[first], index_of[second]
-            if lines[i, j] and not math.isclose(matrix[i, j], variance, rel_tol=1e-9):
+            if lines[i, j] and not same(matrix[i, j], variance):
                 raise ValueError(
-                    f"line {row.line} gives {first}, {second} the variance {variance:g}, but "
-                    f"line {lines[i, j]} gives {matrix[i, j]:g}; a pair has one variance"
+                    f"line {row.line} gives {first}, {second} the variance {variance:.7g}, but "
+                    f"line {lines[i, j]} gives {matrix[i, j]:.7g}; a pair has one variance"
                 )
             matrix[i, j] = matrix[j, i] = variance
             lines[i, j] = lines[j, i] = row.line

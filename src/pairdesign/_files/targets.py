@@ -88,10 +88,9 @@ def targets_columns(design: Design) -> Columns:
     return {**slide_columns(design), PROBLEM_COLUMN: cells}
 
 
-def _span(columns: Floats, scale: float) -> Floats:
-    """Find an orthonormal basis of some columns, whose rounding errors go with `scale`."""
-    vectors, sizes, _ = np.linalg.svd(columns, full_matrices=False)
-    return np.asarray(vectors[:, sizes > 1e-9 * scale])
+def _span(columns: Floats, rank: int) -> Floats:
+    """Find an orthonormal basis of some columns of a known rank."""
+    return np.asarray(np.linalg.svd(columns, full_matrices=False)[0][:, :rank])
 
 
 def _parameters(problem: Problem, used: Ints) -> tuple[Floats, Floats]:
@@ -111,8 +110,8 @@ def _parameters(problem: Problem, used: Ints) -> tuple[Floats, Floats]:
     if problem._complete:
         return effects, np.empty((len(used), 0))
     model = model - model.mean(axis=0)
-    seen = _span(effects / np.abs(effects).max(axis=0), 1.0)
-    rest = _span(model - seen @ (seen.T @ model), np.abs(model).max())
+    seen = _span(effects / np.abs(effects).max(axis=0), problem._rank)
+    rest = _span(model - seen @ (seen.T @ model), np.linalg.matrix_rank(model) - problem._rank)
     peaks = rest[np.abs(rest).round(9).argmax(axis=0), np.arange(rest.shape[1])]
     return effects, rest / peaks
 

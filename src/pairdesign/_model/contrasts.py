@@ -9,11 +9,10 @@ import numpy as np
 from .checks import distinct_names, real_array, unknown
 from .frozen import Bools, Floats, Frozen, read_only
 from .labels import Labels
+from .tolerance import in_rounding_units, sum_to_zero, uncertainties
 
-# A sum of coefficients counts as zero below this share of their absolute sum.
-_ZERO = 1e-9
-# A given contrast that misses zero by less than this share was rounded, and is mended.
-_SINGLE_PRECISION = 1.2e-7
+#: The remedy for coefficients that miss a sum of zero.
+MORE_DIGITS = "write 1/3 or 0.3333333, not 0.33"
 
 
 def difference_name(first: str, second: str) -> str:
@@ -43,8 +42,12 @@ class ContrastMatrix(Frozen):
 
     def estimable(self, null_space: Floats) -> Bools:
         """Tell which effects are blind to every row of `null_space`."""
-        size = np.abs(self.matrix).sum(axis=1, keepdims=True)
-        return np.asarray((np.abs(self.matrix @ null_space.T) <= _ZERO * size).all(axis=1))
+        return np.asarray(~self.changes_along(null_space.T).any(axis=1))
+
+    def changes_along(self, directions: Floats) -> Bools:
+        """Tell whether each effect changes along each column, by more than rounding explains."""
+        reach = np.abs(directions).max(axis=0, initial=1)
+        return np.asarray(np.abs(in_rounding_units(self.matrix) @ directions) > reach)
 
     def root(self, weights: Floats) -> Floats:
         """Find B, with a row per treatment, such that BB' = K'WK."""
@@ -166,14 +169,14 @@ def parse_contrasts(contrasts: object, labels: Labels) -> Contrasts:
             raise ValueError(f"{which} is all zeros; remove it")
         if not 1e-50 < size < 1e50:
             raise ValueError(f"{which} needs finite coefficients, of a size from 1e-50 to 1e50")
-        excess = row.sum() / np.abs(row).sum()
-        if abs(excess) > _SINGLE_PRECISION:
+        if not sum_to_zero(row[None])[0]:
             raise ValueError(
                 f"{which} sums to {row.sum():g}, but slides measure only differences; "
-                "make its coefficients sum to 0 (write 1/3, not 0.33)"
+                f"make its coefficients sum to 0 ({MORE_DIGITS})"
             )
-        if abs(excess) > 1e-14:
-            row -= excess * np.abs(row)
+        if abs(row.sum()) > 1e-14 * np.abs(row).sum():
+            shares = uncertainties(row[None])[0]
+            row -= row.sum() * shares / shares.sum()
     return ContrastMatrix(matrix, names or _default_names(matrix, labels.names))
 
 

@@ -21,6 +21,7 @@ from .checks import (
 from .contrasts import AllPairs, Contrasts, parse_contrasts
 from .frozen import Floats, Frozen, Ints
 from .labels import Labels
+from .tolerance import in_rounding_units, row_rank
 from .variances import checked_variances
 
 Treatment = str | int
@@ -201,8 +202,7 @@ class Problem(Frozen):
             return len(self.treatments) - 1
         if self._factors:
             return len(self._contrasts)
-        rows = self.contrasts
-        return int(np.linalg.matrix_rank(rows / np.abs(rows).max(axis=1, keepdims=True)))
+        return row_rank(self.contrasts)
 
     @cached_property
     def _complete(self) -> bool:
@@ -216,7 +216,7 @@ class Problem(Frozen):
             self._contrasts.root(weights),
             self._basis,
             self.pair_variances,
-            None if self._complete else self.contrasts,
+            None if self._complete else in_rounding_units(self.contrasts),
             self._rank,
         )
 

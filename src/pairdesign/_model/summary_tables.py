@@ -12,6 +12,7 @@ from .contrasts import AllPairs, difference_name
 from .frozen import Floats, Ints
 from .problem import Problem
 from .summary_blocks import Block, Facts, Section, Table
+from .tolerance import largest
 
 if TYPE_CHECKING:
     from .design import Design
@@ -188,11 +189,8 @@ def _grouped_effects(problem: Problem, errors: Floats) -> Table:
 
 
 def _least_precise(errors: Floats) -> list[int]:
-    # Single precision makes errors that are equal by symmetry tie, and so keep their order.
-    keys = np.where(np.isfinite(errors), errors, 0)
-    keys = (keys / keys.max()).astype(np.float32)
-    worst = np.flatnonzero((keys >= np.partition(keys, -_EXTREMES)[-_EXTREMES]) & (keys > 0))
-    return [int(index) for index in worst[np.argsort(-keys[worst], kind="stable")][:_EXTREMES]]
+    finite = np.where(np.isfinite(errors), errors, 0)
+    return [index for index in largest(finite, _EXTREMES) if finite[index]]
 
 
 def precision_section(design: "Design", full: bool = False) -> Section:

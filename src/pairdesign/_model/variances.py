@@ -7,6 +7,7 @@ import numpy as np
 from .checks import distinct_names, real_array
 from .frozen import Floats
 from .labels import Labels
+from .tolerance import same
 
 # Beyond this ratio of pair variances, double precision cannot rank designs reliably.
 _VARIANCE_RANGE = 1e9
@@ -29,7 +30,7 @@ def checked_variances(values: object, forbid: object, labels: Labels) -> Floats 
     np.fill_diagonal(matrix, np.inf)
     faults = (
         (~(matrix > 0), "make it positive, or inf to forbid the pair"),
-        (~np.isclose(matrix, matrix.T, rtol=1e-9, atol=0), "make the matrix symmetric"),
+        (~same(matrix, matrix.T), "make the matrix symmetric"),
     )
     for wrong, remedy in faults:
         if wrong.any():

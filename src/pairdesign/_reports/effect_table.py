@@ -3,12 +3,11 @@
 import math
 from collections.abc import Mapping
 
-import numpy as np
-
 from .._model.frozen import Floats
 from .._model.problem import Problem
 from .._model.summary_blocks import Block, Table
 from .._model.summary_tables import effect_name, effect_order
+from .._model.tolerance import largest
 
 _MOST_ROWS = 36
 _WEAKEST = 10
@@ -29,10 +28,7 @@ def effect_table(
     if len(badness) <= _MOST_ROWS:
         indices = effect_order(problem)
     else:
-        # Rounding makes effects that are equal by symmetry tie, and so keep their order.
-        fractions, exponents = np.frexp(badness)
-        keys = np.ldexp(fractions.round(7), exponents)
-        indices = np.argsort(-keys, kind="stable")[:_WEAKEST].tolist()
+        indices = largest(badness, _WEAKEST)
         blocks.append(f"The {_WEAKEST} weakest of {len(badness):,} effects:")
     rows = [
         [effect_name(problem, index), *(figure(column[index]) for column in columns.values())]

@@ -14,12 +14,10 @@ from .._model.errors import InfeasibleError, NoDesignFoundError
 from .._model.frozen import Frozen
 from .._model.measure import reference_measure
 from .._model.summary_blocks import render_html, render_text
+from .._model.tolerance import TOLERANCE
 from .._solve.find import Seed, find_design
 from .._solve.limits import fewest_slides
 from .._solve.progress import Callback
-
-# Criteria within this share of each other are equal.
-_TIE = 1e-9
 
 
 class Evaluation(Frozen):
@@ -168,7 +166,7 @@ def evaluate(
     best = design if design.proved_optimal else best_of(design.n_slides)
     smallest = None
     if math.isfinite(design.criterion):
-        if best is None or best.criterion >= design.criterion * (1 - _TIE):
+        if best is None or best.criterion >= design.criterion * (1 - TOLERANCE):
             best = with_bound_of(best, design)
         smallest = _smallest(design, best, best_of)
     result = Evaluation()
@@ -184,7 +182,7 @@ def with_bound_of(best: Design | None, design: Design) -> Design:
 
 def _smallest(design: Design, best: Design, best_of: Callable[[int], Design | None]) -> Design:
     """Climb in growing steps from the size that the measure allows, then bisect."""
-    target = design.criterion * (1 + _TIE)
+    target = design.criterion * (1 + TOLERANCE)
     least = math.ceil(reference_measure(design.problem)._bound / target)
     too_few = max(least, fewest_slides(design.problem), design._record.n_existing) - 1
     step = 1

@@ -18,11 +18,12 @@ from .._model.frozen import Bools, Floats, Frozen, Ints, read_only
 from .._model.problem import Problem
 from .._model.summary_blocks import Block, Facts, Section, Table, render_html, render_text
 from .._model.summary_tables import effect_listing, effect_name
+from .._model.tolerance import TOLERANCE, largest
 
 # A slack has a rounding error of about this, times the largest entry of s·G.
 _NOISE = 1e-15
-# An effect is blind to a direction below this share of the largest value that it could take.
-_BLIND = 1e-9
+# A direction this small is the rounding error of one that no treatment takes part in.
+_NO_DIRECTION = 1e-3
 _MOST_ROWS = 40
 
 
@@ -61,12 +62,11 @@ def unweighted_fit(design: Design) -> Fit:
 def _sees(problem: Problem, directions: Floats, *, each: bool) -> Bools:
     """Tell whether each effect, or else any effect, changes along each column of `directions`."""
     contrasts = problem._contrasts
-    tolerance = _BLIND * np.maximum(np.abs(directions).max(axis=0), 1e-3)
+    directions = directions / np.abs(directions).max(axis=0, initial=_NO_DIRECTION)
     if isinstance(contrasts, AllPairs):
         change = np.abs(contrasts.apply(directions)) if each else np.ptp(directions, axis=0)
-        return np.asarray(change > 2 * tolerance)
-    sizes = np.abs(contrasts.matrix).sum(axis=1, keepdims=True)
-    seen = np.abs(contrasts.apply(directions)) > sizes * tolerance
+        return np.asarray(change > 2 * TOLERANCE)
+    seen = contrasts.changes_along(directions)
     return np.asarray(seen if each else seen.any(axis=0))
 
 
@@ -172,9 +172,7 @@ class SlideLosses(Frozen):
         blocks: list[Block] = []
         slides = list(range(count))
         if count > _MOST_ROWS:
-            # Single precision makes losses that are equal by symmetry tie, and keep their order.
-            cost = (self.criteria / before).astype(np.float32)
-            slides = np.argsort(-cost, kind="stable")[:10].tolist()
+            slides = largest(self.criteria, 10)
             blocks.append(f"The 10 most costly losses among {count:,} slides:")
         header = ["Slide", "Red", "Green", "Criterion", "Cost"]
         blocks.append(Table(header, list(self._rows(slides)), "><<><"))

@@ -34,6 +34,9 @@ _PROOF_SET_UP = 2e-5
 # The work that a requested proof of a small problem gets before the main search.
 _PROOF_HOPEFUL = 3e9
 _MOST_TREATMENTS_PROVABLE = 20
+# A measure that ends with a wider gap shows that the arithmetic has failed on this problem, so
+# no proof may rest on it.
+_WIDEST_TRUSTED_GAP = 0.5
 
 
 def find_design(
@@ -233,7 +236,9 @@ def _improve(
     if search:
         search.glance()
     unasked = size <= _MOST_TREATMENTS_UNASKED and watch.remaining > _PROOF_SET_UP * size**2
-    proof = Proof(incumbent, crew, watch) if unasked or (prove and Proof.fits(size)) else None
+    wanted = unasked or (prove and Proof.fits(size))
+    trusted = reference_measure(incumbent.limits.problem).gap < _WIDEST_TRUSTED_GAP
+    proof = Proof(incumbent, crew, watch) if wanted and trusted else None
     if proof:
         # Where a proof is within reach, it makes the main search needless.
         hopeful = prove and size <= _MOST_TREATMENTS_PROVABLE and watch.time_limit == np.inf

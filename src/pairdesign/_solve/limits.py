@@ -14,6 +14,7 @@ from .._model.fit import Fit, tally
 from .._model.frozen import Floats, Ints
 from .._model.measure import check_attainable
 from .._model.problem import Pairs, Problem
+from .._model.tolerance import in_rounding_units
 
 MaxUses = int | Mapping[str, int] | None
 #: Distinct pairs, and the number of slides on each.
@@ -94,7 +95,7 @@ class Limits:
         problem = self.problem
         needed = np.full(len(problem.treatments), problem._basis is None)
         if not problem._complete:
-            needed &= (np.abs(problem.contrasts.T) > 1e-6 * np.abs(problem.contrasts).max(1)).any(1)
+            needed &= (np.abs(in_rounding_units(problem.contrasts)) > 1).any(axis=0)
         return np.where(needed, 1.0 + self.survive_loss, 0.0)
 
     def fewest_with_existing(self) -> int:

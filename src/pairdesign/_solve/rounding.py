@@ -10,11 +10,9 @@ from .._model.design import Design, Record
 from .._model.fit import tally
 from .._model.frozen import Ints
 from .._model.measure import Measure
+from .._model.tolerance import TOLERANCE
 from .colouring import assemble, paint
 from .limits import Limits
-
-# Thresholds this close are one: rounding noise between like pairs must not invent sizes.
-_TIE = 1e-7
 
 
 def smallest_size(measure: Measure) -> int:
@@ -22,13 +20,14 @@ def smallest_size(measure: Measure) -> int:
     order = (-measure.masses).argsort(kind="stable")
     count = Span(measure.problem._space, False).shortest_prefix(measure.pairs.take(order, axis=0))
     scale = 0.5 / max(measure.masses[order[(count or len(order)) - 1]], 1e-15)
-    return int((measure.masses * (scale * (1 + _TIE)) + 0.5).astype(np.int64).sum())
+    return int((measure.masses * (scale * (1 + TOLERANCE)) + 0.5).astype(np.int64).sum())
 
 
 def rounded_slides(measure: Measure, least: int, most: int) -> tuple[Ints, list[int]]:
     """List slides so that d(g) is the first g, and the sizes g from `least` to `most`.
 
-    A pair of mass m gains its slide number r + 1 at the multiple (r + 1/2) / m.
+    A pair of mass m gains its slide number r + 1 at the multiple (r + 1/2) / m. Multiples
+    within the tolerance are one: rounding between like pairs must not invent sizes.
     """
     masses = measure.masses
     counts = (masses * (most + len(masses) / 2 + 1) + 0.5).astype(np.intp)
@@ -37,7 +36,7 @@ def rounded_slides(measure: Measure, least: int, most: int) -> tuple[Ints, list[
     thresholds = (earlier + 0.5) / masses[owners]
     order = thresholds.argsort(kind="stable")[: most + 1]
     thresholds = thresholds[order]
-    ends = (thresholds[least:] > thresholds[least - 1 : -1] * (1 + _TIE)).nonzero()[0] + least
+    ends = (thresholds[least:] > thresholds[least - 1 : -1] * (1 + TOLERANCE)).nonzero()[0] + least
     return measure.pairs.take(owners[order], axis=0), ends.tolist()
 
 
