@@ -25,6 +25,7 @@ from pairdesign._solve.incumbent import Incumbent
 from pairdesign._solve.limits import Limits
 from pairdesign._solve.progress import Watch
 from pairdesign._solve.proof import Proof
+from pairdesign._solve.search import Search
 from pairdesign._solve.threads import Crew
 
 from cases import BY_NAME, LARGE, each_case, problem_of
@@ -297,3 +298,18 @@ def test_ctrl_c_between_starts_keeps_the_best_stepped_design(method, monkeypatch
     with pytest.raises(SearchInterrupted) as caught:
         find_design(problem, 400, method=method, callback=interrupt)
     assert caught.value.design.efficiency > 0.85
+
+
+def test_a_time_limit_adds_no_work_to_a_proof_that_ends_sooner(monkeypatch):
+    rounds = []
+    for kind in Search, Proof:
+        real = kind._round
+        monkeypatch.setattr(
+            kind, "_round", lambda *all, real=real: rounds.append(real) or real(*all)
+        )
+    problem, counts = factorial((3, 4)), []
+    for time_limit in None, 400:
+        assert find_design(problem, 16, prove=True, time_limit=time_limit).proved_optimal
+        counts.append(rounds.copy())
+        rounds.clear()
+    assert counts[0] == counts[1]

@@ -241,16 +241,18 @@ def _improve(
     proof = Proof(incumbent, crew, watch) if wanted and trusted else None
     if proof:
         # Where a proof is within reach, it makes the main search needless.
-        hopeful = prove and size <= _MOST_TREATMENTS_PROVABLE and watch.time_limit == np.inf
-        proof.attempt(_PROOF_HOPEFUL if hopeful else _PROOF_FIRST)
+        hopeful = prove and size <= _MOST_TREATMENTS_PROVABLE
+        proof.attempt(_PROOF_HOPEFUL if hopeful else _PROOF_FIRST, watch.time_limit / 2)
     if search and not incumbent.settled:
         search.default()
     if proof:
         proof.attempt(_PROOF_LAST if incumbent.counts else _PROOF_NO_DESIGN)
-    if search and not incumbent.settled and watch.time_limit < np.inf:
-        search.until(0.8 * watch.time_limit if prove and proof else 0)
     if proof and prove:
-        proof.finish()
+        # A time limit is a ceiling: the proof runs as it would with none, and only if it has
+        # not ended does the search get the last tenth.
+        proof.finish(0.9 * watch.time_limit if search else np.inf)
+    if search and not incumbent.settled and watch.time_limit < np.inf:
+        search.until_deadline()
 
 
 def _failure(incumbent: Incumbent) -> Exception:

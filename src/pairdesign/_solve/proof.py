@@ -110,18 +110,18 @@ class Proof:
         """Tell whether a useful number of nodes fits in memory."""
         return 16 * 12 * n_treatments**2 < _MEMORY
 
-    def attempt(self, work: float) -> None:
-        """Work on the whole proof alone, for a fixed effort."""
+    def attempt(self, work: float, until: float = math.inf) -> None:
+        """Work on the whole proof alone, for a fixed effort or `until` seconds into the run."""
         end = self._whole.work + work
-        while self._whole.work < end and self._whole.open and self._wanted:
+        while self._whole.work < end and self._whole.open and self._wanted(until):
             self._round(self._whole, end - self._whole.work)
 
-    def finish(self) -> None:
-        """Work until the proof is complete, or time or memory runs out."""
-        while self._wanted:
+    def finish(self, until: float = math.inf) -> None:
+        """Work until the proof is complete, memory runs out, or `until` seconds into the run."""
+        while self._wanted(until):
             deepen = self._incumbent.counts is not None and self._stride > 1e-9
             # The bound so far matters less while the whole proof may still end soon.
-            soon = self._whole.work < _SOON and self._watch.remaining > _SOON / 1e9
+            soon = self._whole.work < _SOON and self._watch.elapsed < until / 2
             due = (64 if soon else 4) * self._partial_work < self._whole.work
             if deepen and (due or not self._whole.open):
                 self._deepen()
@@ -130,9 +130,9 @@ class Proof:
             else:
                 return
 
-    @property
-    def _wanted(self) -> bool:
-        return not self._incumbent.settled and self._watch.remaining > 0
+    def _wanted(self, until: float) -> bool:
+        watch = self._watch
+        return not self._incumbent.settled and watch.remaining > 0 and watch.elapsed < until
 
     def _deepen(self) -> None:
         """Advance the partial tree, and pace the next to take about twice the work."""

@@ -74,9 +74,9 @@ class Search:
         fitting = _FILL * self._watch.remaining * self._speed * min(self._crew.size, runs)
         self._round(runs, max(0, min(total_work, fitting)) / runs)
 
-    def until(self, seconds_left: float) -> None:
-        """Search until the watch has only `seconds_left`."""
-        while (seconds := self._watch.remaining - seconds_left) > 0.002:
+    def until_deadline(self) -> None:
+        """Use the time that is left, unless a design meets the bound."""
+        while (seconds := self._watch.remaining) > 0.002 and not self._incumbent.settled:
             work = _FILL * seconds * self._speed
             self._round(self._crew.size, min(work, max(self._ample_run, 1e8)))
 
