@@ -7,18 +7,18 @@ from pairdesign import InfeasibleError, find_design
 from pairdesign._model.fit import tally
 from pairdesign._solve.incumbent import Incumbent
 from pairdesign._solve.limits import Limits
-from pairdesign._solve.progress import Watch
+from pairdesign._solve.progress import Monitor
 from pairdesign._solve.proof import Proof
 from pairdesign._solve.search import Search
-from pairdesign._solve.threads import Crew
+from pairdesign._solve.threads import ThreadPool
 
 from enumeration import FEATURES, random_case
 
 
-def incumbent_of(case, slides, watch):
-    incumbent = Incumbent(Limits(case.problem, case.n_slides, **case.limits), watch)
+def incumbent_of(case, slides, monitor):
+    incumbent = Incumbent(Limits(case.problem, case.n_slides, **case.limits), monitor)
     counts = tally(slides, len(case.coding))
-    incumbent.offer(counts, incumbent.limits.judge().verdict(*counts))
+    incumbent.offer(counts, incumbent.limits.judge().exact_criterion(*counts))
     return incumbent
 
 
@@ -41,16 +41,16 @@ def check(case):
 
     # Each half alone, from the worst admissible design.
     worst = designs[np.where(np.isfinite(values), values, -1).argmax()]
-    watch = Watch()
-    with Crew(1, watch) as crew:
+    monitor = Monitor()
+    with ThreadPool(1, monitor) as pool:
         for symmetry in (True, False):
-            incumbent = incumbent_of(case, worst, watch)
-            Proof(incumbent, crew, watch, symmetry=symmetry).finish()
+            incumbent = incumbent_of(case, worst, monitor)
+            Proof(incumbent, pool, monitor, symmetry=symmetry).finish()
             assert incumbent.settled
             assert incumbent.value == pytest.approx(optimum, rel=1e-9)
             assert incumbent.bound <= optimum * (1 + 1e-12)
-        incumbent = incumbent_of(case, worst, watch)
-        Search(incumbent, incumbent.counts, crew, watch, 0).default()
+        incumbent = incumbent_of(case, worst, monitor)
+        Search(incumbent, incumbent.counts, pool, monitor, 0).default()
         assert incumbent.value == pytest.approx(optimum, rel=1e-9)
 
 

@@ -23,10 +23,10 @@ from pairdesign._core.state import State
 from pairdesign._model.fit import tally
 from pairdesign._solve.incumbent import Incumbent
 from pairdesign._solve.limits import Limits
-from pairdesign._solve.progress import Watch
+from pairdesign._solve.progress import Monitor
 from pairdesign._solve.proof import Proof
 from pairdesign._solve.search import Search
-from pairdesign._solve.threads import Crew
+from pairdesign._solve.threads import ThreadPool
 
 from cases import BY_NAME, LARGE, each_case, problem_of
 from enumeration import Case, random_case
@@ -56,14 +56,14 @@ def test_every_optimum_is_proved(case):
 @pytest.mark.parametrize("symmetry", [True, False])
 @pytest.mark.parametrize("name", ["ex3-baseline", "ex3-hybrid", "s3-3x3"])
 def test_the_proof_finds_the_optimum_from_a_reference_design(name, symmetry):
-    case, watch = BY_NAME[name], Watch()
+    case, monitor = BY_NAME[name], Monitor()
     problem = problem_of(case)
     v = len(problem.treatments)
     star = tally(np.array([(1 + k % (v - 1), 0) for k in range(case["slides"])]), v)
-    incumbent = Incumbent(Limits(problem, case["slides"]), watch)
-    incumbent.offer(star, incumbent.limits.judge().verdict(*star))
-    with Crew(2, watch) as crew:
-        Proof(incumbent, crew, watch, symmetry=symmetry).finish()
+    incumbent = Incumbent(Limits(problem, case["slides"]), monitor)
+    incumbent.offer(star, incumbent.limits.judge().exact_criterion(*star))
+    with ThreadPool(2, monitor) as pool:
+        Proof(incumbent, pool, monitor, symmetry=symmetry).finish()
     optimum = case["computed"]["optimum"]
     assert [incumbent.value, incumbent.bound] == pytest.approx([optimum, optimum], rel=1e-9)
 
@@ -241,12 +241,12 @@ def test_the_bound_improves_while_the_proof_runs(capfd):
     problem, seen = factorial((3, 3, 3)), []
     unasked = find_design(problem, 45).lower_bound
 
-    def watch(progress):
+    def monitor(progress):
         seen.append(progress)
         assert threading.current_thread() is threading.main_thread()
         return progress.lower_bound > 1.002 * unasked
 
-    design = find_design(problem, 45, prove=True, time_limit=None, callback=watch)
+    design = find_design(problem, 45, prove=True, time_limit=None, callback=monitor)
     bounds = [progress.lower_bound for progress in seen]
     assert bounds == sorted(bounds)
     assert 1.002 * unasked < design.lower_bound < design.criterion

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 from scipy.linalg.blas import dger
 
-from pairdesign._core.plan import Plan
+from pairdesign._core.design_state import DesignState
 from pairdesign._core.step import Stepper
 from pairdesign._solve.limits import Counts, Limits
 
@@ -26,7 +26,7 @@ def _walker(case: Case, start: Counts, steps: int) -> Contender:
     n_slides = int(start[1].sum()) + steps
 
     def stepper(size: int) -> Stepper:
-        return Stepper(Plan(problem._space, False, Limits(problem, size).rules))
+        return Stepper(DesignState(problem._space, False, Limits(problem, size).rules))
 
     def value(counts: Counts) -> float:
         return float(np.vdot(root, potentials(root, *counts, None)))

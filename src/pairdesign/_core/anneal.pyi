@@ -1,11 +1,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from .plan import Plan, Snapshot
+from .design_state import BestDesign, DesignState
 
 class Annealer:
-    best: Snapshot
-    def __init__(self, plan: Plan, promising: NDArray[np.int64]) -> None: ...
+    best: BestDesign
+    def __init__(self, plan: DesignState, promising: NDArray[np.int64]) -> None: ...
     def run(
         self,
         pairs: NDArray[np.int64],

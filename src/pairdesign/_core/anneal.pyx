@@ -6,10 +6,10 @@ cimport cython
 from libc.math cimport INFINITY, log, pow
 from libc.stdint cimport uint64_t
 
-from .chance cimport below, random_bits
+from .random cimport below, random_bits
 from .loops cimport Scan, loops
-from .plan cimport Plan, Snapshot
-from .space cimport check_slides
+from .design_state cimport DesignState, BestDesign
+from .arrays cimport check_slides
 from .state cimport Move, add_term, cross, g_of, h_of
 
 cdef enum:
@@ -27,8 +27,8 @@ for _k in range(QUANTILES):
 cdef class Annealer:
     """Improves a plan, mostly by slides on the `promising` pairs."""
 
-    cdef Plan plan
-    cdef readonly Snapshot best
+    cdef DesignState plan
+    cdef readonly BestDesign best
     cdef uint64_t seed
     cdef const long long[:, ::1] promising
     # The promising partners of treatment i are partners[first[i]:first[i + 1]].
@@ -36,12 +36,12 @@ cdef class Annealer:
     # Out of 256 proposals, how many exchange the ends of two slides.
     cdef unsigned int crossings
 
-    def __init__(self, Plan plan not None, const long long[:, ::1] promising not None):
+    def __init__(self, DesignState plan not None, const long long[:, ::1] promising not None):
         check_slides(promising, plan.v)
         if not promising.shape[0]:
             raise ValueError("there must be a promising pair")
         self.plan = plan
-        self.best = Snapshot(plan.v)
+        self.best = BestDesign(plan.v)
         self.promising = promising
         ends = np.ravel(promising)
         order = np.argsort(ends, kind="stable")

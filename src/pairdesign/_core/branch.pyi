@@ -3,17 +3,17 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from .plan import Rules, Snapshot
-from .space import Space
+from .arrays import ProblemArrays
+from .design_state import BestDesign, LimitArrays
 
-class Explorer:
+class BranchAndBound:
     width: int
-    best: Snapshot
+    best: BestDesign
     def __init__(
         self,
-        space: Space,
+        space: ProblemArrays,
         dye: bool,
-        rules: Rules,
+        rules: LimitArrays,
         pairs: NDArray[np.int64],
         group: NDArray[np.intc],
         least_uses: NDArray[np.float64],

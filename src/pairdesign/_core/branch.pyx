@@ -11,9 +11,9 @@ from libc.math cimport INFINITY, ceil, floor
 from libc.string cimport memcpy, memset
 
 from .leaf cimport Leaf
-from .plan cimport Rules, Snapshot
+from .design_state cimport LimitArrays, BestDesign
 from .relaxation cimport Box, Relaxation
-from .space cimport Space
+from .arrays cimport ProblemArrays
 from .state cimport g_of
 
 cdef enum:
@@ -23,7 +23,7 @@ cdef enum:
 
 
 @cython.final
-cdef class Explorer:
+cdef class BranchAndBound:
     """Works through a stack of nodes. One thread may use it at a time.
 
     Parameters
@@ -38,16 +38,16 @@ cdef class Explorer:
 
     cdef Relaxation relaxation
     cdef Leaf leaf
-    cdef Rules rules
+    cdef LimitArrays rules
     cdef const int[:, ::1] group
     cdef Py_ssize_t m, mask_size
     cdef readonly Py_ssize_t width
-    cdef readonly Snapshot best
+    cdef readonly BestDesign best
     cdef unsigned char[::1] in_orbit
     cdef Py_ssize_t[::1] orbit
 
     def __init__(
-        self, Space space not None, bint dye, Rules rules not None, pairs,
+        self, ProblemArrays space not None, bint dye, LimitArrays rules not None, pairs,
         const int[:, ::1] group not None, least_uses, double keep, poll=None,
     ):
         self.relaxation = Relaxation(space, rules, pairs, least_uses, poll)

@@ -1,10 +1,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from .plan import Plan
+from .design_state import DesignState
 
-class Painter:
-    def __init__(self, plan: Plan) -> None: ...
-    def paint(
+class ColourSearch:
+    def __init__(self, plan: DesignState) -> None: ...
+    def assign(
         self, pairs: NDArray[np.int64], counts: NDArray[np.float64], work: float
     ) -> tuple[NDArray[np.int64], NDArray[np.float64]]: ...

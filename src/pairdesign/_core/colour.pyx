@@ -11,16 +11,16 @@ cimport cython
 from libc.math cimport INFINITY, floor
 from libc.stdint cimport uint64_t
 
-from .chance cimport below, random_bits, uniform
-from .plan cimport Plan
+from .random cimport below, random_bits, uniform
+from .design_state cimport DesignState
 from .state cimport entry
 
 
 @cython.final
-cdef class Painter:
+cdef class ColourSearch:
     """Colours the slides of a plan that are still to be run."""
 
-    cdef Plan plan
+    cdef DesignState plan
     cdef uint64_t seed
     # Arc 2k runs from red[k] to green[k], and arc 2k + 1 back. Each carries `slides` new slides.
     cdef double[::1] slides, best
@@ -32,7 +32,7 @@ cdef class Painter:
     cdef double[::1] surplus, Gb, Hb
     cdef double bGb, bHb, precision, least
 
-    def __init__(self, Plan plan not None):
+    def __init__(self, DesignState plan not None):
         if plan.dye:
             raise ValueError("colouring starts from a plan without colours")
         cdef Py_ssize_t v = plan.v
@@ -42,7 +42,7 @@ cdef class Painter:
         self.first, self.queue, self.via, self.barred = whole[0], whole[1], whole[2], whole[3]
         self.surplus, self.Gb, self.Hb = real[0], real[1], real[2]
 
-    def paint(self, pairs, counts, double work):
+    def assign(self, pairs, counts, double work):
         """Colour a design; give its new slides as (red, green) pairs with counts, in pair order.
 
         The search among nearly symmetric colourings takes at most `work`.

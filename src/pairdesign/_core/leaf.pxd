@@ -1,6 +1,6 @@
 cimport cython
 
-from .plan cimport Plan, Snapshot
+from .design_state cimport DesignState, BestDesign
 
 
 cdef enum Outcome:
@@ -9,8 +9,8 @@ cdef enum Outcome:
 
 @cython.final
 cdef class Leaf:
-    cdef Plan plain, coloured
-    cdef Snapshot best
+    cdef DesignState plain, coloured
+    cdef BestDesign best
     # Only a design below `cutoff` counts; each one found lowers it to `keep` times its value.
     cdef double cutoff, keep, stop
 
@@ -18,7 +18,7 @@ cdef class Leaf:
     cdef double[:, ::1] factor
     cdef double[::1] flow, reach
 
-    cdef bint offer(self, Plan plan) except -1 nogil
+    cdef bint offer(self, DesignState plan) except -1 nogil
     cdef bint settle(
         self, const long long[:, ::1] pairs, const double* counts, double stop
     ) except -1 nogil

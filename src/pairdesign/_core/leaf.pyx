@@ -10,8 +10,8 @@ import numpy as np
 cimport cython
 from libc.math cimport INFINITY, floor, sqrt
 
-from .plan cimport Rules
-from .space cimport Space
+from .design_state cimport LimitArrays
+from .arrays cimport ProblemArrays
 from .state cimport cross
 
 # The colourings of more pairs than this are out of reach, and such a leaf stays open.
@@ -23,16 +23,16 @@ cdef enum:
 cdef class Leaf:
     """Judges whole designs against the best so far."""
 
-    def __init__(self, Space space not None, bint dye, Rules rules not None, double keep):
-        self.plain = Plan(space, False, rules)
-        self.best = Snapshot(space.v)
+    def __init__(self, ProblemArrays space not None, bint dye, LimitArrays rules not None, double keep):
+        self.plain = DesignState(space, False, rules)
+        self.best = BestDesign(space.v)
         self.keep = keep
         if dye:
-            self.coloured = Plan(space, True, rules)
+            self.coloured = DesignState(space, True, rules)
             self.factor = np.empty((MOST_PAIRS, MOST_PAIRS))
             self.flow, self.reach = np.empty((2, MOST_PAIRS))
 
-    cdef bint offer(self, Plan plan) except -1 nogil:
+    cdef bint offer(self, DesignState plan) except -1 nogil:
         cdef double value = plan.judge()
         if not value < self.cutoff:
             return False

@@ -1,11 +1,13 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from .space import Space
+from .arrays import ProblemArrays
 
 class Iterate:
     iterations: int
-    def __init__(self, space: Space, generators: NDArray[np.int64], definite: bool) -> None: ...
+    def __init__(
+        self, space: ProblemArrays, generators: NDArray[np.int64], definite: bool
+    ) -> None: ...
     def multiplicative(self, tolerance: float, budget: float) -> None: ...
     def result(
         self,

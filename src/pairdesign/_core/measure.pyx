@@ -6,7 +6,7 @@ from libc.math cimport INFINITY, sqrt
 
 from .orbits import pair_orbits
 
-from .space cimport Space
+from .arrays cimport ProblemArrays
 from .state cimport State, h_of
 
 
@@ -17,7 +17,7 @@ cdef class Iterate:
     optimum may be singular, and a small floor under every mass keeps the iterates regular.
     """
 
-    def __init__(self, Space space not None, generators, bint definite):
+    def __init__(self, ProblemArrays space not None, generators, bint definite):
         self.state = State(space, False)
         self.pairs, self.starts = pair_orbits(space, generators)
         self.n_orbits = self.starts.shape[0] - 1

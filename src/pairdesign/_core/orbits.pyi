@@ -1,8 +1,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from .space import Space
+from .arrays import ProblemArrays
 
 def pair_orbits(
-    space: Space, generators: NDArray[np.int64]
+    space: ProblemArrays, generators: NDArray[np.int64]
 ) -> tuple[NDArray[np.int64], NDArray[np.int64]]: ...

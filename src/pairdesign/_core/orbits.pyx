@@ -4,10 +4,10 @@ import numpy as np
 
 from libc.math cimport INFINITY
 
-from .space cimport Space
+from .arrays cimport ProblemArrays
 
 
-def pair_orbits(Space space not None, const long long[:, ::1] generators not None):
+def pair_orbits(ProblemArrays space not None, const long long[:, ::1] generators not None):
     """List the allowed pairs (i > j) orbit by orbit, with the place where each orbit starts.
 
     Each row of `generators` is a permutation of the treatments that keeps the variances.

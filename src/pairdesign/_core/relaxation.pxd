@@ -1,6 +1,6 @@
 cimport cython
 
-from .plan cimport Rules
+from .design_state cimport LimitArrays
 from .state cimport State
 
 

@@ -10,7 +10,7 @@ import numpy as np
 cimport cython
 from libc.math cimport INFINITY, fabs, floor, sqrt
 
-from .space cimport Space, check_slides
+from .arrays cimport ProblemArrays, check_slides
 from .state cimport Move, add_term, g_of
 
 cdef double EPSILON = 2.220446049250313e-16
@@ -27,7 +27,7 @@ cdef class Relaxation:
     """
 
     def __init__(
-        self, Space space not None, Rules rules not None,
+        self, ProblemArrays space not None, LimitArrays rules not None,
         const long long[:, ::1] pairs not None, least_uses, poll=None,
     ):
         cdef Py_ssize_t i

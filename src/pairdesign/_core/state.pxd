@@ -1,6 +1,6 @@
 from .loops cimport Scan
 from .meter cimport Meter
-from .space cimport Space, Span
+from .arrays cimport ProblemArrays, NullSpace
 
 cdef enum:
     MOST_TERMS = 4
@@ -15,8 +15,8 @@ cdef struct Move:
 
 
 cdef class State:
-    cdef Space space
-    cdef Span span
+    cdef ProblemArrays space
+    cdef NullSpace span
     cdef readonly Meter meter
     cdef bint dye
     # Treatments; those plus the dye; the side of the square blocks of `work`; G's stride.

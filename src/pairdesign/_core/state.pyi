@@ -3,14 +3,14 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
+from .arrays import ProblemArrays
 from .meter import Meter
-from .space import Space
 
 class State:
     meter: Meter
     criterion: float
     def __init__(
-        self, space: Space, dye: bool, poll: Callable[[], object] | None = None
+        self, space: ProblemArrays, dye: bool, poll: Callable[[], object] | None = None
     ) -> None: ...
     def load(self, pairs: NDArray[np.int64], counts: NDArray[np.float64]) -> None: ...
     def change(self, pairs: NDArray[np.int64], amounts: NDArray[np.float64]) -> float: ...

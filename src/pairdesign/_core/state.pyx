@@ -11,7 +11,7 @@ from libc.string cimport memcpy, memset
 
 from .dense cimport LOWER, WHOLE, Panel, add_product, columns, factorise, find_tops, transpose
 from .loops cimport WHOLE_UP_TO, aligned_zeros, loops, padded
-from .space cimport check_slides
+from .arrays cimport check_slides
 
 # Added to the diagonal while a design may be singular, so that G exists and an effect that
 # cannot be estimated shows as a huge criterion. No reported value includes it.
@@ -23,14 +23,14 @@ cdef double LEAST_SLACK = 1e-8
 cdef class State:
     """Counts on pairs, with the matrices that score any change to them in O(1)."""
 
-    def __init__(self, Space space not None, bint dye, poll=None):
+    def __init__(self, ProblemArrays space not None, bint dye, poll=None):
         cdef Py_ssize_t v = space.v, r = space.n_coordinates
         cdef Py_ssize_t q = space.width
         self.space = space
         self.dye = dye
         self.cushioned = not space.complete
         self.meter = Meter()
-        self.span = Span(space, dye)
+        self.span = NullSpace(space, dye)
         self.v = v
         self.n = v + dye
         self.side = padded(max(v, r) + dye)

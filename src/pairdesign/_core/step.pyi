@@ -1,12 +1,12 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from .plan import Plan, Snapshot
+from .design_state import BestDesign, DesignState
 
 class Stepper:
-    best: Snapshot
+    best: BestDesign
     start: int
-    def __init__(self, plan: Plan) -> None: ...
+    def __init__(self, plan: DesignState) -> None: ...
     def step(
         self, pairs: NDArray[np.int64], counts: NDArray[np.float64], batch: float = 0
     ) -> tuple[NDArray[np.int64], NDArray[np.float64]] | None: ...

@@ -6,10 +6,10 @@ cimport cython
 from libc.math cimport INFINITY, floor
 from libc.stdint cimport uint64_t
 
-from .chance cimport random_bits
+from .random cimport random_bits
 from .loops cimport Scan, aligned_zeros, loops
-from .plan cimport Plan, Snapshot
-from .space cimport check_slides
+from .design_state cimport DesignState, BestDesign
+from .arrays cimport check_slides
 from .state cimport Move, add_term, g_of, h_of
 
 # Changes within this share of each other are tied, and the earlier pair wins.
@@ -42,8 +42,8 @@ cdef inline Py_ssize_t next_column(
 cdef class Stepper:
     """Steps a plan that has no dye effect to the number of slides in its rules."""
 
-    cdef Plan plan
-    cdef readonly Snapshot best
+    cdef DesignState plan
+    cdef readonly BestDesign best
     #: The size of the start that led to `best`.
     cdef readonly Py_ssize_t start
     # Pairs that led the last passes. Their gains give the next pass a high bar to start from.
@@ -57,11 +57,11 @@ cdef class Stepper:
     cdef double[:, ::1] open_pairs
     cdef bint masked
 
-    def __init__(self, Plan plan not None):
+    def __init__(self, DesignState plan not None):
         if plan.dye:
             raise ValueError("stepping ignores colours")
         self.plan = plan
-        self.best = Snapshot(plan.v)
+        self.best = BestDesign(plan.v)
         self.visited = np.zeros(1, dtype=np.uint64)
         self.masked = plan.rules.max_repeats < INFINITY
         if self.masked:

@@ -70,7 +70,7 @@ class Measure(Frozen):
 def check_attainable(problem: Problem) -> None:
     """Refuse a problem whose forbidden pairs leave some effect beyond any design."""
     if not problem._space.attainable():
-        estimable = problem._contrasts.estimable(problem._space.allowed_span().null_space())
+        estimable = problem._contrasts.estimable(problem._space.allowed_null_space().null_space())
         lost = [problem.effects[k] for k in np.flatnonzero(~estimable)]
         raise InfeasibleError(
             f"the forbidden pairs split the treatments, so no design estimates {listing(lost)}; "

@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.space import Space
+from .._core.arrays import ProblemArrays
 from .checks import (
     check_treatment_count,
     distinct_names,
@@ -211,8 +211,8 @@ class Problem(Frozen):
             return self._rank == len(self.treatments) - 1
         return self._rank == int(np.linalg.matrix_rank(self._basis)) - 1
 
-    def _make_space(self, weights: Floats) -> Space:
-        return Space(
+    def _make_space(self, weights: Floats) -> ProblemArrays:
+        return ProblemArrays(
             self._contrasts.root(weights),
             self._basis,
             self.pair_variances,
@@ -221,7 +221,7 @@ class Problem(Frozen):
         )
 
     @cached_property
-    def _space(self) -> Space:
+    def _space(self) -> ProblemArrays:
         """The problem as the kernels see it."""
         return self._make_space(self.weights)
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._core.colour import Painter
-from .._core.plan import Plan
+from .._core.colour import ColourSearch
+from .._core.design_state import DesignState
 from .._model.design import Design, Record
 from .limits import Counts, Limits
 
@@ -12,12 +12,12 @@ _MOST_WORK = 1.5e9
 _HURRIED_WORK = 1e8
 
 
-def paint(
-    limits: Limits, counts: Counts, plan: Plan | None = None, *, hurry: bool = False
+def assign_colours(
+    limits: Limits, counts: Counts, plan: DesignState | None = None, *, hurry: bool = False
 ) -> Counts:
     """Colour the new slides nearly symmetrically, seeking the best Eff(dye)."""
-    painter = Painter(plan or Plan(limits.problem._space, False, limits.rules))
-    return painter.paint(*counts, _HURRIED_WORK if hurry else _MOST_WORK)
+    search = ColourSearch(plan or DesignState(limits.problem._space, False, limits.rules))
+    return search.assign(*counts, _HURRIED_WORK if hurry else _MOST_WORK)
 
 
 def with_existing(limits: Limits, new: Counts) -> Counts:

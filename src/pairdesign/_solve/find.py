@@ -4,20 +4,20 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from .._core.plan import Plan
+from .._core.design_state import DesignState
 from .._model.checks import flag, listing, plural, positive_number, unknown
 from .._model.design import Design
 from .._model.errors import InfeasibleError, NoDesignFoundError, SearchInterrupted
 from .._model.measure import reference_measure
 from .._model.problem import Pairs, Problem, check_problem
-from .colouring import assemble, paint
+from .colouring import assemble, assign_colours
 from .incumbent import Incumbent
 from .limits import Counts, Limits, MaxUses
-from .progress import Callback, Watch
+from .progress import Callback, Monitor
 from .proof import Proof
 from .search import Search
-from .stepping import best_stepped, grow, guiding_space
-from .threads import Crew, thread_count
+from .stepping import best_stepped, grow, guiding_arrays
+from .threads import ThreadPool, thread_count
 
 Seed = int | np.random.Generator | np.random.SeedSequence | None
 
@@ -118,18 +118,18 @@ def find_design(
     prove = flag(prove, "prove")
     if time_limit is not None:
         time_limit = positive_number(time_limit, "time_limit")
-    watch = Watch(time_limit, checked_callback(callback))
+    monitor = Monitor(time_limit, checked_callback(callback))
     threads = thread_count(workers, len(problem.treatments))
     limits = Limits(problem, n_slides, existing, max_repeats, max_uses, survive_loss)
     limits.check()
     if method == "search":
-        return search_design(limits, watch, draw_seed(rng), threads, prove=prove)
+        return search_design(limits, monitor, draw_seed(rng), threads, prove=prove)
     if options := limits.names() + ["prove"] * prove:
         raise ValueError(
             f"method 'step' is the paper's procedure alone, and cannot honour {listing(options)}; "
             "use the default method"
         )
-    return _stepped_design(limits, watch)
+    return _stepped_design(limits, monitor)
 
 
 def checked_callback(callback: Callback | None) -> Callback | None:
@@ -149,18 +149,18 @@ def draw_seed(rng: Seed) -> int:
         ) from None
 
 
-def _stepped_design(limits: Limits, watch: Watch) -> Design:
+def _stepped_design(limits: Limits, monitor: Monitor) -> Design:
     problem = limits.problem
-    space = guiding_space(problem)
-    plan = Plan(space, False, limits.rules)
-    watch.begin(limits.n_slides)
-    counts, start = best_stepped(limits, plan, watch)
+    space = guiding_arrays(problem)
+    plan = DesignState(space, False, limits.rules)
+    monitor.begin(limits.n_slides)
+    counts, start = best_stepped(limits, plan, monitor)
     if counts is not None:
         reused = plan if space is problem._space else None
-        new = paint(limits, counts, reused, hurry=watch.remaining <= 0)
+        new = assign_colours(limits, counts, reused, hurry=monitor.remaining <= 0)
         design = assemble(limits, new, limits.record(start, 0.0))
         if design.criterion < np.inf:
-            return _finished(design, watch)
+            return _finished(design, monitor)
     raise NoDesignFoundError(
         f"the paper's steps found no design of {plural(limits.n_slides, 'slide')} that estimates "
         "every effect; use the default method, or add slides"
@@ -169,7 +169,7 @@ def _stepped_design(limits: Limits, watch: Watch) -> Design:
 
 def search_design(
     limits: Limits,
-    watch: Watch,
+    monitor: Monitor,
     seed: int,
     threads: int,
     *,
@@ -177,72 +177,77 @@ def search_design(
     hints: Iterable[Counts] = (),
 ) -> Design:
     """Step, search and prove. `hints` are further designs to start from."""
-    incumbent = Incumbent(limits, watch)
-    watch.begin(limits.n_slides)
+    incumbent = Incumbent(limits, monitor)
+    monitor.begin(limits.n_slides)
     incumbent.raise_bound(reference_measure(limits.problem)._bound / limits.n_slides)
     try:
-        start = _begin(incumbent, watch, hints)
-        with Crew(threads, watch) as crew:
-            _improve(incumbent, start, crew, watch, seed, prove)
+        start = _begin(incumbent, monitor, hints)
+        with ThreadPool(threads, monitor) as pool:
+            _improve(incumbent, start, pool, monitor, seed, prove)
         design = incumbent.design()
     except KeyboardInterrupt:
-        watch.stopped = watch.interrupted = True
+        monitor.stopped = monitor.interrupted = True
         design = incumbent.design()
     if design is None:
-        raise KeyboardInterrupt if watch.interrupted else _failure(incumbent)
-    return _finished(design, watch)
+        raise KeyboardInterrupt if monitor.interrupted else _failure(incumbent)
+    return _finished(design, monitor)
 
 
-def _finished(design: Design, watch: Watch) -> Design:
+def _finished(design: Design, monitor: Monitor) -> Design:
     try:
-        if not watch.interrupted:
-            watch.report(force=True)
+        if not monitor.interrupted:
+            monitor.report(force=True)
             return design
     except KeyboardInterrupt:
         pass
     raise SearchInterrupted(design)
 
 
-def _begin(incumbent: Incumbent, watch: Watch, hints: Iterable[Counts]) -> Counts | None:
+def _begin(incumbent: Incumbent, monitor: Monitor, hints: Iterable[Counts]) -> Counts | None:
     """Offer the first designs, and return one to search from, admissible or not."""
     limits = incumbent.limits
     starts: list[tuple[Counts | None, int | None]] = []
     if limits.names():
-        starts.append((grow(limits, watch), None))
+        starts.append((grow(limits, monitor), None))
     if not len(limits.existing):
         free = Limits(limits.problem, limits.n_slides)
-        plan = Plan(guiding_space(limits.problem), False, free.rules)
-        starts.append(best_stepped(free, plan, watch))
+        plan = DesignState(guiding_arrays(limits.problem), False, free.rules)
+        starts.append(best_stepped(free, plan, monitor))
         del plan
     judge = limits.judge()
     for hint in hints:
-        incumbent.offer(hint, judge.verdict(*hint))
+        incumbent.offer(hint, judge.exact_criterion(*hint))
     first = None
     for counts, size in starts:
         if counts is not None:
             counts = incumbent.coloured(counts)
-            incumbent.offer(counts, judge.verdict(*counts), size)
+            incumbent.offer(counts, judge.exact_criterion(*counts), size)
             first = first or counts
     return first
 
 
 def _improve(
-    incumbent: Incumbent, start: Counts | None, crew: Crew, watch: Watch, seed: int, prove: bool
+    incumbent: Incumbent,
+    start: Counts | None,
+    pool: ThreadPool,
+    monitor: Monitor,
+    seed: int,
+    prove: bool,
 ) -> None:
     size = len(incumbent.limits.problem.treatments)
-    if incumbent.settled or watch.remaining <= 0:
+    if incumbent.settled or monitor.remaining <= 0:
         return
-    search = Search(incumbent, start, crew, watch, seed) if start else None
+    search = Search(incumbent, start, pool, monitor, seed) if start else None
     if search:
-        search.glance()
-    unasked = size <= _MOST_TREATMENTS_UNASKED and watch.remaining > _PROOF_SET_UP * size**2
+        search.short_runs()
+    unasked = size <= _MOST_TREATMENTS_UNASKED and monitor.remaining > _PROOF_SET_UP * size**2
     wanted = unasked or (prove and Proof.fits(size))
     trusted = reference_measure(incumbent.limits.problem).gap < _WIDEST_TRUSTED_GAP
-    proof = Proof(incumbent, crew, watch) if wanted and trusted else None
+    proof = Proof(incumbent, pool, monitor) if wanted and trusted else None
     if proof:
         # Where a proof is within reach, it makes the main search needless.
         hopeful = prove and size <= _MOST_TREATMENTS_PROVABLE
-        proof.attempt(_PROOF_HOPEFUL if hopeful else _PROOF_FIRST, watch.time_limit / 2)
+        proof.attempt(_PROOF_HOPEFUL if hopeful else _PROOF_FIRST, monitor.time_limit / 2)
     if search and not incumbent.settled:
         search.default()
     if proof:
@@ -250,8 +255,8 @@ def _improve(
     if proof and prove:
         # A time limit is a ceiling: the proof runs as it would with none, and only if it has
         # not ended does the search get the last tenth.
-        proof.finish(0.9 * watch.time_limit if search else np.inf)
-    if search and not incumbent.settled and watch.time_limit < np.inf:
+        proof.finish(0.9 * monitor.time_limit if search else np.inf)
+    if search and not incumbent.settled and monitor.time_limit < np.inf:
         search.until_deadline()
 
 

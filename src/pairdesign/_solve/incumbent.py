@@ -3,9 +3,9 @@
 import math
 
 from .._model.design import PROOF_TOLERANCE, Design
-from .colouring import assemble, paint, with_existing, without_existing
+from .colouring import assemble, assign_colours, with_existing, without_existing
 from .limits import Counts, Limits
-from .progress import Watch
+from .progress import Monitor
 
 
 class Incumbent:
@@ -14,9 +14,9 @@ class Incumbent:
     With a dye effect its pairs are (red, green); otherwise they are coloured at the end.
     """
 
-    def __init__(self, limits: Limits, watch: Watch) -> None:
+    def __init__(self, limits: Limits, monitor: Monitor) -> None:
         self.limits = limits
-        self._watch = watch
+        self._monitor = monitor
         self.counts: Counts | None = None
         self.value = math.inf
         self.bound = 0.0
@@ -26,20 +26,20 @@ class Incumbent:
         """Give a design nearly symmetric colours, if the criterion depends on them."""
         if not self.limits.problem.dye_effect:
             return counts
-        return with_existing(self.limits, self._painted(counts))
+        return with_existing(self.limits, self._with_colours(counts))
 
-    def _painted(self, counts: Counts) -> Counts:
-        return paint(self.limits, counts, hurry=self._watch.remaining <= 0)
+    def _with_colours(self, counts: Counts) -> Counts:
+        return assign_colours(self.limits, counts, hurry=self._monitor.remaining <= 0)
 
     def offer(self, counts: Counts, value: float, start: int | None = None) -> None:
         """Keep a design whose exact criterion is `value`, if it is better."""
         if value < self.value * (1 - 1e-12):
             self.counts, self.value, self._start = counts, value, start
-        self._watch.criterion = self.value
+        self._monitor.criterion = self.value
 
     def raise_bound(self, bound: float) -> None:
         """Note that no admissible design is below `bound`."""
-        self._watch.bound = self.bound = max(self.bound, bound)
+        self._monitor.bound = self.bound = max(self.bound, bound)
 
     @property
     def settled(self) -> bool:
@@ -50,9 +50,9 @@ class Incumbent:
         """Build the best design so far."""
         if self.counts is None:
             return None
-        new = self._painted(self.counts)
+        new = self._with_colours(self.counts)
         if self.limits.problem.dye_effect:
-            symmetric = self.limits.judge().verdict(*with_existing(self.limits, new))
+            symmetric = self.limits.judge().exact_criterion(*with_existing(self.limits, new))
             if symmetric > self.value * (1 + 1e-13):
                 new = without_existing(self.limits, self.counts)
         return assemble(self.limits, new, self.limits.record(self._start, self.bound))

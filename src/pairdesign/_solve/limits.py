@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._core.plan import Plan, Rules
+from .._core.design_state import DesignState, LimitArrays
 from .._model.checks import flag, listing, plural, slide_count, whole_number
 from .._model.design import Design, Record
 from .._model.errors import InfeasibleError
@@ -53,7 +53,7 @@ class Limits:
         self.caps = _caps(max_uses, problem)
         self.capped = max_uses is not None and bool(np.isfinite(self.caps).any())
         self.survive_loss = flag(survive_loss, "survive_loss")
-        self.rules = Rules(
+        self.rules = LimitArrays(
             self.n_slides,
             *self.existing_counts,
             self.max_repeats or math.inf,
@@ -71,9 +71,9 @@ class Limits:
         }
         return [name for name, value in given.items() if value]
 
-    def judge(self) -> Plan:
+    def judge(self) -> DesignState:
         """Make a plan that can check designs. One thread may use it at a time."""
-        return Plan(self.problem._space, self.problem.dye_effect, self.rules)
+        return DesignState(self.problem._space, self.problem.dye_effect, self.rules)
 
     def existing_matrix(self) -> Floats:
         """Count the existing slides, with a row per red and a column per green treatment."""

@@ -48,7 +48,7 @@ class Stop(Exception):
     """Unwinds a kernel when its time is up, or the run was told to stop."""
 
 
-class Watch:
+class Monitor:
     """The clock and the best figures of one run."""
 
     def __init__(self, time_limit: float | None = None, callback: Callback | None = None) -> None:

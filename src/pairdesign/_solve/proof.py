@@ -6,15 +6,15 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from .._core.branch import Explorer
+from .._core.branch import BranchAndBound
 from .._model.design import PROOF_TOLERANCE
 from .._model.frozen import Floats, Ints
 from .._model.measure import reference_measure
 from .._model.symmetry import symmetries
 from .incumbent import Incumbent
 from .limits import Counts, Limits
-from .progress import Stop, Watch
-from .threads import Crew, PerThread
+from .progress import Monitor, Stop
+from .threads import PerThread, ThreadPool
 
 # A node is discarded once its bound reaches this multiple of the best value.
 _KEEP = 1 - PROOF_TOLERANCE / 2
@@ -81,11 +81,11 @@ class Proof:
     """
 
     def __init__(
-        self, incumbent: Incumbent, crew: Crew, watch: Watch, *, symmetry: bool = True
+        self, incumbent: Incumbent, pool: ThreadPool, monitor: Monitor, *, symmetry: bool = True
     ) -> None:
         limits = incumbent.limits
         problem = limits.problem
-        self._incumbent, self._crew, self._watch = incumbent, crew, watch
+        self._incumbent, self._pool, self._monitor = incumbent, pool, monitor
         self._scale = problem._space.scale
         allowed = np.tri(len(problem.treatments), k=-1, dtype=np.bool_)
         if problem.pair_variances is not None:
@@ -93,7 +93,7 @@ class Proof:
         pairs = np.ascontiguousarray(np.argwhere(allowed), dtype=np.int64)
         group = _group(limits, pairs) if symmetry else np.empty((0, len(pairs)), dtype=np.intc)
         arguments = problem.dye_effect, limits.rules, pairs, group, limits.least_uses, _KEEP
-        self._kernels = PerThread(lambda: Explorer(problem._space, *arguments, watch.poll))
+        self._kernels = PerThread(lambda: BranchAndBound(problem._space, *arguments, monitor.poll))
         measure = reference_measure(problem)
         masses = np.zeros(allowed.shape)
         masses[measure.pairs[:, 0], measure.pairs[:, 1]] = measure.masses
@@ -121,7 +121,7 @@ class Proof:
         while self._wanted(until):
             deepen = self._incumbent.counts is not None and self._stride > 1e-9
             # The bound so far matters less while the whole proof may still end soon.
-            soon = self._whole.work < _SOON and self._watch.elapsed < until / 2
+            soon = self._whole.work < _SOON and self._monitor.elapsed < until / 2
             due = (64 if soon else 4) * self._partial_work < self._whole.work
             if deepen and (due or not self._whole.open):
                 self._deepen()
@@ -131,8 +131,8 @@ class Proof:
                 return
 
     def _wanted(self, until: float) -> bool:
-        watch = self._watch
-        return not self._incumbent.settled and watch.remaining > 0 and watch.elapsed < until
+        monitor = self._monitor
+        return not self._incumbent.settled and monitor.remaining > 0 and monitor.elapsed < until
 
     def _deepen(self) -> None:
         """Advance the partial tree, and pace the next to take about twice the work."""
@@ -171,9 +171,9 @@ class Proof:
             if counts := explorer.best.counts():
                 found[lane] = counts, explorer.best.value * self._scale
 
-        self._watch.stage = "proof"
+        self._monitor.stage = "proof"
         try:
-            self._crew.run(explore, range(count))
+            self._pool.run(explore, range(count))
         finally:
             for lane in sorted(found):
                 incumbent.offer(*found[lane])

@@ -4,21 +4,23 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from .._core.space import Span
+from .._core.arrays import NullSpace
 from .._model.checks import slide_count
 from .._model.design import Design, Record
 from .._model.fit import tally
 from .._model.frozen import Ints
 from .._model.measure import Measure
 from .._model.tolerance import TOLERANCE
-from .colouring import assemble, paint
+from .colouring import assemble, assign_colours
 from .limits import Limits
 
 
 def smallest_size(measure: Measure) -> int:
     """Find the least member of G: the first rounding that estimates every effect."""
     order = (-measure.masses).argsort(kind="stable")
-    count = Span(measure.problem._space, False).shortest_prefix(measure.pairs.take(order, axis=0))
+    count = NullSpace(measure.problem._space, False).shortest_prefix(
+        measure.pairs.take(order, axis=0)
+    )
     scale = 0.5 / max(measure.masses[order[(count or len(order)) - 1]], 1e-15)
     return int((measure.masses * (scale * (1 + TOLERANCE)) + 0.5).astype(np.int64).sum())
 
@@ -53,7 +55,7 @@ class _Grid(Mapping[int, Design]):
             raise KeyError(size)
         limits = Limits(self._problem, size)
         counts = tally(self._slides[:size], len(self._problem.treatments))
-        return assemble(limits, paint(limits, counts), Record(start=size))
+        return assemble(limits, assign_colours(limits, counts), Record(start=size))
 
     def __contains__(self, size: object) -> bool:
         return size in self._sizes

@@ -6,13 +6,13 @@ import math
 import numpy as np
 
 from .._core.anneal import Annealer
-from .._core.plan import Plan
+from .._core.design_state import DesignState
 from .._model.measure import reference_measure
 from .incumbent import Incumbent
 from .limits import Counts
-from .progress import Stop, Watch
-from .stepping import guiding_space
-from .threads import Crew, PerThread
+from .progress import Monitor, Stop
+from .stepping import guiding_arrays
+from .threads import PerThread, ThreadPool
 
 # Temperatures, as multiples of the criterion per slide. Where there are many runs, some start
 # hotter, since the smallest designs have the highest barriers between them.
@@ -26,20 +26,20 @@ class Search:
     """Anneals from the incumbent, and offers it what comes out."""
 
     def __init__(
-        self, incumbent: Incumbent, start: Counts, crew: Crew, watch: Watch, seed: int
+        self, incumbent: Incumbent, start: Counts, pool: ThreadPool, monitor: Monitor, seed: int
     ) -> None:
         limits = incumbent.limits
         problem = limits.problem
-        self._incumbent, self._start, self._crew, self._watch = incumbent, start, crew, watch
+        self._incumbent, self._start, self._pool, self._monitor = incumbent, start, pool, monitor
         self._seeds = np.random.default_rng(seed)
         self._size = len(problem.treatments)
-        space = guiding_space(problem)
+        space = guiding_arrays(problem)
         promising = reference_measure(problem)._promising
         if limits.names():
             promising = np.concatenate((promising, start[0]))
 
-        def equip() -> tuple[Annealer, Plan, Plan]:
-            plan = Plan(space, problem.dye_effect, limits.rules)
+        def equip() -> tuple[Annealer, DesignState, DesignState]:
+            plan = DesignState(space, problem.dye_effect, limits.rules)
             judge = plan if space is problem._space else limits.judge()
             return Annealer(plan, promising), plan, judge
 
@@ -58,7 +58,7 @@ class Search:
         """The work beyond which several runs do better than one longer run."""
         return max(2e5, 30.0 * self._size**4.5)
 
-    def glance(self) -> None:
+    def short_runs(self) -> None:
         """Make two short runs, which find the optimum of most small problems."""
         work = min(self._default_work / 25, self._ample_run, 1e8)
         if work > self._size**3:  # Otherwise the factorisations would be most of it.
@@ -71,46 +71,46 @@ class Search:
 
     def _fitted_round(self, runs: int, total_work: float) -> None:
         """Shorten the runs to fit a time limit, since one cut off while hot gains nothing."""
-        fitting = _FILL * self._watch.remaining * self._speed * min(self._crew.size, runs)
+        fitting = _FILL * self._monitor.remaining * self._speed * min(self._pool.size, runs)
         self._round(runs, max(0, min(total_work, fitting)) / runs)
 
     def until_deadline(self) -> None:
         """Use the time that is left, unless a design meets the bound."""
-        while (seconds := self._watch.remaining) > 0.002 and not self._incumbent.settled:
+        while (seconds := self._monitor.remaining) > 0.002 and not self._incumbent.settled:
             work = _FILL * seconds * self._speed
-            self._round(self._crew.size, min(work, max(self._ample_run, 1e8)))
+            self._round(self._pool.size, min(work, max(self._ample_run, 1e8)))
 
     def _round(self, runs: int, work: float) -> None:
-        incumbent, watch = self._incumbent, self._watch
+        incumbent, monitor = self._incumbent, self._monitor
         start = incumbent.counts or self._start
         seeds = self._seeds.integers(2**63, size=runs).tolist()
         found: dict[int, tuple[Counts, float]] = {}
 
         def anneal(run: int) -> None:
             annealer, plan, judge = self._kernels.get()
-            plan.meter.poll = watch.poll
-            began, done = watch.elapsed, plan.meter.work
+            plan.meter.poll = monitor.poll
+            began, done = monitor.elapsed, plan.meter.work
             with contextlib.suppress(Stop):
                 annealer.run(*start, seeds[run], work, _HOT[run % len(_HOT)], _COLD)
-            if watch.elapsed - began > 0.002:
-                self._speed = (plan.meter.work - done) / (watch.elapsed - began)
+            if monitor.elapsed - began > 0.002:
+                self._speed = (plan.meter.work - done) / (monitor.elapsed - began)
             plan.meter.poll = None
             if counts := annealer.best.counts():
                 options = [counts]
-                if incumbent.limits.problem.dye_effect and watch.remaining > 0:
+                if incumbent.limits.problem.dye_effect and monitor.remaining > 0:
                     options.append(incumbent.coloured(counts))
-                judged = [(option, judge.verdict(*option)) for option in options]
+                judged = [(option, judge.exact_criterion(*option)) for option in options]
                 found[run] = min(judged, key=lambda pair: pair[1])
 
         def observe() -> None:
             if self._exact:
                 values = [kernel[0].best.value for kernel in list(self._kernels.made.values())]
                 scale = incumbent.limits.problem._space.scale
-                watch.criterion = min(watch.criterion, scale * min(values, default=math.inf))
+                monitor.criterion = min(monitor.criterion, scale * min(values, default=math.inf))
 
-        watch.stage = "search"
+        monitor.stage = "search"
         try:
-            self._crew.run(anneal, range(runs), observe)
+            self._pool.run(anneal, range(runs), observe)
         finally:
             for run in sorted(found):
                 incumbent.offer(*found[run])

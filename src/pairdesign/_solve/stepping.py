@@ -4,8 +4,8 @@ import bisect
 import itertools
 import math
 
-from .._core.plan import Plan
-from .._core.space import Space
+from .._core.arrays import ProblemArrays
+from .._core.design_state import DesignState
 from .._core.step import Stepper
 from .._model.checks import MAX_SLIDES
 from .._model.design import Design, Record, check_design
@@ -13,9 +13,9 @@ from .._model.errors import InfeasibleError
 from .._model.fit import tally
 from .._model.measure import reference_measure
 from .._model.problem import Problem
-from .colouring import assemble, paint
+from .colouring import assemble, assign_colours
 from .limits import Counts, Limits
-from .progress import Stop, Watch
+from .progress import Monitor, Stop
 from .rounding import rounded_slides, smallest_size
 
 _MOST_STARTS = 128
@@ -23,7 +23,7 @@ _MOST_STARTS = 128
 _MOST_WORK = 1e10
 
 
-def guiding_space(problem: Problem, *, singular_start: bool = False) -> Space:
+def guiding_arrays(problem: Problem, *, singular_start: bool = False) -> ProblemArrays:
     """Give the space that heuristics work in.
 
     Where designs may be singular, only the criterion keeps an effect estimable, so no weight
@@ -53,14 +53,14 @@ def _starts(sizes: list[int], smallest: int, n_slides: int, n_treatments: int) -
     return near[: max(1, bisect.bisect(list(totals), _MOST_WORK))]
 
 
-def grow(limits: Limits, watch: Watch | None = None) -> Counts | None:
+def grow(limits: Limits, monitor: Monitor | None = None) -> Counts | None:
     """Step up from the existing slides within the limits, in batches while many are missing."""
-    plan = Plan(guiding_space(limits.problem, singular_start=True), False, limits.rules)
-    plan.meter.poll = watch.report if watch else None
+    plan = DesignState(guiding_arrays(limits.problem, singular_start=True), False, limits.rules)
+    plan.meter.poll = monitor.report if monitor else None
     return Stepper(plan).step(*limits.existing_counts, batch=1 / (16 * len(limits.caps)))
 
 
-def best_stepped(limits: Limits, plan: Plan, watch: Watch) -> tuple[Counts | None, int]:
+def best_stepped(limits: Limits, plan: DesignState, monitor: Monitor) -> tuple[Counts | None, int]:
     """Run Steps I to III, with no limit but the size; give the counts and the start's size."""
     n_slides, n_treatments = limits.n_slides, len(limits.problem.treatments)
     measure = reference_measure(limits.problem)
@@ -72,10 +72,10 @@ def best_stepped(limits: Limits, plan: Plan, watch: Watch) -> tuple[Counts | Non
     stepper = Stepper(plan)
 
     def poll() -> None:
-        watch.criterion = stepper.best.value * limits.problem._space.scale
-        watch.report()
+        monitor.criterion = stepper.best.value * limits.problem._space.scale
+        monitor.report()
         if stepper.start:
-            watch.poll()
+            monitor.poll()
 
     plan.meter.poll = poll
     try:
@@ -85,11 +85,11 @@ def best_stepped(limits: Limits, plan: Plan, watch: Watch) -> tuple[Counts | Non
     except KeyboardInterrupt:
         if not stepper.start:
             raise
-        watch.stopped = watch.interrupted = True
+        monitor.stopped = monitor.interrupted = True
     finally:
         plan.meter.poll = None
     # Where no rounding of a workable size estimates every effect, start from no slides.
-    return stepper.best.counts() or grow(limits, watch), stepper.start
+    return stepper.best.counts() or grow(limits, monitor), stepper.start
 
 
 def step_to(design: Design, n_slides: int) -> Design:
@@ -120,10 +120,10 @@ def step_to(design: Design, n_slides: int) -> Design:
     problem = design.problem
     limits = Limits(problem, n_slides)
     limits.check()
-    space = guiding_space(problem, singular_start=math.isinf(design._plain_fit.criterion))
-    counts = Stepper(Plan(space, False, limits.rules)).step(
+    space = guiding_arrays(problem, singular_start=math.isinf(design._plain_fit.criterion))
+    counts = Stepper(DesignState(space, False, limits.rules)).step(
         *tally(design.slides, len(problem.treatments))
     )
     if counts is None:
         raise InfeasibleError(f"no slide can be dropped on the way to {n_slides}; ask for more")
-    return assemble(limits, paint(limits, counts), Record(start=design.n_slides))
+    return assemble(limits, assign_colours(limits, counts), Record(start=design.n_slides))

@@ -5,7 +5,7 @@ import itertools
 from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
 
-from .._core.plan import Plan
+from .._core.design_state import DesignState
 from .._core.step import Stepper
 from .._model.checks import MAX_SLIDES, slide_count
 from .._model.design import Design
@@ -13,11 +13,11 @@ from .._model.errors import SearchInterrupted
 from .._model.fit import tally
 from .._model.measure import reference_measure
 from .._model.problem import Pairs, Problem, check_problem
-from .colouring import paint, with_existing
+from .colouring import assign_colours, with_existing
 from .find import Seed, checked_callback, draw_seed, search_design
 from .limits import Counts, Limits, MaxUses
-from .progress import Callback, Watch
-from .stepping import grow, guiding_space
+from .progress import Callback, Monitor
+from .stepping import grow, guiding_arrays
 from .threads import thread_count
 
 _LimitsAt = Callable[..., Limits]
@@ -86,26 +86,28 @@ def sweep(
     )
     for size in counts[0], counts[-1]:
         limits_at(size).check()
-    watch, seed = Watch(None, checked_callback(callback)), draw_seed(rng)
+    monitor, seed = Monitor(None, checked_callback(callback)), draw_seed(rng)
     threads = thread_count(workers, len(problem.treatments))
     reference_measure(problem)
     designs: dict[int, Design] = {}
     found: Iterable[Design]
     try:
         if executor is None:
-            found = map(functools.partial(_at_size, limits_at, seed, threads, watch), counts)
+            found = map(functools.partial(_at_size, limits_at, seed, threads, monitor), counts)
         else:
-            task = functools.partial(_at_size, limits_at, seed, max(workers, 1), Watch())
+            task = functools.partial(_at_size, limits_at, seed, max(workers, 1), Monitor())
             found = executor.map(task, counts)
         for size, design in zip(counts, found, strict=True):
             designs[size] = Design._of(problem, design.slides, design.samples, design._record)
-            watch.n_slides = size
-            watch.criterion, watch.bound = design.criterion, design.lower_bound
-            watch.report()
+            monitor.n_slides = size
+            monitor.criterion, monitor.bound = design.criterion, design.lower_bound
+            monitor.report()
         for source, size in [*itertools.pairwise(counts[::-1]), *itertools.pairwise(counts)]:
             limits, hint = limits_at(size), _resized(designs[source], limits_at, size)
-            if hint and limits.judge().verdict(*hint) < designs[size].criterion * (1 - 1e-12):
-                designs[size] = search_design(limits, watch, seed, threads, hints=[hint])
+            if hint and limits.judge().exact_criterion(*hint) < designs[size].criterion * (
+                1 - 1e-12
+            ):
+                designs[size] = search_design(limits, monitor, seed, threads, hints=[hint])
     except KeyboardInterrupt:
         if not designs:
             raise
@@ -113,9 +115,9 @@ def sweep(
     return designs
 
 
-def _at_size(limits_at: _LimitsAt, seed: int, threads: int, watch: Watch, size: int) -> Design:
+def _at_size(limits_at: _LimitsAt, seed: int, threads: int, monitor: Monitor, size: int) -> Design:
     limits = limits_at(size)
-    return search_design(limits, watch, seed, thread_count(threads, len(limits.caps)))
+    return search_design(limits, monitor, seed, thread_count(threads, len(limits.caps)))
 
 
 def _resized(design: Design, limits_at: _LimitsAt, size: int) -> Counts | None:
@@ -125,8 +127,8 @@ def _resized(design: Design, limits_at: _LimitsAt, size: int) -> Counts | None:
         counts = grow(limits)
     else:
         limits = limits_at(size)
-        stepper = Stepper(Plan(guiding_space(design.problem), False, limits.rules))
+        stepper = Stepper(DesignState(guiding_arrays(design.problem), False, limits.rules))
         counts = stepper.step(*tally(design.slides, len(design.problem.treatments)))
     if counts is None or not design.problem.dye_effect:
         return counts
-    return with_existing(limits, paint(limits, counts))
+    return with_existing(limits, assign_colours(limits, counts))

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Generic, Self, TypeVar
 
-from .progress import Watch
+from .progress import Monitor
 
 _Task = TypeVar("_Task")
 _Kernel = TypeVar("_Kernel")
@@ -45,12 +45,12 @@ class PerThread(Generic[_Kernel]):
         return self.made[thread]
 
 
-class Crew:
+class ThreadPool:
     """The threads of one run. None outlives it, so a later fork is safe."""
 
-    def __init__(self, size: int, watch: Watch) -> None:
+    def __init__(self, size: int, monitor: Monitor) -> None:
         self.size = size
-        self._watch = watch
+        self._monitor = monitor
         self._executor = ThreadPoolExecutor(size, thread_name_prefix="pairdesign")
 
     def __enter__(self) -> Self:
@@ -69,7 +69,7 @@ class Crew:
         waiting = list(reversed(tasks))
 
         def drain() -> None:
-            while self._watch.remaining > 0:
+            while self._monitor.remaining > 0:
                 try:
                     task = waiting.pop()
                 except IndexError:
@@ -85,10 +85,10 @@ class Crew:
                 for future in done:
                     future.result()
                 observe()
-                self._watch.report()
+                self._monitor.report()
                 if not pending:
                     return
         except BaseException:
-            self._watch.stopped = True
+            self._monitor.stopped = True
             wait(futures)
             raise

@@ -3,10 +3,10 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from .space import Space
+from .arrays import ProblemArrays
 from .state import State
 
-class Rules:
+class LimitArrays:
     n_slides: float
     def __init__(
         self,
@@ -18,13 +18,17 @@ class Rules:
         survive: bool,
     ) -> None: ...
 
-class Plan(State):
+class DesignState(State):
     def __init__(
-        self, space: Space, dye: bool, rules: Rules, poll: Callable[[], object] | None = None
+        self,
+        space: ProblemArrays,
+        dye: bool,
+        rules: LimitArrays,
+        poll: Callable[[], object] | None = None,
     ) -> None: ...
-    def verdict(self, pairs: NDArray[np.int64], counts: NDArray[np.float64]) -> float: ...
+    def exact_criterion(self, pairs: NDArray[np.int64], counts: NDArray[np.float64]) -> float: ...
 
-class Snapshot:
+class BestDesign:
     value: float
     def __init__(self, v: int) -> None: ...
     def counts(self) -> tuple[NDArray[np.int64], NDArray[np.float64]] | None: ...

@@ -4,7 +4,7 @@ from .state cimport Move, State
 
 
 @cython.final
-cdef class Rules:
+cdef class LimitArrays:
     cdef Py_ssize_t v
     cdef readonly double n_slides
     cdef double max_repeats
@@ -16,8 +16,8 @@ cdef class Rules:
     cdef int[:, ::1] fixed
 
 
-cdef class Plan(State):
-    cdef Rules rules
+cdef class DesignState(State):
+    cdef LimitArrays rules
     cdef double[::1] uses
     cdef double total
 
@@ -32,7 +32,7 @@ cdef class Plan(State):
 
 
 @cython.final
-cdef class Snapshot:
+cdef class BestDesign:
     cdef readonly double value
     cdef Py_ssize_t size
     cdef long long[:, ::1] pairs

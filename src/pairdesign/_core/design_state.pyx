@@ -5,12 +5,12 @@ import numpy as np
 cimport cython
 from libc.math cimport INFINITY
 
-from .space cimport Space, check_slides
+from .arrays cimport ProblemArrays, check_slides
 from .state cimport along, count_of, g_of, h_of
 
 
 @cython.final
-cdef class Rules:
+cdef class LimitArrays:
     """The number of slides, those already run, and the caps (inf where there is none)."""
 
     def __init__(
@@ -40,10 +40,10 @@ cdef class Rules:
             self.capped |= self.max_uses[k] < INFINITY
 
 
-cdef class Plan(State):
+cdef class DesignState(State):
     """A state whose counts are whole slides."""
 
-    def __init__(self, Space space not None, bint dye, Rules rules not None, poll=None):
+    def __init__(self, ProblemArrays space not None, bint dye, LimitArrays rules not None, poll=None):
         if rules.v != space.v:
             raise ValueError("the rules are for another number of treatments")
         State.__init__(self, space, dye, poll)
@@ -166,7 +166,7 @@ cdef class Plan(State):
                     self.meter.spend(0)
         return value
 
-    def verdict(self, pairs, counts):
+    def exact_criterion(self, pairs, counts):
         """Give a design's criterion in the user's units, or infinity if it breaks a limit."""
         cdef double value
         self.read(pairs, counts)
@@ -176,7 +176,7 @@ cdef class Plan(State):
 
 
 @cython.final
-cdef class Snapshot:
+cdef class BestDesign:
     """The best design that a kernel has met, and its value in the kernels' units."""
 
     def __init__(self, Py_ssize_t v):

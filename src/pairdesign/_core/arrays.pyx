@@ -13,7 +13,7 @@ cdef double ZERO = 1e-9
 
 
 @cython.final
-cdef class Space:
+cdef class ProblemArrays:
     """The arrays of a problem, scaled so that the largest variance and coefficient are 1.
 
     Parameters
@@ -74,12 +74,12 @@ cdef class Space:
     def attainable(self):
         """Tell whether the allowed pairs, all together, can estimate every effect."""
         if self.attained is None:
-            self.attained = self.uniform or (<Span>self.allowed_span()).estimable()
+            self.attained = self.uniform or (<NullSpace>self.allowed_null_space()).estimable()
         return self.attained
 
-    def allowed_span(self):
+    def allowed_null_space(self):
         """Find what the allowed pairs, all together, can estimate."""
-        cdef Span span = Span(self, False)
+        cdef NullSpace span = NullSpace(self, False)
         cdef Py_ssize_t i, j
         for i in range(self.v):
             PyErr_CheckSignals()
@@ -90,14 +90,14 @@ cdef class Space:
 
 
 @cython.final
-cdef class Span:
+cdef class NullSpace:
     """The directions that the slides added so far cannot see, kept by Gaussian elimination.
 
     It ignores counts and variances. Without a basis or a dye effect its columns are the 0/1
     indicators of the graph's components, so connectivity is decided exactly.
     """
 
-    def __init__(self, Space space not None, bint dye):
+    def __init__(self, ProblemArrays space not None, bint dye):
         self.space = space
         self.dye = dye
         self.n = space.v + dye

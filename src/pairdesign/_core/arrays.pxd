@@ -2,7 +2,7 @@ cimport cython
 
 
 @cython.final
-cdef class Space:
+cdef class ProblemArrays:
     cdef readonly Py_ssize_t v, rank
     # The user's criterion over the kernels' one, and the user's variance over the kernels' one.
     cdef readonly double scale, variance_scale
@@ -19,8 +19,8 @@ cdef class Space:
 
 
 @cython.final
-cdef class Span:
-    cdef Space space
+cdef class NullSpace:
+    cdef ProblemArrays space
     cdef bint dye
     cdef Py_ssize_t n, width
     cdef readonly Py_ssize_t rank
