@@ -85,8 +85,7 @@ def recipe(design, code):
 
 
 @pytest.fixture(scope="module")
-def fits(tmp_path_factory):
-    """Run every case in one R process, since starting one is slow."""
+def run_r():
     rscript = shutil.which("Rscript")
     probe = [rscript, "-e", "quit(status = !nzchar(system.file(package = 'limma')))"]
     if not rscript or subprocess.run(probe, capture_output=True).returncode:
@@ -94,6 +93,18 @@ def fits(tmp_path_factory):
         if os.environ.get("CI"):
             pytest.fail(reason + ", and under CI this test may not be skipped")
         pytest.skip(reason)
+
+    def run(lines, folder):
+        (folder / "all.R").write_text("\n".join(lines) + "\n", encoding="utf-8")
+        result = subprocess.run([rscript, "all.R"], cwd=folder, capture_output=True)
+        assert result.returncode == 0, result.stderr.decode(errors="replace")
+
+    return run
+
+
+@pytest.fixture(scope="module")
+def fits(run_r, tmp_path_factory):
+    """Run every case in one R process, since starting one is slow."""
     root, code, script = tmp_path_factory.mktemp("limma"), page_code(), []
     for name, design in DESIGNS.items():
         folder = root / name
@@ -114,9 +125,7 @@ def fits(tmp_path_factory):
             "               fit$df.residual[1])",
             'write.table(found, "fit.txt", row.names = FALSE, col.names = FALSE); setwd("..")',
         ]
-    (root / "all.R").write_text("\n".join(script) + "\n", encoding="utf-8")
-    result = subprocess.run([rscript, "all.R"], cwd=root, capture_output=True)
-    assert result.returncode == 0, result.stderr.decode(errors="replace")
+    run_r(script, root)
     return {name: np.loadtxt(root / name / "fit.txt", ndmin=2) for name in DESIGNS}
 
 
@@ -129,6 +138,50 @@ def test_limma_finds_our_variances_and_the_simulated_effects(fits, name):
     np.testing.assert_allclose(variances, design.variances, rtol=1e-9)
     np.testing.assert_allclose(estimates, truth, atol=1e-5)
     assert freedom[0] == design.error_df
+
+
+@pytest.mark.parametrize("effects", ["all-pairs", [[1, -1, 0], [0, 1, -1]]], ids=["all", "two"])
+def test_the_weighted_fit_multiplies_spot_weights_by_slide_weights(run_r, tmp_path, effects):
+    variances = np.add.outer([0, 1, 4], [0, 1, 4]) + 0.5
+    problem = Problem(list("abc"), effects, pair_variances=variances)
+    design = Design(problem, [(0, 1), (1, 2), (2, 0), (1, 0), (2, 1), (0, 2), (0, 1)])
+    write_layout(design, tmp_path / "targets.txt")
+    write_layout(design, tmp_path / "contrasts.txt", format="contrasts")
+    # With as many genes as slides, limma takes a plain vector of weights to be one per gene.
+    rng, shape = np.random.default_rng(3), (design.n_slides,) * 2
+    ratios, spot = rng.normal(scale=0.1, size=shape), rng.uniform(0.2, 1, size=shape)
+    ratios[1, 0], spot[1, 0] = 10, 0  # A flagged spot of a null gene.
+    np.savetxt(tmp_path / "ratios.txt", ratios)
+    np.savetxt(tmp_path / "flags.txt", spot)
+    inputs = {
+        "ratios": np.ones(shape),
+        "as.data.frame(ratios)": np.ones(shape),
+        'new("MAList", list(M = ratios))': np.ones(shape),
+        'new("MAList", list(M = ratios, weights = flags))': spot,
+    }
+    script = ["library(limma)"]
+    script += [f'{name} <- as.matrix(read.table("{name}.txt"))' for name in ("ratios", "flags")]
+    for k, source in enumerate(inputs):
+        script += [
+            f"M <- {source}",
+            *recipe(design, page_code()),
+            "found <- cbind(fit$coefficients, fit$stdev.unscaled^2)",
+            f'write.table(found, "{k}.txt", row.names = FALSE, col.names = FALSE)',
+        ]
+    run_r(script, tmp_path)
+
+    red, green = design.slides.T
+    x = np.eye(3)[red] - np.eye(3)[green]
+    for k, spot_weights in enumerate(inputs.values()):
+        estimates, unscaled = np.hsplit(np.loadtxt(tmp_path / f"{k}.txt"), 2)
+        # contrasts.fit approximates the variance of the third, dependent effect.
+        exact = slice(2 if spot_weights is spot else None)
+        for gene, weights in enumerate(spot_weights / variances[red, green]):
+            root = np.sqrt(weights)
+            solve = problem.contrasts @ np.linalg.pinv(root[:, None] * x, 1e-10)
+            np.testing.assert_allclose(estimates[gene], solve @ (root * ratios[gene]), atol=1e-9)
+            np.testing.assert_allclose(unscaled[gene, exact], (solve**2).sum(1)[exact], rtol=1e-9)
+        assert (np.abs(estimates[1]).max() < 0.5) == (spot_weights is spot)
 
 
 def test_every_r_block_of_the_page_is_run():
