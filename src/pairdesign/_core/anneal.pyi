@@ -5,7 +5,7 @@ from .design_state import BestDesign, DesignState
 
 class Annealer:
     best: BestDesign
-    def __init__(self, plan: DesignState, promising: NDArray[np.int64]) -> None: ...
+    def __init__(self, state: DesignState, promising: NDArray[np.int64]) -> None: ...
     def run(
         self,
         pairs: NDArray[np.int64],

@@ -10,12 +10,30 @@ from .random cimport below, random_bits
 from .loops cimport Scan, loops
 from .design_state cimport DesignState, BestDesign
 from .arrays cimport check_slides
-from .state cimport Move, add_term, cross, g_of, h_of
+from .state cimport LEAST_SLACK, Move, add_term, cross, g_of, h_of
 
 cdef enum:
-    QUANTILES = 4096
-# The last share of a run, which cools a further tenfold: networks freeze later than factorials.
-cdef double QUENCH = 0.15
+    QUANTILE_BITS = 12
+    QUANTILES = 1 << QUANTILE_BITS
+    # Of 256 proposals, those that cross two slides (more under limits, as they keep all uses),
+    # and those that swap a slide's colours.
+    CROSSINGS = 24
+    LIMITED_CROSSINGS = 64
+    DYE_SWAPS = 32
+    ANY_PARTNER = 16  # one partner in this many is any treatment, so every design can be reached
+    BATCH = 128  # proposals per temperature, which spreads the cost of `pow`
+    MOST_MENDED = 4  # a repair skips a move that would have to mend more critical slides than this
+# The last share of a run, which cools further by a factor: networks freeze later than factorials.
+cdef double QUENCH = 0.15, QUENCH_FACTOR = 10
+# Beyond this many slides per treatment, a swap changes the criterion by less than its share.
+cdef double SPARSE = 1.6
+# The last pass may take a share of a run's work, and enough more to finish on a small design.
+cdef double POLISH_SHARE = 0.25, POLISH_WORK = 1e6
+# Shares of psi that may be rounding error: a new best design, and a last swap, must gain more.
+cdef double BETTER = 1e-12, LEAST_GAIN = 1e-11
+# A repair weighs log psi by the treatments, up to a limit, since a move changes less of a large
+# design. LEAST_RATIO keeps the logarithm finite.
+cdef double REPAIR_WEIGHT = 0.2, MOST_WEIGHED = 30, LEAST_RATIO = 1e-9
 
 # Quantiles of log U for uniform U: a move is taken if its gain exceeds temperature times one.
 cdef double LOG_UNIFORM[QUANTILES]
@@ -25,29 +43,30 @@ for _k in range(QUANTILES):
 
 @cython.final
 cdef class Annealer:
-    """Improves a plan, mostly by slides on the `promising` pairs."""
+    """Improves a design, mostly by slides on the `promising` pairs."""
 
-    cdef DesignState plan
+    cdef DesignState state
     cdef readonly BestDesign best
     cdef uint64_t seed
     cdef const long long[:, ::1] promising
     # The promising partners of treatment i are partners[first[i]:first[i + 1]].
     cdef Py_ssize_t[::1] first, partners
-    # Out of 256 proposals, how many exchange the ends of two slides.
     cdef unsigned int crossings
 
-    def __init__(self, DesignState plan not None, const long long[:, ::1] promising not None):
-        check_slides(promising, plan.v)
+    def __init__(self, DesignState state not None, const long long[:, ::1] promising not None):
+        check_slides(promising, state.v)
         if not promising.shape[0]:
             raise ValueError("there must be a promising pair")
-        self.plan = plan
-        self.best = BestDesign(plan.v)
+        self.state = state
+        self.best = BestDesign(state.v)
         self.promising = promising
         ends = np.ravel(promising)
         order = np.argsort(ends, kind="stable")
-        self.first = np.searchsorted(ends[order], np.arange(plan.v + 1))
+        self.first = np.searchsorted(ends[order], np.arange(state.v + 1))
         self.partners = ends[order ^ 1].astype(np.intp)
-        self.crossings = 64 if plan.rules.capped or plan.rules.survive else 24
+        self.crossings = CROSSINGS
+        if state.limits.capped or state.limits.survive:
+            self.crossings = LIMITED_CROSSINGS
 
     def run(self, pairs, counts, uint64_t seed, double work, double hot, double cold):
         """Anneal from a design for some work, leaving the best admissible one met in `best`.
@@ -56,41 +75,41 @@ cdef class Annealer:
         """
         cdef double end
         self.best.value = INFINITY
-        self.plan.read(pairs, counts)
+        self.state.read(pairs, counts)
         self.seed = seed
-        if not self.plan.size:
+        if not self.state.size:
             return
         with nogil:
-            self.plan.settle()
-            end = self.plan.meter.work + work
+            self.state.refactorise()
+            end = self.state.meter.work + work
             if self.repair(end):
-                self.best.take(self.plan, self.plan.psi)
+                self.best.take(self.state, self.state.psi)
                 self.cool(end, hot, cold)
-                if self.plan.psi > self.best.value:
-                    self.best.restore(self.plan)
-                    self.plan.settle()
-                self.polish(self.plan.meter.work + 1e6 + work / 4)
+                if self.state.psi > self.best.value:
+                    self.best.restore(self.state)
+                    self.state.refactorise()
+                self.polish(self.state.meter.work + POLISH_WORK + POLISH_SHARE * work)
 
     cdef inline Py_ssize_t partner(self, Py_ssize_t i, uint64_t bits) noexcept nogil:
         """Draw a promising partner of i, or now and then any treatment."""
         cdef Py_ssize_t degree = self.first[i + 1] - self.first[i]
-        if degree == 0 or bits & 15 == 0:
-            return below(bits, self.plan.v)
+        if degree == 0 or bits & (ANY_PARTNER - 1) == 0:
+            return below(bits, self.state.v)
         return self.partners[self.first[i] + below(bits, degree)]
 
     cdef inline bint propose(self, Move* move, unsigned int crossings) noexcept nogil:
         """Draw a move that keeps the existing slides and the cap on repeats."""
         cdef uint64_t bits = random_bits(&self.seed), more = random_bits(&self.seed)
-        cdef Py_ssize_t place = below(bits, self.plan.size), i, j, k
-        cdef Py_ssize_t red = self.plan.red[place], green = self.plan.green[place]
+        cdef Py_ssize_t place = below(bits, self.state.size), i, j, k
+        cdef Py_ssize_t red = self.state.red[place], green = self.state.green[place]
         cdef unsigned int kind = bits >> 32 & 255
         cdef bint side = bits >> 40 & 1
-        if self.plan.rules.existing.shape[0] and self.plan.free_count(place) < 1:
+        if self.state.limits.has_existing and self.state.free_count(place) < 1:
             return False
         move.size = 0
         if kind < crossings:
             return self.propose_crossing(move, place, side, more)
-        if self.plan.dye and kind >= 224:
+        if self.state.dye and kind >= 256 - DYE_SWAPS:
             i, j = green, red
         elif kind & 1:
             i = red if side else self.partner(green, more)
@@ -99,9 +118,9 @@ cdef class Annealer:
             k = below(more, self.promising.shape[0])
             i, j = self.promising[k, side], self.promising[k, 1 - side]
         if i == green and j == red:
-            if not self.plan.dye:
+            if not self.state.dye:
                 return False
-        elif (i == red and j == green) or self.plan.room(i, j) < 1:
+        elif (i == red and j == green) or self.state.room(i, j) < 1:
             return False
         add_term(move, i, j, 1)
         add_term(move, red, green, -1)
@@ -109,89 +128,89 @@ cdef class Annealer:
 
     cdef Py_ssize_t place_of(self, Py_ssize_t i, uint64_t bits) noexcept nogil:
         """Draw the place of a pair in use that has treatment i, or -1 if there is none."""
-        cdef Py_ssize_t place = below(bits, self.plan.size), _tries
-        self.plan.meter.work += self.plan.v / 2
-        for _tries in range(self.plan.size):
-            if self.plan.red[place] == i or self.plan.green[place] == i:
+        cdef Py_ssize_t place = below(bits, self.state.size), _tries
+        self.state.meter.work += self.state.v / 2
+        for _tries in range(self.state.size):
+            if self.state.red[place] == i or self.state.green[place] == i:
                 return place
-            place = place + 1 if place + 1 < self.plan.size else 0
+            place = place + 1 if place + 1 < self.state.size else 0
         return -1
 
-    cdef Py_ssize_t off_cap(self, double side) noexcept nogil:
+    cdef Py_ssize_t draw_off_cap(self, double side) noexcept nogil:
         """Draw a treatment that is over (side 1) or under (-1) its cap, or -1 if there is none."""
-        cdef Py_ssize_t first = below(random_bits(&self.seed), self.plan.v), i, k
-        self.plan.meter.work += self.plan.v
-        for k in range(first, first + self.plan.v):
-            i = k if k < self.plan.v else k - self.plan.v
-            if side * (self.plan.uses[i] - self.plan.rules.max_uses[i]) > 0:
+        cdef Py_ssize_t first = below(random_bits(&self.seed), self.state.v), i, k
+        self.state.meter.work += self.state.v
+        for k in range(first, first + self.state.v):
+            i = k if k < self.state.v else k - self.state.v
+            if side * (self.state.uses[i] - self.state.limits.max_uses[i]) > 0:
                 return i
         return -1
 
     cdef bint propose_relief(self, Move* move) noexcept nogil:
         """Move one end of a slide from a treatment over its cap to one under it."""
-        cdef Py_ssize_t over = self.off_cap(1), under = self.off_cap(-1), red, green
+        cdef Py_ssize_t over = self.draw_off_cap(1), under = self.draw_off_cap(-1), red, green
         cdef Py_ssize_t place = self.place_of(over, random_bits(&self.seed))
-        if place < 0 or under < 0 or self.plan.free_count(place) < 1:
+        if place < 0 or under < 0 or self.state.free_count(place) < 1:
             return False
-        red, green = self.plan.red[place], self.plan.green[place]
+        red, green = self.state.red[place], self.state.green[place]
         move.size = 0
         add_term(move, under if red == over else red, green if red == over else under, 1)
         add_term(move, red, green, -1)
-        return self.plan.room(move.red[0], move.green[0]) >= 1
+        return self.state.room(move.red[0], move.green[0]) >= 1
 
     cdef bint propose_crossing(
         self, Move* move, Py_ssize_t place, bint side, uint64_t bits
     ) noexcept nogil:
         """Turn slides (a, b) and (c, d) into (a, c) and (b, d): every treatment keeps its uses."""
-        cdef Py_ssize_t a = self.plan.red[place], b = self.plan.green[place], c, d, other
+        cdef Py_ssize_t a = self.state.red[place], b = self.state.green[place], c, d, other
         if not side:
             a, b = b, a
         c = self.partner(a, bits)
-        if c == b or self.plan.room(a, c) < 1:
+        if c == b or self.state.room(a, c) < 1:
             return False
         other = self.place_of(c, bits >> 32)
         if other < 0:
             return False
-        self.plan.meter.work += 100
-        d = self.plan.red[other] + self.plan.green[other] - c
-        if d == a or self.plan.room(b, d) < 1 or self.plan.free_count(other) < 1:
+        self.state.meter.work += 100
+        d = self.state.red[other] + self.state.green[other] - c
+        if d == a or self.state.room(b, d) < 1 or self.state.free_count(other) < 1:
             return False
         add_term(move, a if side else c, c if side else a, 1)
-        side = self.plan.red[other] == d
-        add_term(move, d if side else b, b if side else d, 1)
-        add_term(move, self.plan.red[place], self.plan.green[place], -1)
-        add_term(move, self.plan.red[other], self.plan.green[other], -1)
+        cdef bint d_is_red = self.state.red[other] == d
+        add_term(move, d if d_is_red else b, b if d_is_red else d, 1)
+        add_term(move, self.state.red[place], self.state.green[place], -1)
+        add_term(move, self.state.red[other], self.state.green[other], -1)
         return True
 
     cdef inline bint beats(self, const Move* move, double bar) noexcept nogil:
         """Tell whether a move's gain exceeds `bar`; a swap needs no division."""
         if move.size > 2:
-            return self.plan.gain(move) > bar
+            return self.state.gain(move) > bar
         cdef Py_ssize_t i = move.red[0], j = move.green[0], k = move.red[1], m = move.green[1]
-        cdef double variance = self.plan.space.variance(k, m)
-        cdef double added = self.plan.space.variance(i, j) + g_of(self.plan, i, j)
-        cdef double slack = variance - g_of(self.plan, k, m)
-        cdef double g = cross(self.plan, &self.plan.G[0, 0], i, j, k, m)
-        cdef double h = cross(self.plan, &self.plan.H[0, 0], i, j, k, m)
-        cdef double below_line = added * slack + g * g
+        cdef double variance = self.state.arrays.variance(k, m)
+        cdef double added = self.state.arrays.variance(i, j) + g_of(self.state, i, j)
+        cdef double slack = variance - g_of(self.state, k, m)
+        cdef double g = cross(self.state, &self.state.G[0, 0], i, j, k, m)
+        cdef double h = cross(self.state, &self.state.H[0, 0], i, j, k, m)
+        cdef double denominator = added * slack + g * g
         return (
-            slack * h_of(self.plan, i, j) + 2 * g * h - added * h_of(self.plan, k, m)
-            > bar * below_line
-            and below_line > 1e-8 * added * variance
+            slack * h_of(self.state, i, j) + 2 * g * h - added * h_of(self.state, k, m)
+            > bar * denominator
+            and denominator > LEAST_SLACK * added * variance
         )
 
     cdef bint attempt(self, const Move* move, double bar) except -1 nogil:
         """Make a move if it gains more than `bar` and keeps the design within its limits."""
-        if self.plan.rules.capped and self.plan.excess(move) > 0:
+        if self.state.limits.capped and self.state.excess(move) > 0:
             return False
         if not self.beats(move, bar):
             return False
-        self.plan.prepare(move)
-        if self.plan.fragile or self.plan.critical(move):
+        self.state.prepare(move)
+        if self.state.singular or self.state.critical(move):
             return False
-        self.plan.commit(move)
-        if self.plan.psi < self.best.value * (1 - 1e-12):
-            self.best.take(self.plan, self.plan.psi)
+        self.state.commit(move)
+        if self.state.psi < self.best.value * (1 - BETTER):
+            self.best.take(self.state, self.state.psi)
         return True
 
     cdef bint repair(self, double end) except -1 nogil:
@@ -199,89 +218,88 @@ cdef class Annealer:
         cdef Move move
         cdef Py_ssize_t i, critical, after
         cdef double excess = 0, change, gain, energy
+        cdef double weight = REPAIR_WEIGHT * min(self.state.v, MOST_WEIGHED)
         # The price of a broken limit must outweigh the many ways there are to break one.
-        cdef double price = 2 + log(self.plan.v * self.plan.size)
-        for i in range(self.plan.v):
-            excess += max(0, self.plan.uses[i] - self.plan.rules.max_uses[i])
+        cdef double price = 2 + log(self.state.v * self.state.size)
+        for i in range(self.state.v):
+            excess += max(0, self.state.uses[i] - self.state.limits.max_uses[i])
         move.size = 0
-        critical = self.plan.critical(&move)
-        while excess or critical or (self.plan.ridge and not self.plan.survey(-1)):
+        critical = self.state.critical(&move)
+        while excess or critical or (self.state.ridge and not self.state.estimable(-1)):
             while True:
-                self.plan.meter.spend(60)
-                if self.plan.meter.work > end:
+                self.state.meter.spend(60)
+                if self.state.meter.work > end:
                     return False
-                if excess and self.seed >> 61 == 0:
+                if excess and self.seed >> 61 == 0:  # one time in eight
                     if not self.propose_relief(&move):
                         continue
-                elif not self.propose(&move, 64):
+                elif not self.propose(&move, LIMITED_CROSSINGS):
                     continue
-                gain = self.plan.gain(&move)
+                gain = self.state.gain(&move)
                 if not -INFINITY < gain:
                     continue
-                change = self.plan.excess(&move)
-                energy = 0.2 * min(self.plan.v, 30) * log(max(1e-9, 1 - gain / self.plan.psi))
+                change = self.state.excess(&move)
+                energy = weight * log(max(LEAST_RATIO, 1 - gain / self.state.psi))
                 energy += price * change + LOG_UNIFORM[random_bits(&self.seed) % QUANTILES]
-                if energy > price * min(critical, 4):
+                if energy > price * min(critical, MOST_MENDED):
                     continue
-                self.plan.prepare(&move)
-                after = self.plan.critical(&move)
+                self.state.prepare(&move)
+                after = self.state.critical(&move)
                 if energy + price * (after - critical) <= 0:
                     break
-            self.plan.commit(&move)
+            self.state.commit(&move)
             excess += change
             critical = after
-        if self.plan.age:
-            self.plan.settle()
+        if self.state.n_updates:
+            self.state.refactorise()
         return True
 
     cdef int cool(self, double end, double hot, double cold) except -1 nogil:
         cdef Move move
-        cdef double length = end - self.plan.meter.work, left, temperature
-        cdef double cost = 22 + self.plan.v / 16.0
-        cdef int _proposal
-        # With many slides per treatment, a swap changes the criterion by less than its share.
-        cdef double n = self.plan.rules.n_slides, share = min(1, 1.6 * self.plan.v / n) / n
-        while self.plan.meter.work < end:
-            left = (end - self.plan.meter.work) / length - QUENCH
+        cdef double length = end - self.state.meter.work, left, temperature
+        cdef double cost = 22 + self.state.v / 16.0
+        cdef Py_ssize_t _proposal, quantile
+        cdef double n = self.state.limits.n_slides, share = min(1, SPARSE * self.state.v / n) / n
+        while self.state.meter.work < end:
+            left = (end - self.state.meter.work) / length - QUENCH
             temperature = self.best.value * share * cold * (
-                pow(hot / cold, left / (1 - QUENCH)) if left > 0 else pow(10, left / QUENCH)
+                pow(hot / cold, left / (1 - QUENCH)) if left > 0
+                else pow(QUENCH_FACTOR, left / QUENCH)
             )
-            for _proposal in range(128):
+            for _proposal in range(BATCH):
                 if self.propose(&move, self.crossings):
-                    self.attempt(&move, temperature * LOG_UNIFORM[self.seed >> 52])
-            self.plan.meter.spend(128 * cost)
+                    quantile = self.seed >> (64 - QUANTILE_BITS)
+                    self.attempt(&move, temperature * LOG_UNIFORM[quantile])
+            self.state.meter.spend(BATCH * cost)
         return 0
 
     cdef int polish(self, double end) except -1 nogil:
         """Make improving swaps, over all pairs, until none is left or the work runs out."""
         cdef Py_ssize_t place = 0, unchanged = 0
-        while unchanged < self.plan.size and self.plan.meter.work < end:
-            place = (place + 1) % self.plan.size
+        while unchanged < self.state.size and self.state.meter.work < end:
+            place = (place + 1) % self.state.size
             unchanged += 1
-            if self.plan.free_count(place) >= 1 and (
-                self.replace(place, 1) or (self.plan.dye and self.replace(place, -1))
+            if self.state.free_count(place) >= 1 and (
+                self.replace(place, 1) or (self.state.dye and self.replace(place, -1))
             ):
                 unchanged = 0
-            self.plan.meter.spend(1)
+            self.state.meter.spend(1)
         return 0
 
     cdef bint replace(self, Py_ssize_t place, int direction) except -1 nogil:
         """Make the first swap that improves on the slide at `place`, if there is one."""
-        cdef Py_ssize_t i, j, red = self.plan.red[place], green = self.plan.green[place]
-        cdef Scan scan = self.plan.scan(direction)
-        cdef double bar = 1e-11 * self.plan.psi
+        cdef Py_ssize_t i, j, red = self.state.red[place], green = self.state.green[place]
+        cdef Scan scan = self.state.scan(direction)
+        cdef double bar = LEAST_GAIN * self.state.psi
         cdef Move move
-        # The last rows of `terms` are free, since a swap prepares only two terms.
-        cdef double* u = &self.plan.terms[14, 0]
-        cdef double* z = &self.plan.terms[15, 0]
-        self.plan.response(&self.plan.G[0, 0], red, green, u)
-        self.plan.response(&self.plan.H[0, 0], red, green, z)
-        scan.u, scan.z = u, z
-        if self.plan.dye:
-            scan.u_shift, scan.z_shift = direction * u[self.plan.v], direction * z[self.plan.v]
-        scan.slack = self.plan.space.variance(red, green) - g_of(self.plan, red, green)
-        scan.h_drop = h_of(self.plan, red, green)
-        self.plan.meter.work += scan.n * (10 + 0.3 * scan.n)
+        self.state.respond(red, green)
+        scan.u, scan.z = &self.state.Gx[0], &self.state.Hx[0]
+        if self.state.dye:
+            scan.u_shift = direction * scan.u[self.state.v]
+            scan.z_shift = direction * scan.z[self.state.v]
+        scan.slack = self.state.arrays.variance(red, green) - g_of(self.state, red, green)
+        scan.h_drop = h_of(self.state, red, green)
+        self.state.meter.work += scan.n * (10 + 0.3 * scan.n)
         i = loops.next_row(&scan, 1, bar)
         while i < scan.n:
             for j in range(i):
@@ -289,9 +307,9 @@ cdef class Annealer:
                 add_term(&move, i if direction > 0 else j, j if direction > 0 else i, 1)
                 add_term(&move, red, green, -1)
                 if (
-                    self.plan.room(i, j) >= 1 or (i == max(red, green) and j == min(red, green))
+                    self.state.room(i, j) >= 1 or (i == max(red, green) and j == min(red, green))
                 ) and self.attempt(&move, bar):
                     return True
-            self.plan.meter.spend(15 * i)
+            self.state.meter.spend(15 * i)
             i = loops.next_row(&scan, i + 1, bar)
         return False

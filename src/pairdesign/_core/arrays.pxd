@@ -20,17 +20,18 @@ cdef class ProblemArrays:
 
 @cython.final
 cdef class NullSpace:
-    cdef ProblemArrays space
+    cdef ProblemArrays arrays
     cdef bint dye
     cdef Py_ssize_t n, width
     cdef readonly Py_ssize_t rank
-    cdef double[:, ::1] blind, seen
-    cdef Py_ssize_t[::1] touched
+    cdef double[:, ::1] vectors
+    cdef double[::1] response, zeros
+    cdef Py_ssize_t[::1] nonzero
     cdef unsigned char[::1] determined
 
     cdef void reset(self) noexcept nogil
     cdef bint add(self, Py_ssize_t red, Py_ssize_t green) noexcept nogil
-    cdef bint sees(self, Py_ssize_t red, Py_ssize_t green) noexcept nogil
+    cdef bint raises_rank(self, Py_ssize_t red, Py_ssize_t green) noexcept nogil
     cdef bint estimable(self) noexcept nogil
 
     cdef inline bint full(self) noexcept nogil:

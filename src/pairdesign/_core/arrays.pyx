@@ -9,7 +9,9 @@ from libc.string cimport memcpy, memset
 
 from .loops cimport aligned_zeros, loops, padded
 
-cdef double ZERO = 1e-9
+# The null vectors have entries of order 1. A response shorter than ZERO is rounding error, and
+# an entry below RESIDUE is cleared, so that such errors do not build up to it.
+cdef double ZERO = 1e-9, RESIDUE = 1e-11
 
 
 @cython.final
@@ -43,7 +45,7 @@ cdef class ProblemArrays:
             and (variances is None or variances.shape == (v, v))
             and (effects is None or effects.shape[1] == v)
         ):
-            raise ValueError("the arrays of a space do not fit together")
+            raise ValueError("the arrays of a problem do not fit together")
         self.v = v
         self.rank = rank
         self.width = padded(q)
@@ -79,14 +81,14 @@ cdef class ProblemArrays:
 
     def allowed_null_space(self):
         """Find what the allowed pairs, all together, can estimate."""
-        cdef NullSpace span = NullSpace(self, False)
+        cdef NullSpace null = NullSpace(self, False)
         cdef Py_ssize_t i, j
         for i in range(self.v):
             PyErr_CheckSignals()
             for j in range(i):
                 if self.variance(i, j) < INFINITY:
-                    span.add(i, j)
-        return span
+                    null.add(i, j)
+        return null
 
 
 @cython.final
@@ -97,90 +99,91 @@ cdef class NullSpace:
     indicators of the graph's components, so connectivity is decided exactly.
     """
 
-    def __init__(self, ProblemArrays space not None, bint dye):
-        self.space = space
+    def __init__(self, ProblemArrays arrays not None, bint dye):
+        self.arrays = arrays
         self.dye = dye
-        self.n = space.v + dye
-        self.width = space.n_coordinates + dye
-        # A row per treatment and dye, then a row of zeros; a column per coordinate.
-        self.blind = aligned_zeros(self.n + 2, self.width)
-        self.seen = self.blind[self.n + 1:]
-        self.touched = np.empty(self.width, dtype=np.intp)
+        self.n = arrays.v + dye
+        self.width = arrays.n_coordinates + dye
+        # A row per treatment, and one for the dye (zeros without it); a column per coordinate.
+        cdef double[:, ::1] rows = aligned_zeros(arrays.v + 3, self.width)
+        self.response, self.zeros, self.vectors = rows[0], rows[1], rows[2:]
+        self.nonzero = np.empty(self.width, dtype=np.intp)
         self.determined = np.empty(self.width, dtype=np.uint8)
         self.reset()
 
     cdef void reset(self) noexcept nogil:
         cdef Py_ssize_t i
-        memset(&self.blind[0, 0], 0, self.n * self.blind.shape[1] * sizeof(double))
+        memset(&self.vectors[0, 0], 0, self.n * self.vectors.shape[1] * sizeof(double))
         memset(&self.determined[0], 0, self.width)
-        for i in range(self.space.v):
-            if self.space.reduced:
+        for i in range(self.arrays.v):
+            if self.arrays.reduced:
                 memcpy(
-                    &self.blind[i, 0], &self.space.basis[i, 0],
-                    self.space.n_coordinates * sizeof(double),
+                    &self.vectors[i, 0], &self.arrays.basis[i, 0],
+                    self.arrays.n_coordinates * sizeof(double),
                 )
             else:
-                self.blind[i, i] = 1
+                self.vectors[i, i] = 1
         if self.dye:
-            self.blind[self.n - 1, self.width - 1] = 1
+            self.vectors[self.n - 1, self.width - 1] = 1
         self.rank = 0
 
-    cdef bint sees(self, Py_ssize_t red, Py_ssize_t green) noexcept nogil:
-        """Tell whether a slide would see a new direction; leave its response in `seen`."""
-        cdef double* seen = &self.seen[0, 0]
-        cdef double* zeros = &self.blind[self.n, 0]
+    cdef bint raises_rank(self, Py_ssize_t red, Py_ssize_t green) noexcept nogil:
+        """Tell whether a slide would raise the rank; leave x'vectors in `response`."""
+        cdef double* response = &self.response[0]
+        cdef double* zeros = &self.zeros[0]
         if self.full():
             return False
-        memcpy(seen, &self.blind[self.space.v, 0], self.width * sizeof(double))
-        loops.add_difference(seen, 1, &self.blind[red, 0], &self.blind[green, 0], self.width)
-        return loops.dot_differences(seen, zeros, seen, zeros, self.width) > ZERO * ZERO
+        memcpy(response, &self.vectors[self.arrays.v, 0], self.width * sizeof(double))
+        loops.add_difference(
+            response, 1, &self.vectors[red, 0], &self.vectors[green, 0], self.width
+        )
+        return loops.dot_differences(response, zeros, response, zeros, self.width) > ZERO * ZERO
 
     cdef bint add(self, Py_ssize_t red, Py_ssize_t green) noexcept nogil:
         """Add a slide, and tell whether it raised the rank."""
-        cdef double* seen = &self.seen[0, 0]
+        cdef double* response = &self.response[0]
         cdef Py_ssize_t i, c, pivot = 0, count = 0
         cdef double factor
-        if not self.sees(red, green):
+        if not self.raises_rank(red, green):
             return False
         for c in range(self.width):
-            if seen[c] != 0:
-                self.touched[count] = c
+            if response[c] != 0:
+                self.nonzero[count] = c
                 count += 1
-                if fabs(seen[c]) >= fabs(seen[pivot]):
+                if fabs(response[c]) >= fabs(response[pivot]):
                     pivot = c
         for i in range(self.n):
-            if self.blind[i, pivot] != 0:
-                factor = self.blind[i, pivot] / seen[pivot]
+            if self.vectors[i, pivot] != 0:
+                factor = self.vectors[i, pivot] / response[pivot]
                 for c in range(count):
-                    self.blind[i, self.touched[c]] -= factor * seen[self.touched[c]]
-                    if fabs(self.blind[i, self.touched[c]]) < 1e-11:
-                        self.blind[i, self.touched[c]] = 0
-                self.blind[i, pivot] = 0
+                    self.vectors[i, self.nonzero[c]] -= factor * response[self.nonzero[c]]
+                    if fabs(self.vectors[i, self.nonzero[c]]) < RESIDUE:
+                        self.vectors[i, self.nonzero[c]] = 0
+                self.vectors[i, pivot] = 0
         self.determined[pivot] = True
         self.rank += 1
         return True
 
     cdef bint estimable(self) noexcept nogil:
-        """Tell whether every effect is blind to what is left."""
-        cdef double* response = &self.seen[0, 0]
+        """Tell whether every effect is orthogonal to what is left."""
+        cdef double* response = &self.response[0]
+        cdef double* zeros = &self.zeros[0]
         cdef Py_ssize_t e, i, c
         cdef double reach, k
-        if self.rank < self.space.rank + self.dye:
+        if self.rank < self.arrays.rank + self.dye:
             return False
-        if self.space.complete or self.full():
+        if self.arrays.complete or self.full():
             return True
-        for e in range(self.space.effects.shape[0]):
+        for e in range(self.arrays.effects.shape[0]):
             memset(response, 0, self.width * sizeof(double))
-            for i in range(self.space.v):
-                k = self.space.effects[e, i]
+            for i in range(self.arrays.v):
+                k = self.arrays.effects[e, i]
                 if k != 0:
-                    loops.add_difference(
-                        response, k, &self.blind[i, 0], &self.blind[self.n, 0], self.width
-                    )
+                    loops.add_difference(response, k, &self.vectors[i, 0], zeros, self.width)
             for c in range(self.width):
                 reach = 1
-                for i in range(self.space.v if fabs(response[c]) > 1 else 0):
-                    reach = max(reach, fabs(self.blind[i, c]))
+                for i in range(self.arrays.v if fabs(response[c]) > 1 else 0):
+                    reach = max(reach, fabs(self.vectors[i, c]))
                 if fabs(response[c]) > reach:
                     return False
         return True
@@ -193,14 +196,14 @@ cdef class NullSpace:
         for c in range(self.width):
             if not self.determined[c]:
                 for i in range(self.n):
-                    view[row, i] = self.blind[i, c]
+                    view[row, i] = self.vectors[i, c]
                 row += 1
         return result
 
     def shortest_prefix(self, const long long[:, ::1] slides not None):
         """Add slides until every effect is estimable; return how many, or None if too few."""
         cdef Py_ssize_t k
-        check_slides(slides, self.space.v)
+        check_slides(slides, self.arrays.v)
         for k in range(slides.shape[0]):
             if self.add(slides[k, 0], slides[k, 1]) and self.estimable():
                 return k + 1

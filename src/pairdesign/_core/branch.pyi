@@ -11,9 +11,9 @@ class BranchAndBound:
     best: BestDesign
     def __init__(
         self,
-        space: ProblemArrays,
+        arrays: ProblemArrays,
         dye: bool,
-        rules: LimitArrays,
+        limits: LimitArrays,
         pairs: NDArray[np.int64],
         group: NDArray[np.intc],
         least_uses: NDArray[np.float64],

@@ -13,33 +13,48 @@ from libc.stdint cimport uint64_t
 
 from .random cimport below, random_bits, uniform
 from .design_state cimport DesignState
-from .state cimport entry
+from .state cimport LEAST_SLACK, entry
+
+cdef enum:
+    # The tabu search's limits, for large designs, on turns without gain and on an end's rest.
+    PATIENCE = 400
+    MOST_TENURE = 20
+    # Annealing's turns, which let a small design finish before its work is spent.
+    TURNS = 3000
+    TURNS_PER_PAIR = 100
+# The share of the work that annealing may take.
+cdef double ANNEAL_SHARE = 0.25
+# A tabu move is allowed below this multiple of the least loss: a gain, not a return to a tie.
+cdef double ASPIRATION = 0.999999
+# The share of psi by which a loss may differ through rounding.
+cdef double ROUNDING = 1e-13
 
 
 @cython.final
 cdef class ColourSearch:
-    """Colours the slides of a plan that are still to be run."""
+    """Colours the slides of a design that are still to be run."""
 
-    cdef DesignState plan
+    cdef DesignState state
     cdef uint64_t seed
     # Arc 2k runs from red[k] to green[k], and arc 2k + 1 back. Each carries `slides` new slides.
     cdef double[::1] slides, best
     # The arcs out of treatment i are arcs[first[i]:first[i + 1]].
     cdef Py_ssize_t[::1] first, arcs, head
-    # After `explore`, the treatments reached in order, and the arc into each (or -1).
-    cdef Py_ssize_t[::1] queue, via, barred
+    # After `find_paths`, the treatments reached in order, and the arc into each (or -1).
+    cdef Py_ssize_t[::1] queue, via, tabu_until
     cdef Py_ssize_t reached
     cdef double[::1] surplus, Gb, Hb
     cdef double bGb, bHb, precision, least
 
-    def __init__(self, DesignState plan not None):
-        if plan.dye:
-            raise ValueError("colouring starts from a plan without colours")
-        cdef Py_ssize_t v = plan.v
-        self.plan = plan
+    def __init__(self, DesignState state not None):
+        if state.dye:
+            raise ValueError("colouring starts from a state without colours")
+        cdef Py_ssize_t v = state.v
+        self.state = state
         cdef Py_ssize_t[:, ::1] whole = np.zeros((4, v + 2), dtype=np.intp)
         cdef double[:, ::1] real = np.zeros((3, v + 2))
-        self.first, self.queue, self.via, self.barred = whole[0], whole[1], whole[2], whole[3]
+        self.first, self.queue, self.via = whole[0], whole[1], whole[2]
+        self.tabu_until = whole[3]
         self.surplus, self.Gb, self.Hb = real[0], real[1], real[2]
 
     def assign(self, pairs, counts, double work):
@@ -47,34 +62,34 @@ cdef class ColourSearch:
 
         The search among nearly symmetric colourings takes at most `work`.
         """
-        self.plan.read(pairs, counts)
-        cdef Py_ssize_t size = 2 * self.plan.size
+        self.state.read(pairs, counts)
+        cdef Py_ssize_t size = 2 * self.state.size
         cdef Py_ssize_t[:, ::1] whole = np.zeros((2, size), dtype=np.intp)
         cdef double[:, ::1] real = np.zeros((2, size))
         self.arcs, self.head, self.slides, self.best = whole[0], whole[1], real[0], real[1]
         with nogil:
             self.seed = 0
-            self.plan.survey(-1)
-            self.plan.ridge = 0
-            self.plan.refresh()
-            self.link()
+            self.state.estimable(-1)
+            self.state.ridge = 0
+            self.state.refresh()
+            self.build_arcs()
             self.balance()
             self.least = INFINITY
             self.best[:] = self.slides
-            self.remember()
-            if self.plan.space.uniform:
+            self.keep_if_best()
+            if self.state.arrays.uniform:
                 self.tabu_search(work)
             else:
-                self.wander(work / 4)
-        return self.painted()
+                self.anneal(ANNEAL_SHARE * work)
+        return self.best_counts()
 
-    cdef painted(self):
+    cdef best_counts(self):
         cdef Py_ssize_t i, j, arc, size = 0
         cdef long long[:, ::1] pairs = np.empty((self.head.shape[0], 2), dtype=np.int64)
         cdef double[::1] counts = np.empty(self.head.shape[0])
-        for i in range(self.plan.v):
+        for i in range(self.state.v):
             for j in range(i):
-                for arc in range(2 * self.plan.slot[i, j] - 2, 2 * self.plan.slot[i, j]):
+                for arc in range(2 * self.state.slot[i, j] - 2, 2 * self.state.slot[i, j]):
                     if arc >= 0 and self.best[arc] > 0:
                         pairs[size, 0], pairs[size, 1] = self.head[arc ^ 1], self.head[arc]
                         counts[size] = self.best[arc]
@@ -84,75 +99,73 @@ cdef class ColourSearch:
     cdef void send(self, Py_ssize_t red, Py_ssize_t green, double amount) noexcept nogil:
         """Account for `amount` more slides from red to green than the other way."""
         cdef Py_ssize_t k
-        cdef double s = amount / self.plan.space.variance(red, green)
-        cdef double* u = &self.plan.terms[0, 0]
-        cdef double* z = &self.plan.terms[1, 0]
+        cdef double s = amount / self.state.arrays.variance(red, green)
+        cdef double* u = &self.state.Gx[0]
+        cdef double* z = &self.state.Hx[0]
         self.surplus[red] += amount
         self.surplus[green] -= amount
-        self.plan.response(&self.plan.G[0, 0], red, green, u)
-        self.plan.response(&self.plan.H[0, 0], red, green, z)
+        self.state.respond(red, green)
         self.bGb += s * (2 * (self.Gb[red] - self.Gb[green]) + s * (u[red] - u[green]))
         self.bHb += s * (2 * (self.Hb[red] - self.Hb[green]) + s * (z[red] - z[green]))
-        for k in range(self.plan.v):
+        for k in range(self.state.v):
             self.Gb[k] += s * u[k]
             self.Hb[k] += s * z[k]
-        self.plan.meter.work += 20 + 3 * self.plan.v
+        self.state.meter.work += 20 + 3 * self.state.v
 
-    cdef int link(self) except -1 nogil:
+    cdef int build_arcs(self) except -1 nogil:
         """Build the arcs, and split each pair's new slides evenly between its two."""
         cdef Py_ssize_t i, j, k, arc
         cdef double free, net
         self.bGb = self.bHb = self.precision = 0
-        for i in range(self.plan.v + 2):
+        for i in range(self.state.v + 2):
             self.first[i] = 0
             self.surplus[i] = self.Gb[i] = self.Hb[i] = 0
-        for k in range(self.plan.size):
-            i, j = self.plan.red[k], self.plan.green[k]
+        for k in range(self.state.size):
+            i, j = self.state.red[k], self.state.green[k]
             self.head[2 * k], self.head[2 * k + 1] = j, i
             self.first[i + 2] += 1
             self.first[j + 2] += 1
-            self.precision += self.plan.count[k] / self.plan.space.variance(i, j)
-            free = self.plan.free_count(k)
-            net = self.plan.rules.fixed[i, j] - self.plan.rules.fixed[j, i]
+            self.precision += self.state.count[k] / self.state.arrays.variance(i, j)
+            free = self.state.free_count(k)
+            net = self.state.limits.fixed[i, j] - self.state.limits.fixed[j, i]
             self.slides[2 * k] = floor((free + (self.surplus[i] + net <= self.surplus[j])) / 2)
             self.slides[2 * k + 1] = free - self.slides[2 * k]
             net += 2 * self.slides[2 * k] - free
             if net:
                 self.send(i, j, net)
-            self.plan.meter.spend(20)
-        for i in range(self.plan.v):
+            self.state.meter.spend(20)
+        for i in range(self.state.v):
             self.first[i + 2] += self.first[i + 1]
-        for arc in range(2 * self.plan.size):
+        for arc in range(2 * self.state.size):
             i = self.head[arc ^ 1]
             self.arcs[self.first[i + 1]] = arc
             self.first[i + 1] += 1
         return 0
 
-    cdef int explore(self, Py_ssize_t source) except -1 nogil:
+    cdef int find_paths(self, Py_ssize_t source) except -1 nogil:
         """Find the treatments that directed paths reach, breadth first in a random order."""
         cdef Py_ssize_t done = 0, i, k, arc, degree, turn
-        for i in range(self.plan.v):
-            self.via[i] = -1
+        self.via[:] = -1
         self.queue[0] = source
         self.reached = 1
-        while done < self.reached and self.reached < self.plan.v:
+        while done < self.reached and self.reached < self.state.v:
             i = self.queue[done]
             done += 1
             degree = self.first[i + 1] - self.first[i]
-            turn = 0 if self.plan.space.uniform else below(random_bits(&self.seed), degree)
+            turn = 0 if self.state.arrays.uniform else below(random_bits(&self.seed), degree)
             for k in range(turn, turn + degree):
                 arc = self.arcs[self.first[i] + (k if k < degree else k - degree)]
                 if self.slides[arc] and self.via[self.head[arc]] < 0 and self.head[arc] != source:
                     self.via[self.head[arc]] = arc
                     self.queue[self.reached] = self.head[arc]
                     self.reached += 1
-            self.plan.meter.work += 4 * degree
-        return self.plan.meter.spend(self.plan.v)
+            self.state.meter.work += 4 * degree
+        return self.state.meter.spend(self.state.v)
 
     cdef void flip(self, Py_ssize_t arc) noexcept nogil:
         self.slides[arc] -= 1
         self.slides[arc ^ 1] += 1
-        if not self.plan.space.uniform:
+        if not self.state.arrays.uniform:
             self.send(self.head[arc], self.head[arc ^ 1], 2)
 
     cdef void reverse(self, Py_ssize_t end) noexcept nogil:
@@ -161,7 +174,7 @@ cdef class ColourSearch:
         while self.via[i] >= 0:
             self.flip(self.via[i])
             i = self.head[self.via[i] ^ 1]
-        if self.plan.space.uniform:
+        if self.state.arrays.uniform:
             self.send(end, i, 2)
 
     cdef int balance(self) except -1 nogil:
@@ -172,11 +185,11 @@ cdef class ColourSearch:
         while moved:
             moved = False
             lowest = 0
-            for i in range(self.plan.v):
+            for i in range(self.state.v):
                 lowest = min(lowest, self.surplus[i])
-            for i in range(self.plan.v):
+            for i in range(self.state.v):
                 if self.surplus[i] - lowest > 2:
-                    self.explore(i)
+                    self.find_paths(i)
                     end = i
                     for k in range(self.reached):
                         if self.surplus[self.queue[k]] < self.surplus[end]:
@@ -188,87 +201,89 @@ cdef class ColourSearch:
 
     cdef inline double loss(self, double bGb, double bHb) noexcept nogil:
         """Find what a dye effect adds; huge, not infinite, if it is confounded with an effect."""
-        return max(0, bHb) / max(self.precision - bGb, 1e-8 * self.precision)
+        return max(0, bHb) / max(self.precision - bGb, LEAST_SLACK * self.precision)
 
-    cdef bint remember(self) noexcept nogil:
+    cdef bint keep_if_best(self) noexcept nogil:
         cdef double loss = self.loss(self.bGb, self.bHb)
-        if not loss < self.least - 1e-13 * self.plan.psi:
+        if not loss < self.least - ROUNDING * self.state.psi:
             return False
         self.least = loss
         self.best[:] = self.slides
-        self.plan.meter.work += self.plan.size
+        self.state.meter.work += self.state.size
         return True
 
     cdef double best_end(
         self, Py_ssize_t i, Py_ssize_t turn, bint explored, double bar, Py_ssize_t* end
     ) noexcept nogil:
         """Find the least loss below `bar` from reversing a path that starts at i."""
-        cdef Py_ssize_t j, stride = self.plan.stride
-        cdef const double* G = &self.plan.G[0, 0]
-        cdef const double* H = &self.plan.H[0, 0]
+        cdef Py_ssize_t j, stride = self.state.stride
+        cdef const double* G = &self.state.G[0, 0]
+        cdef const double* H = &self.state.H[0, 0]
         cdef double g = self.bGb + 4 * (G[i * stride + i] - self.Gb[i])
         cdef double h = self.bHb + 4 * (H[i * stride + i] - self.Hb[i]), loss
-        for j in range(self.plan.v):
+        for j in range(self.state.v):
             if self.surplus[i] - self.surplus[j] == 2 and not (explored and self.via[j] < 0):
                 loss = self.loss(
                     g + 4 * (G[j * stride + j] + self.Gb[j] - 2 * entry(G, stride, i, j)),
                     h + 4 * (H[j * stride + j] + self.Hb[j] - 2 * entry(H, stride, i, j)),
                 )
                 if loss < bar and (
-                    max(self.barred[i], self.barred[j]) <= turn or loss < 0.999999 * self.least
+                    max(self.tabu_until[i], self.tabu_until[j]) <= turn
+                    or loss < ASPIRATION * self.least
                 ):
                     bar = loss
                     end[0] = j
-        self.plan.meter.work += 3 * self.plan.v
+        self.state.meter.work += 3 * self.state.v
         return bar
 
     cdef int tabu_search(self, double work) except -1 nogil:
         """With equal variances only a path's ends matter: take the best reversal each turn."""
         cdef Py_ssize_t i, j = 0, source = 0, end = 0, turn = 0, last = 0, odd = 0
-        cdef double bar, loss, lowest = 0, stop = self.plan.meter.work + work
-        for i in range(self.plan.v):
-            self.barred[i] = 0
+        cdef double bar, loss, lowest = 0, stop = self.state.meter.work + work
+        for i in range(self.state.v):
+            self.tabu_until[i] = 0
             odd += self.surplus[i] != 0
             lowest = min(lowest, self.surplus[i])
-        while turn - last < odd * odd // 2 and self.plan.meter.work < stop and turn - last < 400:
+        cdef Py_ssize_t tenure = min(odd // 3, MOST_TENURE)
+        while turn - last < min(odd * odd // 2, PATIENCE) and self.state.meter.work < stop:
             bar = INFINITY
-            for i in range(self.plan.v):
+            for i in range(self.state.v):
                 if self.surplus[i] - lowest >= 2 and self.best_end(i, turn, False, bar, &j) < bar:
-                    self.explore(i)
+                    self.find_paths(i)
                     loss = self.best_end(i, turn, True, bar, &j)
                     if loss < bar:
                         bar, source, end = loss, i, j
             turn += 1
             if bar < INFINITY:
                 if self.queue[0] != source:
-                    self.explore(source)
+                    self.find_paths(source)
                 self.reverse(end)
-                self.barred[source] = turn + below(random_bits(&self.seed), 2 + min(odd // 3, 20))
-                self.barred[end] = turn + 1 + below(random_bits(&self.seed), 1 + min(odd // 3, 20))
-                if self.remember():
+                self.tabu_until[source] = turn + below(random_bits(&self.seed), 2 + tenure)
+                self.tabu_until[end] = turn + 1 + below(random_bits(&self.seed), 1 + tenure)
+                if self.keep_if_best():
                     last = turn
         return 0
 
-    cdef int wander(self, double work) except -1 nogil:
+    cdef int anneal(self, double work) except -1 nogil:
         """With unequal variances the route matters too: anneal over paths and cycles."""
-        cdef Py_ssize_t turn, turns = 3000 + 100 * self.plan.size, arc, i, end
-        cdef double before, stop = self.plan.meter.work + work, heat
-        if not self.plan.size:
+        cdef Py_ssize_t turn, turns = TURNS + TURNS_PER_PAIR * self.state.size, arc, i, end
+        cdef double before, stop = self.state.meter.work + work, heat
+        if not self.state.size:
             return 0
         for turn in range(turns):
-            heat = min(1 - <double>turn / turns, (stop - self.plan.meter.work) / work)
+            heat = min(1 - <double>turn / turns, (stop - self.state.meter.work) / work)
             if heat <= 0:
                 break
             # Either close a cycle with a random arc, or aim at a random treatment.
-            arc = below(random_bits(&self.seed), 2 * self.plan.size)
+            arc = below(random_bits(&self.seed), 2 * self.state.size)
             end = self.head[arc ^ 1]
             i = self.head[arc]
             if turn & 1 or not self.slides[arc]:
                 arc = -1
-                i = below(random_bits(&self.seed), self.plan.v)
+                i = below(random_bits(&self.seed), self.state.v)
                 if self.surplus[i] - self.surplus[end] != 2:
                     continue
-            self.explore(i)
+            self.find_paths(i)
             if self.via[end] < 0 or self.via[end] == arc ^ 1:
                 continue
             before = self.loss(self.bGb, self.bHb)
@@ -277,8 +292,8 @@ cdef class ColourSearch:
                 self.flip(arc)
             if self.loss(self.bGb, self.bHb) <= before + heat * self.least * (
                 1 / uniform(&self.seed) - 1
-            ) / self.plan.v:
-                self.remember()
+            ) / self.state.v:
+                self.keep_if_best()
                 continue
             if arc >= 0:
                 self.flip(arc ^ 1)

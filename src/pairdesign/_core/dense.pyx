@@ -9,18 +9,22 @@ from libc.math cimport sqrt
 
 from .loops cimport loops
 
+# A block of b this size stays in the second-level cache while a runs past it.
+cdef enum:
+    BLOCK_ROWS = 128
+    BLOCK_COLUMNS = 256
+
 
 cdef int add_product(
     double* out, Py_ssize_t stride, double sign, Panel a, Panel b,
     Py_ssize_t first, Py_ssize_t last, Part part, Meter meter,
 ) except -1 nogil:
     """Do out += sign * a[first:last].T @ b[first:last], on all tiles or on one triangle."""
-    cdef Py_ssize_t left, right, i, j, upper, lower, start, done
-    # A block of b this size stays in the second-level cache while a runs past it.
-    for left in range(0, b.width, 256):
-        right = min(left + 256, b.width)
-        for upper in range(first, last, 128):
-            lower = min(upper + 128, last)
+    cdef Py_ssize_t left, right = 0, i, j, upper, lower, start, done
+    while right < b.width:
+        left, right, lower = right, min(right + BLOCK_COLUMNS, b.width), first
+        while lower < last:
+            upper, lower = lower, min(lower + BLOCK_ROWS, last)
             done = 0
             for i in range(0, a.width, 8):
                 for j in range(

@@ -9,15 +9,13 @@ cdef class LimitArrays:
     cdef readonly double n_slides
     cdef double max_repeats
     cdef double[::1] max_uses
-    cdef bint survive, capped
-    # The slides already run: as (red, green) pairs with counts, and as a matrix.
-    cdef const long long[:, ::1] existing
-    cdef const double[::1] existing_counts
+    cdef bint survive, capped, has_existing
+    # The slides already run: as counts by [red, green].
     cdef int[:, ::1] fixed
 
 
 cdef class DesignState(State):
-    cdef LimitArrays rules
+    cdef LimitArrays limits
     cdef double[::1] uses
     cdef double total
 
@@ -25,9 +23,7 @@ cdef class DesignState(State):
     cdef double room(self, Py_ssize_t i, Py_ssize_t j) noexcept nogil
     cdef double excess(self, const Move* move) noexcept nogil
     cdef Py_ssize_t critical(self, const Move* move) noexcept nogil
-    cdef bint is_critical(
-        self, const Move* move, Py_ssize_t red, Py_ssize_t green
-    ) noexcept nogil
+    cdef bint is_critical(self, const Move* move, Py_ssize_t red, Py_ssize_t green) noexcept nogil
     cdef double judge(self) except -1 nogil
 
 

@@ -21,9 +21,9 @@ class LimitArrays:
 class DesignState(State):
     def __init__(
         self,
-        space: ProblemArrays,
+        arrays: ProblemArrays,
         dye: bool,
-        rules: LimitArrays,
+        limits: LimitArrays,
         poll: Callable[[], object] | None = None,
     ) -> None: ...
     def exact_criterion(self, pairs: NDArray[np.int64], counts: NDArray[np.float64]) -> float: ...

@@ -6,7 +6,12 @@ cimport cython
 from libc.math cimport INFINITY
 
 from .arrays cimport ProblemArrays, check_slides
-from .state cimport along, count_of, g_of, h_of
+from .state cimport LEAST_SLACK, Term, along, count_of, g_of, h_of, term_of
+
+# Only a slide of leverage 1 can be critical; the rank test decides for any that is this near.
+cdef double NEAR_ONE = 0.999
+# A slide that carries less than this share of the criterion carries only rounding error.
+cdef double NEGLIGIBLE = 1e-8
 
 
 @cython.final
@@ -31,8 +36,7 @@ cdef class LimitArrays:
         self.n_slides = n_slides
         self.max_repeats = max_repeats
         self.survive = survive
-        self.existing = existing
-        self.existing_counts = counts
+        self.has_existing = existing.shape[0] > 0
         self.fixed = np.zeros((self.v, self.v), dtype=np.intc)
         for k in range(existing.shape[0]):
             self.fixed[existing[k, 0], existing[k, 1]] += <int>counts[k]
@@ -43,18 +47,18 @@ cdef class LimitArrays:
 cdef class DesignState(State):
     """A state whose counts are whole slides."""
 
-    def __init__(self, ProblemArrays space not None, bint dye, LimitArrays rules not None, poll=None):
-        if rules.v != space.v:
-            raise ValueError("the rules are for another number of treatments")
-        State.__init__(self, space, dye, poll)
-        self.rules = rules
-        self.uses = np.zeros(space.v)
+    def __init__(
+        self, ProblemArrays arrays not None, bint dye, LimitArrays limits not None, poll=None
+    ):
+        if limits.v != arrays.v:
+            raise ValueError("the limits are for another number of treatments")
+        State.__init__(self, arrays, dye, poll)
+        self.limits = limits
+        self.uses = np.zeros(arrays.v)
 
     cdef void clear(self) noexcept nogil:
-        cdef Py_ssize_t i
         State.clear(self)
-        for i in range(self.v):
-            self.uses[i] = 0
+        self.uses[:] = 0
         self.total = 0
 
     cdef void put(self, Py_ssize_t red, Py_ssize_t green, double amount) noexcept nogil:
@@ -66,19 +70,19 @@ cdef class DesignState(State):
     cdef double free_count(self, Py_ssize_t place) noexcept nogil:
         """Count the slides at a place in the list that have not been run yet."""
         cdef Py_ssize_t i = self.red[place], j = self.green[place]
-        if not self.rules.existing.shape[0]:
+        if not self.limits.has_existing:
             return self.count[place]
         if self.dye or i == j:
-            return self.count[place] - self.rules.fixed[i, j]
-        return self.count[place] - self.rules.fixed[i, j] - self.rules.fixed[j, i]
+            return self.count[place] - self.limits.fixed[i, j]
+        return self.count[place] - self.limits.fixed[i, j] - self.limits.fixed[j, i]
 
     cdef double room(self, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
         """Find how many more slides a pair may take, leaving its treatments' caps aside."""
-        if i == j or self.space.variance(i, j) == INFINITY:
+        if i == j or self.arrays.variance(i, j) == INFINITY:
             return 0
-        if self.rules.max_repeats == INFINITY:
+        if self.limits.max_repeats == INFINITY:
             return INFINITY
-        return self.rules.max_repeats - count_of(self, i, j) - (
+        return self.limits.max_repeats - count_of(self, i, j) - (
             count_of(self, j, i) if self.dye else 0
         )
 
@@ -87,12 +91,12 @@ cdef class DesignState(State):
         cdef double change = 0, over
         cdef Py_ssize_t i
         cdef int t, end
-        if not self.rules.capped:
+        if not self.limits.capped:
             return 0
         for t in range(move.size):
             for end in range(2):
                 i = move.red[t] if end else move.green[t]
-                over = self.uses[i] - self.rules.max_uses[i]
+                over = self.uses[i] - self.limits.max_uses[i]
                 change += max(0, over + move.amount[t]) - max(0, over)
                 self.uses[i] += move.amount[t]
         for t in range(move.size):
@@ -106,7 +110,7 @@ cdef class DesignState(State):
         This guides a search, and can be fooled by rounding; `judge` cannot.
         """
         cdef Py_ssize_t k, found = 0
-        if not self.rules.survive:
+        if not self.limits.survive:
             return 0
         for k in range(self.size):
             found += self.is_critical(move, self.red[k], self.green[k])
@@ -116,52 +120,50 @@ cdef class DesignState(State):
         self.meter.work += self.size * (4 + 3 * move.size)
         return found
 
-    cdef bint is_critical(
-        self, const Move* move, Py_ssize_t red, Py_ssize_t green
-    ) noexcept nogil:
-        cdef double g = g_of(self, red, green), variance = self.space.variance(red, green)
+    cdef bint is_critical(self, const Move* move, Py_ssize_t red, Py_ssize_t green) noexcept nogil:
+        cdef double g = g_of(self, red, green), variance = self.arrays.variance(red, green)
         cdef double h, count
-        cdef const double* u
+        cdef Term term
         cdef int t
         for t in range(move.size):
-            u = &self.terms[4 * t, 0]
-            g -= along(self, u + 2 * self.stride, red, green) * along(self, u, red, green)
-        if 1 - g / variance > 1e-8 + 2 * self.ridge * self.v:
+            term = term_of(self, t)
+            g -= along(self, term.a, red, green) * along(self, term.u, red, green)
+        if 1 - g / variance > LEAST_SLACK + 2 * self.ridge * self.v:
             return False
         count = count_of(self, red, green)
         h = h_of(self, red, green)
         for t in range(move.size):
-            u = &self.terms[4 * t, 0]
-            h -= along(self, u + 2 * self.stride, red, green) * along(
-                self, u + self.stride, red, green
-            ) + along(self, u + 3 * self.stride, red, green) * along(self, u, red, green)
+            term = term_of(self, t)
+            h -= (
+                along(self, term.a, red, green) * along(self, term.z, red, green)
+                + along(self, term.c, red, green) * along(self, term.u, red, green)
+            )
             if (move.red[t] == red and move.green[t] == green) or (
                 not self.dye and move.red[t] == green and move.green[t] == red
             ):
                 count += move.amount[t]
         # Where the effects span less than the model, a bridge may carry none of them.
-        return count == 1 and (self.space.complete or h > 1e-8 * self.psi * variance)
+        return count == 1 and (self.arrays.complete or h > NEGLIGIBLE * self.psi * variance)
 
     cdef double judge(self) except -1 nogil:
         """Compute the exact criterion, or infinity if the design breaks any limit."""
         cdef Py_ssize_t i, j, k
         cdef double value
-        if self.total != self.rules.n_slides:
+        if self.total != self.limits.n_slides:
             return INFINITY
         for i in range(self.v):
-            if self.uses[i] > self.rules.max_uses[i]:
+            if self.uses[i] > self.limits.max_uses[i]:
                 return INFINITY
         for k in range(self.size):
             i, j = self.red[k], self.green[k]
-            if self.room(i, j) < 0 or self.space.variance(i, j) == INFINITY:
+            if self.room(i, j) < 0 or self.arrays.variance(i, j) == INFINITY:
                 return INFINITY
         value = self.evaluate()
-        if self.rules.survive and value < INFINITY:
-            # Only a slide of leverage 1 can matter; the rank test decides for any that is near.
+        if self.limits.survive and value < INFINITY:
             for k in range(self.size):
                 i, j = self.red[k], self.green[k]
-                if self.count[k] == 1 and g_of(self, i, j) > 0.999 * self.space.variance(i, j):
-                    if not self.survey(k):
+                if self.count[k] == 1 and g_of(self, i, j) > NEAR_ONE * self.arrays.variance(i, j):
+                    if not self.estimable(k):
                         return INFINITY
                     self.meter.spend(0)
         return value
@@ -172,7 +174,7 @@ cdef class DesignState(State):
         self.read(pairs, counts)
         with nogil:
             value = self.judge()
-        return value * self.space.scale
+        return value * self.arrays.scale
 
 
 @cython.final

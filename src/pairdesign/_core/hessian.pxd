@@ -12,8 +12,10 @@ cdef class Hessian:
     cdef Py_ssize_t size
     cdef double scale
     cdef bint dense
-    cdef double[::1] diagonal, target, least, step
-    cdef double[:, ::1] matrix, flipped, vectors
+    cdef double[::1] diagonal, target, least, step, zeros, residual, direction, product
+    # The preconditioner, or zero for a variable that is held at its bound.
+    cdef double[::1] inverse
+    cdef double[:, ::1] matrix, LH, HL
 
     cdef int build(self) except -1 nogil
     cdef int multiply(self, const double* x, double* out) except -1 nogil

@@ -8,9 +8,12 @@ from .loops cimport aligned_zeros, loops
 from .measure cimport orbit_size
 from .state cimport g_of, h_of
 
+# Limits on changes of the bounded set, and on iterations for each: an inexact step still serves.
 cdef enum:
     MOST_ROUNDS = 8
     MOST_ITERATIONS = 200
+# A floor under the diagonal, which the preconditioner divides by.
+cdef double TINY = 1e-300
 
 
 @cython.final
@@ -30,38 +33,39 @@ cdef class Hessian:
         self.scale = 2 * it.total / it.state.psi
         for a in range(self.size):
             n_pairs += orbit_size(it, orbits[a])
+        # Compare the estimated costs of the two ways.
         self.dense = size * (n_pairs / 20 + size / 4) < side * ((n_pairs + size) / 3 + side)
-        self.vectors = aligned_zeros(9 + self.dense * self.size, self.size)
-        self.diagonal, self.target = self.vectors[5], self.vectors[6]
-        self.least, self.step = self.vectors[7], self.vectors[8]
-        self.matrix = self.vectors[9:]
+        cdef double[:, ::1] rows = aligned_zeros(9 + self.dense * self.size, self.size)
+        self.diagonal, self.target, self.least, self.step = rows[0], rows[1], rows[2], rows[3]
+        self.residual, self.direction, self.product = rows[4], rows[5], rows[6]
+        self.inverse, self.zeros, self.matrix = rows[7], rows[8], rows[9:]
         if not self.dense:
-            self.matrix = aligned_zeros(it.state.side, it.state.side)
-            self.flipped = aligned_zeros(it.state.side, it.state.side)
+            self.LH = aligned_zeros(it.state.side, it.state.side)
+            self.HL = aligned_zeros(it.state.side, it.state.side)
 
     cdef int build(self) except -1 nogil:
         cdef Py_ssize_t a, b, i, j, k, m = 0, n = 0, first
-        cdef double own, total
-        cdef double* u = &self.state.terms[0, 0]
-        cdef double* z = &self.state.terms[1, 0]
+        cdef double variance, own, gh, total
+        cdef double* u = &self.state.Gx[0]
+        cdef double* z = &self.state.Hx[0]
         if not self.dense:
             self.state.mirror()
         for a in range(self.size):
             first = self.it.starts[self.orbits[a]]
             i, j = self.it.pairs[first, 0], self.it.pairs[first, 1]
-            own = self.scale * orbit_size(self.it, self.orbits[a]) / self.state.space.variance(i, j)
-            total = g_of(self.state, i, j) * h_of(self.state, i, j)
-            self.diagonal[a] = max(own * total / self.state.space.variance(i, j), 1e-300)
+            variance = self.state.arrays.variance(i, j)
+            own = self.scale * orbit_size(self.it, self.orbits[a]) / variance
+            gh = g_of(self.state, i, j) * h_of(self.state, i, j)
+            self.diagonal[a] = max(own * gh / variance, TINY)
             if not self.dense:
                 continue
-            self.state.response(&self.state.G[0, 0], i, j, u)
-            self.state.response(&self.state.H[0, 0], i, j, z)
+            self.state.respond(i, j)
             for b in range(a + 1):
                 total = 0
                 for k in range(self.it.starts[self.orbits[b]], self.it.starts[self.orbits[b] + 1]):
                     m, n = self.it.pairs[k, 0], self.it.pairs[k, 1]
                     total += (u[m] - u[n]) * (z[m] - z[n])
-                total *= own / self.state.space.variance(m, n)
+                total *= own / self.state.arrays.variance(m, n)
                 self.matrix[a, b] = self.matrix[b, a] = total
                 self.state.meter.spend(4 + 2 * orbit_size(self.it, self.orbits[b]))
             self.diagonal[a] = max(self.diagonal[a], self.matrix[a, a])
@@ -69,7 +73,7 @@ cdef class Hessian:
 
     cdef int multiply(self, const double* x, double* out) except -1 nogil:
         cdef Py_ssize_t a, i, j, k, v = self.state.v, stride = self.state.stride
-        cdef const double* zeros = &self.vectors[0, 0]
+        cdef const double* zeros = &self.zeros[0]
         cdef const double* G = &self.state.G[0, 0]
         cdef const double* H = &self.state.H[0, 0]
         cdef double s
@@ -77,23 +81,23 @@ cdef class Hessian:
             for a in range(self.size):
                 out[a] = loops.dot_differences(&self.matrix[a, 0], zeros, x, zeros, self.size)
             return self.state.meter.spend(self.size * (5 + self.size // 4))
-        # matrix = L(x) @ H, and out[a] is the quadratic form of G @ matrix
-        memset(&self.matrix[0, 0], 0, self.state.side * stride * sizeof(double))
+        # LH = L(x) @ H, and out[a] is the quadratic form of G @ LH
+        memset(&self.LH[0, 0], 0, self.state.side * stride * sizeof(double))
         for a in range(self.size):
             if x[a] != 0:
                 for k in range(self.it.starts[self.orbits[a]], self.it.starts[self.orbits[a] + 1]):
                     i, j = self.it.pairs[k, 0], self.it.pairs[k, 1]
-                    s = x[a] / self.state.space.variance(i, j)
-                    loops.add_difference(&self.matrix[i, 0], s, H + i * stride, H + j * stride, v)
-                    loops.add_difference(&self.matrix[j, 0], s, H + j * stride, H + i * stride, v)
+                    s = x[a] / self.state.arrays.variance(i, j)
+                    loops.add_difference(&self.LH[i, 0], s, H + i * stride, H + j * stride, v)
+                    loops.add_difference(&self.LH[j, 0], s, H + j * stride, H + i * stride, v)
                     self.state.meter.spend(10 + v // 2)
-        transpose(&self.flipped[0, 0], &self.matrix[0, 0], stride, self.state.side)
+        transpose(&self.HL[0, 0], &self.LH[0, 0], stride, self.state.side)
         for a in range(self.size):
             k = self.it.starts[self.orbits[a]]
             i, j = self.it.pairs[k, 0], self.it.pairs[k, 1]
-            s = self.scale * orbit_size(self.it, self.orbits[a]) / self.state.space.variance(i, j)
+            s = self.scale * orbit_size(self.it, self.orbits[a]) / self.state.arrays.variance(i, j)
             out[a] = s * loops.dot_differences(
-                G + i * stride, G + j * stride, &self.flipped[i, 0], &self.flipped[j, 0], v
+                G + i * stride, G + j * stride, &self.HL[i, 0], &self.HL[j, 0], v
             )
             self.state.meter.spend(10 + v // 2)
         return 0
@@ -103,11 +107,10 @@ cdef class Hessian:
         cdef const double* target = &self.target[0]
         cdef const double* least = &self.least[0]
         cdef double* d = &self.step[0]
-        cdef double* residual = &self.vectors[1, 0]
-        cdef double* direction = &self.vectors[2, 0]
-        cdef double* product = &self.vectors[3, 0]
-        # The preconditioner, or zero for a variable that is held at its bound.
-        cdef double* inverse = &self.vectors[4, 0]
+        cdef double* residual = &self.residual[0]
+        cdef double* direction = &self.direction[0]
+        cdef double* product = &self.product[0]
+        cdef double* inverse = &self.inverse[0]
         cdef Py_ssize_t a, n = self.size, _round, _iteration
         cdef double norm, previous, curvature, goal, error, worst = 0
         cdef bint changed = True

@@ -4,7 +4,7 @@ from .design_state cimport DesignState, BestDesign
 
 
 cdef enum Outcome:
-    SETTLED, IMPROVED, UNFINISHED
+    EXHAUSTED, IMPROVED, UNFINISHED
 
 
 @cython.final
@@ -16,10 +16,10 @@ cdef class Leaf:
 
     cdef Py_ssize_t size
     cdef double[:, ::1] factor
-    cdef double[::1] flow, reach
+    cdef double[::1] flow, new_slides
 
-    cdef bint offer(self, DesignState plan) except -1 nogil
-    cdef bint settle(
+    cdef bint offer(self, DesignState design) except -1 nogil
+    cdef bint search(
         self, const long long[:, ::1] pairs, const double* counts, double stop
     ) except -1 nogil
     cdef double ellipsoid(self, double psi) except -1 nogil

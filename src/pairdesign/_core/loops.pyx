@@ -42,18 +42,19 @@ cdef void update "pd_update"(
     # Sherman-Morrison, for one or two terms of four rows u, z, a, c:
     #   G -= outer(a, u);  H -= outer(a, z) + outer(c, u)
     cdef ptrdiff_t i, s = stride, least = padded(n) >> 3 if n <= WHOLE_UP_TO else 0
+    cdef const double* u = terms
+    cdef const double* z = u + s
+    cdef const double* a = z + s
+    cdef const double* c = a + s
+    cdef ptrdiff_t second = 4 * s
     if count == 1:
         for i in range(n):
-            update_row(
-                G + i * s, H + i * s, terms, terms + s, terms[2 * s + i], terms[3 * s + i],
-                max(least, (i >> 3) + 1),
-            )
+            update_row(G + i * s, H + i * s, u, z, a[i], c[i], max(least, (i >> 3) + 1))
     else:
         for i in range(n):
             update_row_twice(
-                G + i * s, H + i * s, terms, terms + s, terms[2 * s + i], terms[3 * s + i],
-                terms + 4 * s, terms + 5 * s, terms[6 * s + i], terms[7 * s + i],
-                max(least, (i >> 3) + 1),
+                G + i * s, H + i * s, u, z, a[i], c[i],
+                u + second, z + second, a[second + i], c[second + i], max(least, (i >> 3) + 1),
             )
 
 

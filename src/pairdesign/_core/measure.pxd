@@ -1,5 +1,7 @@
 from .state cimport State
 
+cdef double FLOOR_SHARE
+
 
 cdef class Iterate:
     cdef State state
@@ -8,15 +10,15 @@ cdef class Iterate:
     cdef const long long[::1] starts
     cdef Py_ssize_t n_orbits
     cdef double[::1] mass, ratio
-    cdef double floor, total, value, worst
+    cdef double floor, total, value, max_ratio
     cdef bint definite
 
     cdef double[::1] best_mass
     cdef double best_floor, best_value, bound
     cdef readonly Py_ssize_t iterations
 
-    cdef bint place(self) noexcept nogil
-    cdef bint assess(self) except -1 nogil
+    cdef bint load(self) noexcept nogil
+    cdef bint evaluate(self) except -1 nogil
     cdef double certify(self) except -1 nogil
 
 

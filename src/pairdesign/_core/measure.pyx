@@ -9,6 +9,13 @@ from .orbits import pair_orbits
 from .arrays cimport ProblemArrays
 from .state cimport State, h_of
 
+# The floors may cost this share of the tolerance, which leaves the rest to the iteration.
+FLOOR_SHARE = 0.1
+# The least mass where no floor is needed: one that underflowed to zero could never grow again.
+cdef double TINY = 1e-100
+# A step that undoes this share of the last one is an oscillation, which a half step removes.
+cdef double REVERSAL = 0.7
+
 
 cdef class Iterate:
     """Masses on orbits of pairs, starting from the uniform measure.
@@ -17,9 +24,9 @@ cdef class Iterate:
     optimum may be singular, and a small floor under every mass keeps the iterates regular.
     """
 
-    def __init__(self, ProblemArrays space not None, generators, bint definite):
-        self.state = State(space, False)
-        self.pairs, self.starts = pair_orbits(space, generators)
+    def __init__(self, ProblemArrays arrays not None, generators, bint definite):
+        self.state = State(arrays, False)
+        self.pairs, self.starts = pair_orbits(arrays, generators)
         self.n_orbits = self.starts.shape[0] - 1
         self.definite = definite
         cdef double[:, ::1] rows = np.zeros((3, self.n_orbits))
@@ -27,7 +34,7 @@ cdef class Iterate:
         self.floor = self.best_floor = 1
         self.best_value = INFINITY
 
-    cdef bint place(self) noexcept nogil:
+    cdef bint load(self) noexcept nogil:
         """Put the masses in the state, and tell whether they estimate every effect."""
         cdef Py_ssize_t o, k
         cdef double mass
@@ -39,27 +46,28 @@ cdef class Iterate:
                 self.total += mass * orbit_size(self, o)
                 for k in range(self.starts[o], self.starts[o + 1]):
                     self.state.put(self.pairs[k, 0], self.pairs[k, 1], mass)
-        return self.state.survey(-1)
+        return self.state.estimable(-1)
 
-    cdef bint assess(self) except -1 nogil:
+    cdef bint evaluate(self) except -1 nogil:
         """Find the value, and each orbit's ratio in (3.2), unless the masses are singular."""
         cdef Py_ssize_t o, i, j
-        cdef double scale
-        if not self.place():
+        cdef double scale, h
+        if not self.load():
             return False
         self.state.refresh()
         self.value = self.state.psi * self.total
         scale = self.total / self.state.psi
-        self.worst = 0
+        self.max_ratio = 0
         for o in range(self.n_orbits):
             i, j = self.pairs[self.starts[o], 0], self.pairs[self.starts[o], 1]
-            self.ratio[o] = max(0, scale * h_of(self.state, i, j) / self.state.space.variance(i, j))
-            self.worst = max(self.worst, self.ratio[o])
+            h = h_of(self.state, i, j)
+            self.ratio[o] = max(0, scale * h / self.state.arrays.variance(i, j))
+            self.max_ratio = max(self.max_ratio, self.ratio[o])
         self.state.meter.spend(4 * self.n_orbits)
         return 0 < self.value < INFINITY
 
     cdef double certify(self) except -1 nogil:
-        """Keep the assessed masses if their gap (3.3) is the least so far, and return that least.
+        """Keep the evaluated masses if their gap (3.3) is the least so far, and return that least.
 
         The bound tr(VB)^2 / max h holds for any V. It is taken over every pair, so it does not
         rely on the symmetries.
@@ -67,10 +75,10 @@ cdef class Iterate:
         cdef Py_ssize_t k, i, j
         cdef double most = 0, dual, share = self.bound / self.best_value
         self.iterations += 1
-        if 1 / self.worst > share:
+        if 1 / self.max_ratio > share:
             for k in range(self.pairs.shape[0]):
                 i, j = self.pairs[k, 0], self.pairs[k, 1]
-                most = max(most, h_of(self.state, i, j) / self.state.space.variance(i, j))
+                most = max(most, h_of(self.state, i, j) / self.state.arrays.variance(i, j))
             dual = self.state.dual_value()
             if dual * dual / most > share * self.value:
                 self.bound, self.best_value = dual * dual / most, self.value
@@ -82,32 +90,31 @@ cdef class Iterate:
     def multiplicative(self, double tolerance, double budget):
         """Run (3.2) until the gap is within `tolerance` or the work reaches `budget`."""
         cdef double[::1] last = np.zeros(self.n_orbits)
-        cdef double least = 1e-100 if self.definite else 0.1 * tolerance / self.pairs.shape[0]
-        cdef double swing, size, weight
+        cdef Py_ssize_t o, n_pairs = self.pairs.shape[0]
+        cdef double least = TINY if self.definite else FLOOR_SHARE * tolerance / n_pairs
+        cdef double swing, size, weight, factor
         cdef bint damp
-        cdef Py_ssize_t o
         with nogil:
             self.mass[:] = 1
             self.floor = 0
-            while self.assess() and self.certify() > tolerance:
+            while self.evaluate() and self.certify() > tolerance:
                 if self.state.meter.work > budget:
                     break
-                # A step that undoes the last one is an oscillation, which a half step removes.
                 swing = size = 0
                 for o in range(self.n_orbits):
                     weight = self.mass[o] * orbit_size(self, o) * last[o]
                     swing += weight * (self.ratio[o] - 1)
                     size += weight * last[o]
-                damp = swing < -0.7 * size
+                damp = swing < -REVERSAL * size
                 for o in range(self.n_orbits):
                     last[o] = 0 if damp else self.ratio[o] - 1
-                    weight = sqrt(self.ratio[o]) if damp else self.ratio[o]
-                    self.mass[o] = max(least, self.mass[o] * weight / self.total)
+                    factor = sqrt(self.ratio[o]) if damp else self.ratio[o]
+                    self.mass[o] = max(least, self.mass[o] * factor / self.total)
 
     def result(self):
         """Give every pair with its mass and its ratio in (3.2), the value, and the lower bound."""
         cdef Py_ssize_t o, k
-        cdef double total = 0, scale = self.state.space.scale
+        cdef double total = 0, scale = self.state.arrays.scale
         figures = np.empty((2, self.pairs.shape[0]))
         cdef double[:, ::1] view = figures
         for o in range(self.n_orbits):

@@ -7,10 +7,10 @@ cdef class Meter:
     cdef double next_poll
     cdef public object poll
 
-    cdef int look_up(self) except -1 nogil
+    cdef int check_interrupt(self) except -1 nogil
 
     cdef inline int spend(self, double work) except -1 nogil:
         self.work += work
         if self.work >= self.next_poll:
-            self.look_up()
+            self.check_interrupt()
         return 0

@@ -3,6 +3,7 @@
 cimport cython
 from cpython.exc cimport PyErr_CheckSignals
 
+# About 20 ms: prompt for Ctrl-C, and too seldom for taking the GIL to matter.
 cdef double POLL_EVERY = 2e7
 
 
@@ -10,15 +11,15 @@ cdef double POLL_EVERY = 2e7
 cdef class Meter:
     """Work done, in units of roughly a nanosecond that do not depend on the machine.
 
-    Every 20 million units it checks for Ctrl-C and calls `poll`. An exception from either
-    unwinds the kernel.
+    The numbers in a kernel's charges estimate the time of the loop beside them. Now and then the
+    meter checks for Ctrl-C and calls `poll`. An exception from either unwinds the kernel.
     """
 
     def __init__(self, poll=None):
         self.poll = poll
         self.next_poll = POLL_EVERY
 
-    cdef int look_up(self) except -1 nogil:
+    cdef int check_interrupt(self) except -1 nogil:
         self.next_poll = self.work + POLL_EVERY
         with gil:
             PyErr_CheckSignals()

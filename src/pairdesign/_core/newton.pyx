@@ -5,14 +5,29 @@ import numpy as np
 from libc.math cimport fabs, sqrt
 
 from .hessian cimport Hessian
-from .measure cimport Iterate, orbit_size
+from .measure cimport FLOOR_SHARE, Iterate, orbit_size
 from .state cimport State
 
+# These constants set the speed only: the certificate is valid wherever the iteration stops.
 cdef enum:
     MOST_ITERATIONS = 500
-    PATIENCE = 40
+    PATIENCE = 40  # iterations in which the gap must fall to PROGRESS times its record
+    MOST_BACKTRACKS = 12
     # The most partners that a treatment has at the start, ties aside.
     PARTNERS = 12
+cdef double PROGRESS = 0.9
+# A partner at the start is nearly as opposed as the best, and in or tied with the first PARTNERS.
+cdef double NEAR_BEST = 0.75, TIED = 0.999
+# The share of an entry of H, and of the criterion, that may be rounding error.
+cdef double ROUNDING = 1e-14, NOISE = 1e-13
+# The floor's mass over the rest at the start; its divisor, which is squared below SMALL_FLOOR.
+cdef double FIRST_FLOOR = 0.2, FLOOR_STEP = 10, SMALL_FLOOR = 1e-3
+# While some ratio exceeds FAR, the orbits that lose mass also aim at ratio^(-1/2) = 1.
+cdef double FAR = 4
+# A step is solved as accurately as the error left deserves, between these limits.
+cdef double ROUGH = 0.1, FINE = 1e-4
+# Levenberg-Marquardt damping: it eases after a whole step, and stiffens after a shortened one.
+cdef double DAMPING = 0.1, EASE = 3, STIFFEN = 10, LEAST_DAMPING = 0.1, MOST_DAMPING = 1e12
 
 
 def newton(Iterate it not None, double tolerance):
@@ -20,27 +35,27 @@ def newton(Iterate it not None, double tolerance):
     cdef double gap, record = 1, damping = 1
     cdef int idle = 0
     cdef bint regular
-    cdef Py_ssize_t[::1] room = np.empty(it.n_orbits, dtype=np.intp)
+    cdef Py_ssize_t[::1] orbits = np.empty(it.n_orbits, dtype=np.intp)
     with nogil:
-        regular = it.assess()
+        regular = it.evaluate()
     if not regular or it.certify() <= tolerance or not sparse_start(it):
         return
     for _ in range(MOST_ITERATIONS):
         gap = it.certify()
-        idle = 0 if gap < 0.9 * record else idle + 1
+        idle = 0 if gap < PROGRESS * record else idle + 1
         record = gap if idle == 0 else record
         if gap <= tolerance or idle > PATIENCE:
             return
         if it.floor and not lower_floor(it, tolerance):
             return
-        damping = take_step(it, working_set(it, room), damping)
+        damping = take_step(it, working_set(it, orbits), damping)
 
 
 cdef inline double opposition(
     State s, const double* mean, const double* scale, Py_ssize_t i, Py_ssize_t j
 ) noexcept nogil:
     """Minus the correlation of two treatments in the centred H, times their pair's precision."""
-    return (mean[i] + mean[j] - s.H[i, j]) * scale[i] * scale[j] / s.space.variance(i, j)
+    return (mean[i] + mean[j] - s.H[i, j]) * scale[i] * scale[j] / s.arrays.variance(i, j)
 
 
 cdef bint sparse_start(Iterate it) except -1:
@@ -49,7 +64,7 @@ cdef bint sparse_start(Iterate it) except -1:
     cdef double[:, ::1] rows = np.zeros((3, s.v))
     cdef double[::1] mean = rows[0], scale = rows[1], bar = rows[2]
     cdef double best[PARTNERS]
-    cdef double overall = 0, x
+    cdef double overall = 0, total = 0, variance, x
     cdef Py_ssize_t i, j, k, o
     with nogil:
         s.mirror()
@@ -60,8 +75,8 @@ cdef bint sparse_start(Iterate it) except -1:
             overall += mean[i] / s.v
         for i in range(s.v):
             mean[i] -= overall / 2
-            x = s.H[i, i] - 2 * mean[i]
-            scale[i] = 1 / sqrt(x) if x > 1e-14 * overall else 0
+            variance = s.H[i, i] - 2 * mean[i]
+            scale[i] = 1 / sqrt(variance) if variance > ROUNDING * overall else 0
         for i in range(s.v):
             for k in range(PARTNERS):
                 best[k] = 0
@@ -73,17 +88,16 @@ cdef bint sparse_start(Iterate it) except -1:
                         best[k] = best[k - 1]
                         k -= 1
                     best[k] = x
-            bar[i] = max(0.75 * best[0], 0.999 * best[PARTNERS - 1])
-        overall = 0
+            bar[i] = max(NEAR_BEST * best[0], TIED * best[PARTNERS - 1])
         for o in range(it.n_orbits):
             i, j = it.pairs[it.starts[o], 0], it.pairs[it.starts[o], 1]
             if opposition(s, &mean[0], &scale[0], i, j) > min(bar[i], bar[j]):
                 it.mass[o] = 1 / max(scale[i], scale[j])
-                overall += it.mass[o] * orbit_size(it, o)
+                total += it.mass[o] * orbit_size(it, o)
         it.floor = 0
-        if not (it.definite and it.assess()):
-            it.floor = (0.2 * overall if overall > 0 else 1) / it.pairs.shape[0]
-            it.assess()
+        if not (it.definite and it.evaluate()):
+            it.floor = (FIRST_FLOOR * total if total > 0 else 1) / it.pairs.shape[0]
+            it.evaluate()
     return it.value > 0
 
 
@@ -92,14 +106,14 @@ cdef bint lower_floor(Iterate it, double tolerance) except -1 nogil:
     cdef double floor = it.floor, share = floor * it.pairs.shape[0] / it.total
     if it.definite:
         it.floor = 0
-        if it.assess():
+        if it.evaluate():
             return True
         it.floor = floor
-    if it.worst - 1 < min(1, 10 * share) and share > 0.1 * tolerance:
-        it.floor = floor / (10 if share > 1e-3 else 100)
+    if it.max_ratio - 1 < min(1, FLOOR_STEP * share) and share > FLOOR_SHARE * tolerance:
+        it.floor = floor / (FLOOR_STEP if share > SMALL_FLOOR else FLOOR_STEP * FLOOR_STEP)
     elif not it.definite:
         return True
-    return it.assess()
+    return it.evaluate()
 
 
 cdef Py_ssize_t[::1] working_set(Iterate it, Py_ssize_t[::1] orbits):
@@ -138,13 +152,13 @@ cdef double take_step(Iterate it, const Py_ssize_t[::1] orbits, double damping) 
             o = orbits[a]
             ratio = it.ratio[o]
             target[a] = orbit_size(it, o) * (
-                2 * ratio * (sqrt(ratio) - 1) if ratio > 1 or it.worst > 4 else ratio - 1
+                2 * ratio * (sqrt(ratio) - 1) if ratio > 1 or it.max_ratio > FAR else ratio - 1
             )
             least[a] = -it.mass[o]
             error = max(error, fabs(ratio - 1))
         error = min(error, 1)
-        hessian.solve(max(0.1 * damping * error, 1e-13), max(min(0.1, error), 1e-4))
-        for attempt in range(12):
+        hessian.solve(max(DAMPING * damping * error, NOISE), max(min(ROUGH, error), FINE))
+        for attempt in range(MOST_BACKTRACKS):
             before = after = 0
             for a in range(n):
                 it.mass[orbits[a]] = max(0, length * step[a] - least[a])
@@ -152,12 +166,14 @@ cdef double take_step(Iterate it, const Py_ssize_t[::1] orbits, double damping) 
                 after += orbit_size(it, orbits[a]) * it.mass[orbits[a]]
             if before > 0:
                 it.floor = floor * after / before
-            if it.assess() and it.value <= value * (1 + 1e-13):
+            if it.evaluate() and it.value <= value * (1 + NOISE):
                 break
             length /= 2 if attempt < 2 else 4
         else:
             it.floor = floor
             for a in range(n):
                 it.mass[orbits[a]] = -least[a]
-            it.assess()
-    return max(damping / 3, 0.1) if attempt == 0 else min(damping * 10, 1e12)
+            it.evaluate()
+    if attempt == 0:
+        return max(damping / EASE, LEAST_DAMPING)
+    return min(damping * STIFFEN, MOST_DAMPING)

@@ -4,5 +4,5 @@ from numpy.typing import NDArray
 from .arrays import ProblemArrays
 
 def pair_orbits(
-    space: ProblemArrays, generators: NDArray[np.int64]
+    arrays: ProblemArrays, generators: NDArray[np.int64]
 ) -> tuple[NDArray[np.int64], NDArray[np.int64]]: ...

@@ -7,12 +7,12 @@ from libc.math cimport INFINITY
 from .arrays cimport ProblemArrays
 
 
-def pair_orbits(ProblemArrays space not None, const long long[:, ::1] generators not None):
+def pair_orbits(ProblemArrays arrays not None, const long long[:, ::1] generators not None):
     """List the allowed pairs (i > j) orbit by orbit, with the place where each orbit starts.
 
     Each row of `generators` is a permutation of the treatments that keeps the variances.
     """
-    cdef Py_ssize_t v = space.v, i, j, a, b, g, head = 0, size = 0, n_orbits = 0
+    cdef Py_ssize_t v = arrays.v, i, j, a, b, g, head = 0, size = 0, n_orbits = 0
     for g in range(generators.shape[0]):
         for i in range(v):
             if generators.shape[1] != v or not 0 <= generators[g, i] < v:
@@ -25,7 +25,7 @@ def pair_orbits(ProblemArrays space not None, const long long[:, ::1] generators
     with nogil:
         for i in range(v):
             for j in range(i):
-                if seen[i, j] or space.variance(i, j) == INFINITY:
+                if seen[i, j] or arrays.variance(i, j) == INFINITY:
                     continue
                 starts[n_orbits] = size
                 n_orbits += 1

@@ -17,4 +17,4 @@ cdef inline Py_ssize_t below(uint64_t bits, Py_ssize_t n) noexcept nogil:
 
 cdef inline double uniform(uint64_t* seed) noexcept nogil:
     """Draw from (0, 1]."""
-    return <double><long long>((random_bits(seed) >> 11) + 1) * 1.1102230246251565e-16
+    return <double><long long>((random_bits(seed) >> 11) + 1) / <double>(1ULL << 53)

@@ -13,9 +13,14 @@ cdef struct Box:
 
 
 # Pair k, of treatments i > j, as exchanges see it.
-cdef struct Contender:
+cdef struct ActivePair:
     Py_ssize_t k, i, j
-    double precision, price, h, bend
+    double precision, price, h, curvature
+
+
+# An active pair as the greedy fill sees it: its h, and the slides that it can still take.
+cdef struct Candidate:
+    double h, room
 
 
 @cython.final
@@ -36,17 +41,18 @@ cdef class Relaxation:
     # Storage for the Contenders that the last bound found.
     cdef double[::1] active
     cdef Py_ssize_t n_active
-    cdef double[::1] h, uses, price
-    cdef double[:, ::1] sorting
+    cdef double[::1] h, movable, uses, price
+    cdef double[:, ::1] candidates
     cdef double level, ceiling, dual, penalty, root_norm
 
     cdef bint propagate(self) noexcept nogil
-    cdef bint spans(self) noexcept nogil
-    cdef void fit(self) noexcept nogil
+    cdef bint can_estimate(self) noexcept nogil
+    cdef void project(self) noexcept nogil
     cdef int load(self) except -1 nogil
     cdef double bound(self, bint rigorous) noexcept nogil
-    cdef void gather(self, double lowest) noexcept nogil
+    cdef void list_active(self, double lowest) noexcept nogil
     cdef double fill_level(self, Py_ssize_t size) noexcept nogil
     cdef bint exchange(self) except -1 nogil
+    cdef bint transfer(self, ActivePair* x, ActivePair* y, double slope) except -1 nogil
     cdef double solve(self, double cutoff, double accuracy, double stop) except -1 nogil
     cdef void tighten(self, double cutoff) noexcept nogil

@@ -8,15 +8,27 @@ or how accurately, the relaxation was solved: only its last evaluation must allo
 import numpy as np
 
 cimport cython
+from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, floor, sqrt
+from libc.string cimport memcpy
 
 from .arrays cimport ProblemArrays, check_slides
 from .state cimport Move, add_term, g_of
 
-cdef double EPSILON = 2.220446049250313e-16
-# The bound costs more than an exchange, so it is taken once for this many.
+# Added to a score to rule a pair out with no branch. Infinity would give NaN when times zero.
+cdef double EXCLUDED = 1e200
+# Rounding error in the total mass, in one pair's mass, and as a share of `ceiling`.
+cdef double TOTAL_ERROR = 1e-12, LEAST_STEP = 1e-14, CEILING_ERROR = 1e-12
+# Floors under a curvature, as a share of the slope and outright, which keep a step finite.
+cdef double LEAST_CURVATURE = 1e-9, TINY = 1e-300
+# Emptying a donor that is almost a bridge would lose digits, so it gives this share at a time.
+cdef double MOST_OF_BRIDGE = 0.99, REST_OF_BRIDGE = 0.01
+# These and TURNS trade time for a tighter bound; it is valid for any values. They are the
+# weight of the penalty on uses, and the gap, over the distance to the cutoff, at which to branch.
+cdef double PENALTY = 0.25, GAP_TO_ROOM = 5
 cdef enum:
-    BATCH = 8
+    TURNS = 20  # the most exchanges per treatment
+    BATCH = 8  # the bound costs more than an exchange, so it is taken once for this many
 
 
 @cython.final
@@ -27,28 +39,28 @@ cdef class Relaxation:
     """
 
     def __init__(
-        self, ProblemArrays space not None, LimitArrays rules not None,
+        self, ProblemArrays arrays not None, LimitArrays limits not None,
         const long long[:, ::1] pairs not None, least_uses, poll=None,
     ):
         cdef Py_ssize_t i
-        check_slides(pairs, space.v)
-        self.state = State(space, False, poll)
-        self.state.cushioned = True
+        check_slides(pairs, arrays.v)
+        self.state = State(arrays, False, poll)
+        self.state.keep_ridge = True
         self.pairs = pairs
         self.m = pairs.shape[0]
-        self.n_slides = rules.n_slides
-        self.least_uses = np.array(least_uses, dtype=np.float64).reshape(space.v)
-        self.most_uses = np.array(rules.max_uses).reshape(space.v)
-        for i in range(space.v):
-            self.n_slides -= rules.fixed[i, i]
-            self.most_uses[i] -= 2 * rules.fixed[i, i]
-        self.priced = rules.capped or rules.survive
+        self.n_slides = limits.n_slides
+        self.least_uses = np.array(least_uses, dtype=np.float64).reshape(arrays.v)
+        self.most_uses = np.array(limits.max_uses).reshape(arrays.v)
+        for i in range(arrays.v):
+            self.n_slides -= limits.fixed[i, i]
+            self.most_uses[i] -= 2 * limits.fixed[i, i]
+        self.priced = limits.capped or limits.survive
         self.free, self.donors = np.empty((2, self.m), dtype=np.intp)
-        self.h = np.empty(self.m)
-        self.active = np.empty(self.m * sizeof(Contender) // sizeof(double))
-        self.sorting = np.empty((self.m, 2))
-        self.uses, self.price = np.zeros((2, space.v))
-        self.root_norm = sqrt(np.square(space.root).sum())
+        self.h, self.movable = np.empty((2, self.m))
+        self.active = np.empty(self.m * sizeof(ActivePair) // sizeof(double))
+        self.candidates = np.empty((self.m, 2))
+        self.uses, self.price = np.zeros((2, arrays.v))
+        self.root_norm = sqrt(np.square(arrays.root).sum())
 
     cdef bint propagate(self) noexcept nogil:
         """Shrink the box by counting, and tell whether it may still hold a design."""
@@ -57,8 +69,7 @@ cdef class Relaxation:
         cdef double* upper = self.box.upper
         cdef double lacking = 0, width = 0, room
         self.spare = self.n_slides
-        for i in range(self.state.v):
-            self.uses[i] = 0
+        self.uses[:] = 0
         for k in range(self.m):
             if lower[k]:
                 self.spare -= lower[k]
@@ -87,67 +98,68 @@ cdef class Relaxation:
             for a in range(self.n_free):
                 lower[self.free[a]] = upper[self.free[a]]
             self.spare = self.n_free = 0
-        return width >= self.spare and self.spans()
+        return width >= self.spare and self.can_estimate()
 
-    cdef bint spans(self) noexcept nogil:
+    cdef bint can_estimate(self) noexcept nogil:
         """Tell whether the slides that are left can make every effect estimable."""
         cdef Py_ssize_t a, k, lacking
-        self.state.span.reset()
+        self.state.null.reset()
         for k in range(self.m):
             if self.box.lower[k]:
-                self.state.span.add(self.pairs[k, 0], self.pairs[k, 1])
-        lacking = self.state.space.rank - self.state.span.rank
+                self.state.null.add(self.pairs[k, 0], self.pairs[k, 1])
+        lacking = self.state.arrays.rank - self.state.null.rank
         if lacking > self.spare:
             return False
         if lacking == self.spare:
             # Every slide that is left must raise the rank.
             for a in range(self.n_free):
                 k = self.free[a]
-                self.box.upper[k] = self.box.lower[k] + self.state.span.sees(
+                self.box.upper[k] = self.box.lower[k] + self.state.null.raises_rank(
                     self.pairs[k, 0], self.pairs[k, 1]
                 )
         for a in range(self.n_free):
-            if self.state.span.full():
+            if self.state.null.full():
                 break
-            self.state.span.add(self.pairs[self.free[a], 0], self.pairs[self.free[a], 1])
+            self.state.null.add(self.pairs[self.free[a], 0], self.pairs[self.free[a], 1])
         self.state.meter.work += 4 * self.state.v * (10 + self.state.v)
-        return self.state.span.estimable()
+        return self.state.null.estimable()
 
-    cdef void fit(self) noexcept nogil:
+    cdef void project(self) noexcept nogil:
         """Move w into the box, with the right total."""
-        cdef Py_ssize_t a, k, _round
+        cdef Py_ssize_t a, k, to_any
         cdef double* w = self.box.w
         cdef double over = -self.n_slides, mass, share
         for k in range(self.m):
             w[k] = min(max(w[k], self.box.lower[k]), self.box.upper[k])
             over += w[k]
         # Take from what lies above the lower bounds; give to the pairs in use, then to any.
-        for _round in range(2):
+        for to_any in range(2):
             mass = 0
             for a in range(self.n_free):
                 k = self.free[a]
-                self.h[k] = w[k] - self.box.lower[k]
-                if over < 0:
-                    self.h[k] = self.box.upper[k] - w[k] if w[k] or _round else 0
-                    self.h[k] = self.h[k] if _round else min(self.h[k], w[k])
-                mass += self.h[k]
-            if mass > 0 and fabs(over) > 1e-12:
+                if over >= 0:
+                    self.movable[k] = w[k] - self.box.lower[k]
+                elif to_any:
+                    self.movable[k] = self.box.upper[k] - w[k]
+                else:
+                    self.movable[k] = min(self.box.upper[k] - w[k], w[k])
+                mass += self.movable[k]
+            if mass > 0 and fabs(over) > TOTAL_ERROR:
                 share = max(-1, min(1, over / mass))
                 for a in range(self.n_free):
-                    w[self.free[a]] -= share * self.h[self.free[a]]
+                    w[self.free[a]] -= share * self.movable[self.free[a]]
                 over -= share * mass
 
     cdef int load(self) except -1 nogil:
         cdef Py_ssize_t k
         self.state.clear()
-        for k in range(self.state.v):
-            self.uses[k] = 0
+        self.uses[:] = 0
         for k in range(self.m):
             if self.box.w[k] > 0:
                 self.state.put(self.pairs[k, 0], self.pairs[k, 1], self.box.w[k])
                 self.uses[self.pairs[k, 0]] += self.box.w[k]
                 self.uses[self.pairs[k, 1]] += self.box.w[k]
-        return self.state.settle()
+        return self.state.refactorise()
 
     cdef double bound(self, bint rigorous) noexcept nogil:
         """Bound the criterion over the box. It is rigorous only straight after `load`.
@@ -158,51 +170,53 @@ cdef class Relaxation:
         cdef const double* H = &self.state.H[0, 0]
         cdef double* lower = self.box.lower
         cdef double* upper = self.box.upper
-        cdef double slop = 2 * (self.state.space.width + 8) * EPSILON if rigorous else 0
-        cdef double total = 0, paid = 0, lowest = INFINITY, x, h
+        cdef double* multiplier = self.box.multiplier
+        cdef double slop = 2 * (self.state.arrays.width + 8) * DBL_EPSILON if rigorous else 0
+        cdef double total = 0, paid = 0, lowest = INFINITY, trace = 0, above, below, limit, h, rise
         if self.priced:
             for i in range(v):
-                x = self.box.multiplier[i] + self.penalty * (self.uses[i] - self.most_uses[i])
-                h = self.box.multiplier[i] + self.penalty * (self.uses[i] - self.least_uses[i])
-                self.price[i] = x if x > 0 else min(0, h)
+                above = multiplier[i] + self.penalty * (self.uses[i] - self.most_uses[i])
+                below = multiplier[i] + self.penalty * (self.uses[i] - self.least_uses[i])
+                self.price[i] = above if above > 0 else min(0, below)
                 if self.price[i]:
-                    x = self.price[i] * (self.most_uses[i] if x > 0 else self.least_uses[i])
-                    total += x
-                    paid = max(paid, fabs(x), 2 * self.n_slides * fabs(self.price[i]))
+                    limit = self.most_uses[i] if above > 0 else self.least_uses[i]
+                    total += self.price[i] * limit
+                    paid = max(paid, fabs(self.price[i]) * max(fabs(limit), 2 * self.n_slides))
         for k in range(self.m):
             if upper[k]:
                 i, j = self.pairs[k, 0], self.pairs[k, 1]
                 h = (1 + slop) * (H[i * stride + i] + H[j * stride + j]) - 2 * H[i * stride + j]
-                if not self.state.space.uniform:
-                    h /= self.state.space.variance(i, j)
+                if not self.state.arrays.uniform:
+                    h /= self.state.arrays.variance(i, j)
                 if self.priced:
                     h -= self.price[i] + self.price[j]
                 self.h[k] = h
                 total += lower[k] * h
-                lowest = min(lowest, h + 1e200 * (self.box.w[k] <= lower[k]))
-        self.gather(lowest)
+                lowest = min(lowest, h + EXCLUDED * (self.box.w[k] <= lower[k]))
+        self.list_active(lowest)
         self.level = self.fill_level(self.n_active)
         total += self.level * self.spare
         for a in range(self.n_free):
             k = self.free[a]
-            x = (upper[k] - lower[k]) * (self.h[k] - self.level)
-            total += (x + fabs(x)) / 2
-        self.ceiling = total + 4 * (self.m + v) * EPSILON * (fabs(total) + v * paid)
+            rise = (upper[k] - lower[k]) * (self.h[k] - self.level)
+            total += (rise + fabs(rise)) / 2
+        self.ceiling = total + 4 * (self.m + v) * DBL_EPSILON * (fabs(total) + v * paid)
         self.dual = self.state.psi
         if rigorous:
-            x = 0
             for i in range(v):
-                x += H[i * stride + i]
-            self.dual = self.state.dual_value() - (slop + v * EPSILON) * sqrt(x) * self.root_norm
+                trace += H[i * stride + i]
+            self.dual = self.state.dual_value()
+            self.dual -= (slop + v * DBL_EPSILON) * sqrt(trace) * self.root_norm
         self.state.meter.work += 100 + 2 * self.m + 3 * self.n_free
         if not (0 < self.dual < INFINITY and fabs(self.ceiling) < INFINITY):
             self.ceiling = INFINITY
             return 0
         return self.dual * self.dual / self.ceiling if self.ceiling > 0 else INFINITY
 
-    cdef void gather(self, double lowest) noexcept nogil:
+    cdef void list_active(self, double lowest) noexcept nogil:
         """List the free pairs whose h reaches `lowest`: no other would gain mass."""
-        cdef Contender* active = <Contender*>&self.active[0]
+        cdef ActivePair* active = <ActivePair*>&self.active[0]
+        cdef Candidate* candidates = <Candidate*>&self.candidates[0, 0]
         cdef Py_ssize_t a, i, j, k, size = 0
         for a in range(self.n_free):
             active[size].k = self.free[a]
@@ -211,30 +225,29 @@ cdef class Relaxation:
             k = active[a].k
             active[a].i = i = self.pairs[k, 0]
             active[a].j = j = self.pairs[k, 1]
-            active[a].precision = 1 / self.state.space.variance(i, j)
+            active[a].precision = 1 / self.state.arrays.variance(i, j)
             active[a].price = self.price[i] + self.price[j]
-            self.sorting[a, 0] = self.h[k]
-            self.sorting[a, 1] = self.box.upper[k] - self.box.lower[k]
+            candidates[a] = Candidate(self.h[k], self.box.upper[k] - self.box.lower[k])
         self.n_active = size
 
     cdef double fill_level(self, Py_ssize_t size) noexcept nogil:
         """Find the h at which a greedy fill places its last slide, by quickselect."""
-        cdef double* rows = &self.sorting[0, 0]
+        cdef Candidate* candidates = <Candidate*>&self.candidates[0, 0]
         cdef long long needed = <long long>self.spare, above, at
         cdef double pivot = 0, h, room
         cdef Py_ssize_t k, kept
         while size:
-            pivot = rows[size >> 1 << 1]
+            pivot = candidates[size >> 1].h
             above = at = 0
             for k in range(size):
-                above += <long long>rows[2 * k + 1] * (rows[2 * k] > pivot)
-                at += <long long>rows[2 * k + 1] * (rows[2 * k] == pivot)
+                above += <long long>candidates[k].room * (candidates[k].h > pivot)
+                at += <long long>candidates[k].room * (candidates[k].h == pivot)
             if above < needed <= above + at:
                 break
             kept = 0
             for k in range(size):
-                h, room = rows[2 * k], rows[2 * k + 1]
-                rows[2 * kept], rows[2 * kept + 1] = h, room
+                h, room = candidates[k].h, candidates[k].room
+                candidates[kept].h, candidates[kept].room = h, room
                 kept += h > pivot if above >= needed else h < pivot
             if above < needed:
                 needed -= above + at
@@ -243,20 +256,20 @@ cdef class Relaxation:
 
     cdef bint exchange(self) except -1 nogil:
         """Move the best amount of mass to the pair with the largest h, from the best donor."""
-        cdef Py_ssize_t a, x = -1, y = -1, i, j, m, n, n_donors = 0, stride = self.state.stride
-        cdef Contender* pair
-        cdef Contender* active = <Contender*>&self.active[0]
+        cdef Py_ssize_t a, i, j, m, n, n_donors = 0, n_steep = 0, stride = self.state.stride
+        cdef Py_ssize_t receiver = -1, donor = -1
+        cdef ActivePair* pair
+        cdef ActivePair* active = <ActivePair*>&self.active[0]
         cdef Py_ssize_t* donors = &self.donors[0]
-        cdef double* w = self.box.w
+        cdef const double* w = self.box.w
         cdef const double* lower = self.box.lower
         cdef const double* upper = self.box.upper
         cdef const double* G = &self.state.G[0, 0]
         cdef const double* H = &self.state.H[0, 0]
-        cdef double* u = &self.state.terms[0, 0]
-        cdef double* z = &self.state.terms[1, 0]
-        cdef double most = -INFINITY, least = INFINITY, best = 0, slope, bend, curve, step, gain
-        cdef double s, t, g_x, h_x, g_y, g_xy
-        cdef Move move
+        cdef const double* u = &self.state.Gx[0]
+        cdef const double* z = &self.state.Hx[0]
+        cdef double most = -INFINITY, least = INFINITY, best = 0, net_h, slope, curvature
+        cdef double precision, g_x, h_x, step, gain
         for a in range(self.n_active):
             pair = active + a
             m, n = pair.i, pair.j
@@ -266,64 +279,72 @@ cdef class Relaxation:
             donors[n_donors] = a
             n_donors += w[pair.k] > lower[pair.k]
             # Selections stand in for branches, which would be mispredicted half of the time.
-            gain = pair.h - pair.price - 1e200 * (w[pair.k] >= upper[pair.k])
-            x = a if gain > most else x
-            most = gain if gain > most else most
-        if x < 0:
+            net_h = pair.h - pair.price - EXCLUDED * (w[pair.k] >= upper[pair.k])
+            receiver = a if net_h > most else receiver
+            most = net_h if net_h > most else most
+        if receiver < 0:
             return False
         # Only the donors with the steeper half of the slopes get a second-order look.
         for a in range(n_donors):
-            gain = active[donors[a]].h - active[donors[a]].price
-            least = gain if gain < least else least
-        m, n_donors = n_donors, 0
-        for a in range(m):
-            donors[n_donors] = donors[a]
-            n_donors += 2 * (active[donors[a]].h - active[donors[a]].price) < most + least
-        i, j, s = active[x].i, active[x].j, active[x].precision
-        self.state.response(G, i, j, u)
-        self.state.response(H, i, j, z)
-        g_x, h_x = s * (u[i] - u[j]), active[x].h
+            net_h = active[donors[a]].h - active[donors[a]].price
+            least = net_h if net_h < least else least
         for a in range(n_donors):
+            donors[n_steep] = donors[a]
+            n_steep += 2 * (active[donors[a]].h - active[donors[a]].price) < most + least
+        i, j, precision = active[receiver].i, active[receiver].j, active[receiver].precision
+        self.state.respond(i, j)
+        g_x, h_x = precision * (u[i] - u[j]), active[receiver].h
+        for a in range(n_steep):
             pair = active + donors[a]
             m, n = pair.i, pair.j
             slope = most - pair.h + pair.price
-            bend = g_x * pair.h + pair.precision * (
+            curvature = g_x * pair.h + pair.precision * (
                 h_x * (G[m * stride + m] + G[n * stride + n] - 2 * G[m * stride + n])
-                - 2 * s * (u[m] - u[n]) * (z[m] - z[n])
+                - 2 * precision * (u[m] - u[n]) * (z[m] - z[n])
             )
             if self.priced:
-                bend += self.penalty * (2 - (i == m or i == n or j == m or j == n))
-            bend = fabs(bend) + 1e-9 * fabs(slope) + 1e-300
-            step = min((slope + fabs(slope)) / (4 * bend), w[pair.k] - lower[pair.k])
-            gain = step * (slope - bend * step)
-            pair.bend = bend
-            y = donors[a] if gain > best else y
+                curvature += self.penalty * (2 - (i == m or i == n or j == m or j == n))
+            pair.curvature = curvature = fabs(curvature) + LEAST_CURVATURE * fabs(slope) + TINY
+            step = min((slope + fabs(slope)) / (4 * curvature), w[pair.k] - lower[pair.k])
+            gain = step * (slope - curvature * step)
+            donor = donors[a] if gain > best else donor
             best = gain if gain > best else best
-        self.state.meter.work += 150 + 4 * self.n_active + 8 * n_donors
-        if y < 0:
+        self.state.meter.work += 150 + 4 * self.n_active + 8 * n_steep
+        return donor >= 0 and self.transfer(
+            active + receiver, active + donor, most - active[donor].h + active[donor].price
+        )
+
+    cdef bint transfer(self, ActivePair* x, ActivePair* y, double slope) except -1 nogil:
+        """Move the best mass t from y to x, if any. The state's `Gx` must be that of x.
+
+        It gains (slope t - curvature t^2) / (1 + (g_x - g_y) t - det t^2).
+        """
+        cdef double* w = self.box.w
+        cdef const double* u = &self.state.Gx[0]
+        cdef double g_x = x.precision * (u[x.i] - u[x.j]), g_xy = u[y.i] - u[y.j]
+        cdef double g_y = y.precision * g_of(self.state, y.i, y.j)
+        cdef double det = g_x * g_y - x.precision * y.precision * g_xy * g_xy
+        # The gain is greatest where quadratic t^2 - 2 curvature t + slope = 0.
+        cdef double quadratic = slope * det - y.curvature * (g_x - g_y)
+        cdef double root = sqrt(max(0, y.curvature * y.curvature - slope * quadratic))
+        cdef double stock = w[y.k] - self.box.lower[y.k], room = self.box.upper[x.k] - w[x.k]
+        cdef double step = min(slope / (y.curvature + root), stock, room)
+        cdef Move move
+        if step * g_y > MOST_OF_BRIDGE and (
+            step * x.precision * y.precision * g_xy * g_xy < REST_OF_BRIDGE * g_y
+        ):
+            step *= MOST_OF_BRIDGE
+        if not step > LEAST_STEP:
             return False
-        # Moving mass t gains (slope t - curve t^2) / (1 + (g_x - g_y) t - det t^2).
-        pair = active + y
-        m, n, t, curve = pair.i, pair.j, pair.precision, pair.bend
-        x, y = active[x].k, pair.k
-        g_y, g_xy = t * g_of(self.state, m, n), u[m] - u[n]
-        slope = most - pair.h + pair.price
-        bend = slope * (g_x * g_y - s * t * g_xy * g_xy) - curve * (g_x - g_y)
-        step = slope / (curve + sqrt(max(0, curve * curve - slope * bend)))
-        step = min(step, w[y] - self.box.lower[y], self.box.upper[x] - w[x])
-        if step * g_y > 0.99 and step * s * t * g_xy * g_xy < 0.01 * g_y:
-            step *= 0.99  # the donor is almost a bridge; emptying it at once would lose digits
-        if not step > 1e-14:
-            return False
-        w[x] = self.box.upper[x] if step == self.box.upper[x] - w[x] else w[x] + step
-        w[y] = self.box.lower[y] if step == w[y] - self.box.lower[y] else w[y] - step
-        self.uses[i] += step
-        self.uses[j] += step
-        self.uses[m] -= step
-        self.uses[n] -= step
+        w[x.k] = self.box.upper[x.k] if step == room else w[x.k] + step
+        w[y.k] = self.box.lower[y.k] if step == stock else w[y.k] - step
+        self.uses[x.i] += step
+        self.uses[x.j] += step
+        self.uses[y.i] -= step
+        self.uses[y.j] -= step
         move.size = 0
-        add_term(&move, i, j, step)
-        add_term(&move, m, n, -step)
+        add_term(&move, x.i, x.j, step)
+        add_term(&move, y.i, y.j, -step)
         self.state.apply(&move)
         return True
 
@@ -332,27 +353,26 @@ cdef class Relaxation:
 
         A bound that clearly will not reach `cutoff` is refined only to a relative `accuracy`.
         """
-        cdef Py_ssize_t i, turn, v = self.state.v
+        cdef Py_ssize_t turn, v = self.state.v
         cdef double estimate
         cdef bint stalled = False
-        self.fit()
+        self.project()
         self.load()
-        self.penalty = 0.25 * min(self.state.psi, cutoff) * v / (self.n_slides * self.n_slides)
+        self.penalty = PENALTY * min(self.state.psi, cutoff) * v / (self.n_slides * self.n_slides)
         estimate = self.bound(False)
         if estimate >= cutoff:
             estimate = self.bound(True)
             if estimate >= cutoff:
                 return estimate
-        for turn in range(20 * v + self.n_free):
+        for turn in range(TURNS * v + self.n_free):
             if estimate >= cutoff or self.state.meter.work > stop:
                 break
             if fabs(self.state.psi - estimate) < min(
-                5 * (cutoff - self.state.psi), accuracy * self.state.psi
+                GAP_TO_ROOM * (cutoff - self.state.psi), accuracy * self.state.psi
             ):
                 break
             if self.priced and turn % v == v - 1:
-                for i in range(v):
-                    self.box.multiplier[i] = self.price[i]
+                memcpy(self.box.multiplier, &self.price[0], v * sizeof(double))
             elif self.exchange():
                 stalled = False
             elif stalled and not self.priced:
@@ -368,7 +388,7 @@ cdef class Relaxation:
         """Drop the counts that would alone lift the bound to `cutoff`."""
         cdef double slack = self.ceiling - self.dual * self.dual / cutoff, cost, reach
         cdef Py_ssize_t a, k
-        slack += 1e-12 * self.ceiling
+        slack += CEILING_ERROR * self.ceiling
         for a in range(self.n_free):
             k = self.free[a]
             cost = fabs(self.h[k] - self.level)

@@ -3,7 +3,9 @@ from .meter cimport Meter
 from .arrays cimport ProblemArrays, NullSpace
 
 cdef enum:
-    MOST_TERMS = 4
+    MOST_TERMS = 4  # enough to replace two slides at once
+
+cdef double LEAST_SLACK
 
 
 # Slides to add (positive amounts, which come first) and to drop, as one change.
@@ -14,9 +16,17 @@ cdef struct Move:
     double amount[MOST_TERMS]
 
 
+# One slide's share of an update: G -= outer(a, u) and H -= outer(a, z) + outer(c, u).
+cdef struct Term:
+    double* u
+    double* z
+    double* a
+    double* c
+
+
 cdef class State:
-    cdef ProblemArrays space
-    cdef NullSpace span
+    cdef ProblemArrays arrays
+    cdef NullSpace null
     cdef readonly Meter meter
     cdef bint dye
     # Treatments; those plus the dye; the side of the square blocks of `work`; G's stride.
@@ -32,21 +42,23 @@ cdef class State:
     cdef double[:, ::1] G, H
     cdef double psi, ridge
     # Whether to keep the ridge even while the design is nonsingular.
-    cdef bint cushioned
+    cdef bint keep_ridge
 
-    cdef double[:, ::1] work, basis, root, terms, edges
+    cdef double[:, ::1] work, basis, root, terms
+    # The results of `respond`; a slide in the basis's coordinates; the vectors of a Scan.
+    cdef double[::1] Gx, Hx, coordinates, zeros, g_row, g_col, h_row, h_col
     cdef Py_ssize_t[::1] top
-    cdef double peak, pending_gain
-    cdef Py_ssize_t age
-    cdef bint fragile
+    cdef double peak_psi, pending_gain
+    cdef Py_ssize_t n_updates
+    cdef bint singular
     cdef readonly double criterion
 
     cdef void clear(self) noexcept nogil
     cdef void put(self, Py_ssize_t red, Py_ssize_t green, double amount) noexcept nogil
     cdef int read(self, const long long[:, ::1] pairs, const double[::1] counts) except -1
-    cdef bint survey(self, Py_ssize_t without) noexcept nogil
+    cdef bint estimable(self, Py_ssize_t without) noexcept nogil
     cdef int refresh(self) except -1 nogil
-    cdef int settle(self) except -1 nogil
+    cdef int refactorise(self) except -1 nogil
     cdef double evaluate(self) except -1 nogil
     cdef double dual_value(self) noexcept nogil
     cdef void mirror(self) noexcept nogil
@@ -59,7 +71,14 @@ cdef class State:
     cdef void response(
         self, const double* matrix, Py_ssize_t red, Py_ssize_t green, double* out
     ) noexcept nogil
+    cdef void respond(self, Py_ssize_t red, Py_ssize_t green) noexcept nogil
     cdef int assemble(self) except -1 nogil
+
+
+cdef inline Term term_of(State s, int t) noexcept nogil:
+    """Find a term of the move just prepared: four rows, in the order that `loops.update` reads."""
+    cdef double* u = &s.terms[4 * t, 0]
+    return Term(u, u + s.stride, u + 2 * s.stride, u + 3 * s.stride)
 
 
 cdef inline double entry(

@@ -16,21 +16,30 @@ from .arrays cimport check_slides
 # Added to the diagonal while a design may be singular, so that G exists and an effect that
 # cannot be estimated shows as a huge criterion. No reported value includes it.
 cdef double RIDGE = 1e-6
+# This share of a diagonal entry is added too, or a large entry would round the ridge away.
+cdef double RELATIVE_RIDGE = 1e-14
 # A drop that leaves less than this share of a direction's information makes it singular.
-cdef double LEAST_SLACK = 1e-8
+LEAST_SLACK = 1e-8
+# Updates keep the rounding error of the largest psi, so refactorise once it has fallen this much,
+# or after this many updates (and more for large n, where it costs more). A ridge magnifies errors.
+cdef enum:
+    MOST_FALL = 8
+    MOST_UPDATES = 2000
+    MORE_PER_ROW = 16
+    MOST_RIDGE_UPDATES = 100
 
 
 cdef class State:
     """Counts on pairs, with the matrices that score any change to them in O(1)."""
 
-    def __init__(self, ProblemArrays space not None, bint dye, poll=None):
-        cdef Py_ssize_t v = space.v, r = space.n_coordinates
-        cdef Py_ssize_t q = space.width
-        self.space = space
+    def __init__(self, ProblemArrays arrays not None, bint dye, poll=None):
+        cdef Py_ssize_t v = arrays.v, r = arrays.n_coordinates
+        cdef Py_ssize_t q = arrays.width
+        self.arrays = arrays
         self.dye = dye
-        self.cushioned = not space.complete
+        self.keep_ridge = not arrays.complete
         self.meter = Meter()
-        self.span = NullSpace(space, dye)
+        self.null = NullSpace(arrays, dye)
         self.v = v
         self.n = v + dye
         self.side = padded(max(v, r) + dye)
@@ -38,17 +47,19 @@ cdef class State:
         self.red, self.green = ends[0], ends[1]
         self.count = np.empty(v * v)
         self.slot = np.zeros((v, v), dtype=np.intc)
-        cdef double[:, ::1] rows = aligned_zeros(2 * self.side + 4 + 4 * MOST_TERMS, self.side)
+        cdef double[:, ::1] rows = aligned_zeros(2 * self.side + 8 + 4 * MOST_TERMS, self.side)
         self.G, rows = rows[:self.side], rows[self.side:]
         self.H, rows = rows[:self.side], rows[self.side:]
-        self.edges, self.terms = rows[:4], rows[4:]
+        self.Gx, self.Hx, self.coordinates, self.zeros = rows[0], rows[1], rows[2], rows[3]
+        self.g_row, self.g_col, self.h_row, self.h_col = rows[4], rows[5], rows[6], rows[7]
+        self.terms = rows[8:]
         self.stride = self.G.shape[1]
         self.work = aligned_zeros(self.side, 2 * self.side + q)
         self.top = np.zeros(self.work.shape[1] // 8, dtype=np.intp)
-        self.root = space.root
-        if space.reduced:
+        self.root = arrays.root
+        if arrays.reduced:
             self.basis = aligned_zeros(self.side, self.side)
-            self.basis[:v, :r] = space.basis
+            self.basis[:v, :r] = arrays.basis
             if dye:
                 self.basis[v, r] = 1
             self.root = aligned_zeros(self.side, q)
@@ -56,7 +67,7 @@ cdef class State:
             add_product(
                 &self.root[0, 0], self.root.shape[1], 1,
                 Panel(&self.basis[0, 0], self.stride, self.side, NULL),
-                Panel(&space.root[0, 0], space.root.shape[1], q, NULL), 0, v, WHOLE, self.meter,
+                Panel(&arrays.root[0, 0], arrays.root.shape[1], q, NULL), 0, v, WHOLE, self.meter,
             )
         self.meter.poll = poll
 
@@ -98,34 +109,33 @@ cdef class State:
 
     # Computing afresh
 
-    cdef bint survey(self, Py_ssize_t without) noexcept nogil:
+    cdef bint estimable(self, Py_ssize_t without) noexcept nogil:
         """Tell whether the pairs, less the one at place `without`, estimate every effect."""
         cdef Py_ssize_t k
-        self.span.reset()
+        self.null.reset()
         for k in range(self.size):
-            if self.span.full():
+            if self.null.full():
                 break
             if k != without:
-                self.span.add(self.red[k], self.green[k])
+                self.null.add(self.red[k], self.green[k])
                 self.meter.work += 20 + self.n
-        return self.span.estimable()
+        return self.null.estimable()
 
     cdef int assemble(self) except -1 nogil:
         """Fill `work` with [Z'LZ | Z' | Z'B], less the coordinates that are left out."""
-        cdef Py_ssize_t i, j, k, side = self.side, width = self.span.width
-        cdef Py_ssize_t q = self.space.width
+        cdef Py_ssize_t i, j, k, side = self.side, width = self.null.width
+        cdef Py_ssize_t q = self.arrays.width
         cdef double s
-        cdef double* x = &self.terms[0, 0]
-        cdef double* zeros = &self.terms[1, 0]
+        cdef double* x = &self.coordinates[0]
+        cdef double* zeros = &self.zeros[0]
         memset(&self.work[0, 0], 0, side * self.work.shape[1] * sizeof(double))
-        if self.space.reduced:
+        if self.arrays.reduced:
             # G = L @ Z for the moment
             memset(&self.G[0, 0], 0, side * self.stride * sizeof(double))
-            memset(zeros, 0, side * sizeof(double))
         for k in range(self.size):
             i, j = self.red[k], self.green[k]
-            s = self.count[k] / self.space.variance(i, j)
-            if self.space.reduced:
+            s = self.count[k] / self.arrays.variance(i, j)
+            if self.arrays.reduced:
                 memcpy(x, &self.basis[self.v, 0] if self.dye else zeros, side * sizeof(double))
                 loops.add_difference(x, 1, &self.basis[i, 0], &self.basis[j, 0], width)
                 loops.add_difference(&self.G[i, 0], s, x, zeros, width)
@@ -142,7 +152,7 @@ cdef class State:
                 self.work[i, self.v] += s
                 self.work[j, self.v] -= s
                 self.work[self.v, self.v] += s
-        if self.space.reduced:
+        if self.arrays.reduced:
             add_product(
                 &self.work[0, 0], self.work.shape[1], 1,
                 Panel(&self.basis[0, 0], self.stride, padded(width), NULL),
@@ -150,27 +160,27 @@ cdef class State:
                 self.meter,
             )
         for i in range(width):
-            if (i == 0) if self.ridge else not self.span.determined[i]:
+            if (i == 0) if self.ridge else not self.null.determined[i]:
                 self.work[i, i] = 0
                 continue
             if self.ridge:
-                self.work[i, i] += self.ridge + 1e-14 * self.work[i, i]
-            if self.space.reduced:
+                self.work[i, i] += self.ridge + RELATIVE_RIDGE * self.work[i, i]
+            if self.arrays.reduced:
                 for j in range(self.n):
                     self.work[i, side + j] = self.basis[j, i]
             else:
                 self.work[i, side + i] = 1
-            if i < self.space.n_coordinates:
+            if i < self.arrays.n_coordinates:
                 memcpy(&self.work[i, 2 * side], &self.root[i, 0], q * sizeof(double))
         return self.meter.spend(4 * self.size + side * side)
 
     cdef int refresh(self) except -1 nogil:
-        """Compute G, H and psi from the counts, with the last survey's rank or the ridge.
+        """Compute G, H and psi from the counts, with the ridge or the rank found by `estimable`.
 
         It leaves V = B'G in the first block of `work`.
         """
-        cdef Py_ssize_t i, side = self.side, rows = padded(self.span.width), n = padded(self.n)
-        cdef Py_ssize_t q = self.space.width
+        cdef Py_ssize_t i, side = self.side, rows = padded(self.null.width), n = padded(self.n)
+        cdef Py_ssize_t q = self.arrays.width
         cdef Panel whole = Panel(&self.work[0, 0], self.work.shape[1], 2 * side + q, &self.top[0])
         cdef Panel W = columns(whole, side, n), Y = columns(whole, 2 * side, q)
         cdef Panel V = Panel(whole.data, whole.stride, n, NULL)
@@ -192,23 +202,23 @@ cdef class State:
         add_product(&self.H[0, 0], self.stride, 1, V, V, 0, q, LOWER, self.meter)
         if self.n <= WHOLE_UP_TO:
             self.mirror()
-        self.peak = self.psi
-        self.age = 0
+        self.peak_psi = self.psi
+        self.n_updates = 0
         return 0
 
-    cdef int settle(self) except -1 nogil:
+    cdef int refactorise(self) except -1 nogil:
         """Refresh for a run of updates, with a ridge if the design is or may become singular."""
-        self.ridge = 0 if not self.cushioned and self.survey(-1) else RIDGE
+        self.ridge = 0 if not self.keep_ridge and self.estimable(-1) else RIDGE
         return self.refresh()
 
     cdef double dual_value(self) noexcept nogil:
         """Compute tr(VB) just after a refresh. It is psi, but for the V that H was made from."""
-        cdef Py_ssize_t i, e, q = self.space.width
+        cdef Py_ssize_t i, e, q = self.arrays.width
         cdef double total = 0, part
         for e in range(q):
             part = 0
             for i in range(self.v):
-                part += self.work[e, i] * self.space.root[i, e]
+                part += self.work[e, i] * self.arrays.root[i, e]
             total += part
         return total
 
@@ -217,9 +227,9 @@ cdef class State:
 
         2 tr(VB) - tr(VLV') has an error of only second order in the error of V.
         """
-        cdef bint estimable = self.survey(-1)
-        cdef Py_ssize_t i, j, k, e, q = self.space.width
-        cdef double energy = 0, part, x
+        cdef bint estimable = self.estimable(-1)
+        cdef Py_ssize_t i, j, k, e, q = self.arrays.width
+        cdef double energy = 0, part, x, value
         self.ridge = 0
         self.refresh()
         if not estimable:
@@ -228,12 +238,12 @@ cdef class State:
             part = 0
             for k in range(self.size):
                 i, j = self.red[k], self.green[k]
-                x = self.work[e, i] - self.work[e, j] + (self.work[e, self.v] if self.dye else 0)
-                part += x * x * self.count[k] / self.space.variance(i, j)
+                x = along(self, &self.work[e, 0], i, j)
+                part += x * x * self.count[k] / self.arrays.variance(i, j)
             energy += part
             self.meter.spend(2 * self.size)
-        x = 2 * self.dual_value() - energy
-        return x if x > 0 else INFINITY
+        value = 2 * self.dual_value() - energy
+        return value if value > 0 else INFINITY
 
     cdef void mirror(self) noexcept nogil:
         """Fill in the upper triangles of G and H."""
@@ -247,19 +257,16 @@ cdef class State:
         cdef double g[MOST_TERMS][MOST_TERMS]
         cdef double h[MOST_TERMS][MOST_TERMS]
         cdef double total = 0, variance, beta, x, y
+        cdef Py_ssize_t i, j
         cdef int t, a, b
         for a in range(move.size):
-            g[a][a] = g_of(self, move.red[a], move.green[a])
-            h[a][a] = h_of(self, move.red[a], move.green[a])
+            i, j = move.red[a], move.green[a]
+            g[a][a], h[a][a] = g_of(self, i, j), h_of(self, i, j)
             for b in range(a):
-                g[a][b] = cross(
-                    self, &self.G[0, 0], move.red[a], move.green[a], move.red[b], move.green[b]
-                )
-                h[a][b] = cross(
-                    self, &self.H[0, 0], move.red[a], move.green[a], move.red[b], move.green[b]
-                )
+                g[a][b] = cross(self, &self.G[0, 0], i, j, move.red[b], move.green[b])
+                h[a][b] = cross(self, &self.H[0, 0], i, j, move.red[b], move.green[b])
         for t in range(move.size):
-            variance = self.space.variance(move.red[t], move.green[t]) / move.amount[t]
+            variance = self.arrays.variance(move.red[t], move.green[t]) / move.amount[t]
             if not 1 + g[t][t] / variance > LEAST_SLACK:
                 return -INFINITY
             beta = 1 / (variance + g[t][t])
@@ -292,36 +299,40 @@ cdef class State:
             for k in range(self.n):
                 out[k] += matrix[self.v * s + k]
 
+    cdef void respond(self, Py_ssize_t red, Py_ssize_t green) noexcept nogil:
+        """Compute `Gx` and `Hx` for a slide."""
+        self.response(&self.G[0, 0], red, green, &self.Gx[0])
+        self.response(&self.H[0, 0], red, green, &self.Hx[0])
+
     cdef void prepare(self, const Move* move) noexcept nogil:
         """Write each term's u = Gx, z = Hx, a = beta u and c = beta (z - h a) to `terms`."""
-        cdef Py_ssize_t i, j, k, s = self.stride
+        cdef Py_ssize_t i, j, k
         cdef int t, earlier
         cdef double g, h, beta, variance
-        cdef double* u
-        cdef const double* old
+        cdef Term term, old
         self.pending_gain = 0
-        self.fragile = False
+        self.singular = False
         for t in range(move.size):
             i, j = move.red[t], move.green[t]
-            u = &self.terms[4 * t, 0]
-            self.response(&self.G[0, 0], i, j, u)
-            self.response(&self.H[0, 0], i, j, u + s)
+            term = term_of(self, t)
+            self.response(&self.G[0, 0], i, j, term.u)
+            self.response(&self.H[0, 0], i, j, term.z)
             for earlier in range(t):
-                old = &self.terms[4 * earlier, 0]
-                g = along(self, old, i, j)
-                h = along(self, old + s, i, j)
+                old = term_of(self, earlier)
+                g = along(self, old.u, i, j)
+                h = along(self, old.z, i, j)
                 for k in range(self.n):
-                    u[k] -= g * old[2 * s + k]
-                    u[s + k] -= h * old[2 * s + k] + g * old[3 * s + k]
-            g = along(self, u, i, j)
-            h = along(self, u + s, i, j)
-            variance = self.space.variance(i, j) / move.amount[t]
+                    term.u[k] -= g * old.a[k]
+                    term.z[k] -= h * old.a[k] + g * old.c[k]
+            g = along(self, term.u, i, j)
+            h = along(self, term.z, i, j)
+            variance = self.arrays.variance(i, j) / move.amount[t]
             beta = 1 / (variance + g)
-            self.fragile |= not 1 + g / variance > LEAST_SLACK
+            self.singular |= not 1 + g / variance > LEAST_SLACK
             self.pending_gain += beta * h
             for k in range(self.n):
-                u[2 * s + k] = beta * u[k]
-                u[3 * s + k] = beta * (u[s + k] - h * beta * u[k])
+                term.a[k] = beta * term.u[k]
+                term.c[k] = beta * (term.z[k] - h * beta * term.u[k])
         self.meter.work += move.size * (20 + 3 * self.n)
 
     cdef int commit(self, const Move* move) except -1 nogil:
@@ -330,15 +341,15 @@ cdef class State:
         for t in range(move.size):
             self.put(move.red[t], move.green[t], move.amount[t])
         self.psi -= self.pending_gain
-        self.peak = max(self.peak, self.psi)
-        self.age += move.size
-        if self.fragile or not 8 * self.psi > self.peak or self.age > (
-            100 + self.n if self.ridge else 2000 + 16 * self.n
+        self.peak_psi = max(self.peak_psi, self.psi)
+        self.n_updates += move.size
+        if self.singular or not MOST_FALL * self.psi > self.peak_psi or self.n_updates > (
+            MOST_RIDGE_UPDATES + self.n if self.ridge else MOST_UPDATES + MORE_PER_ROW * self.n
         ):
-            return self.settle()
+            return self.refactorise()
         for t in range(0, move.size, 2):
             loops.update(
-                &self.G[0, 0], &self.H[0, 0], self.stride, self.n, &self.terms[4 * t, 0],
+                &self.G[0, 0], &self.H[0, 0], self.stride, self.n, term_of(self, t).u,
                 min(2, move.size - t),
             )
         return self.meter.spend((1 + move.size) * self.n * (1 + 0.08 * self.n))
@@ -352,17 +363,17 @@ cdef class State:
         cdef Scan scan
         cdef Py_ssize_t i, v = self.v
         for i in range(v):
-            self.edges[0, i], self.edges[2, i] = self.G[i, i], self.H[i, i]
+            self.g_row[i], self.h_row[i] = self.G[i, i], self.H[i, i]
         for i in range(v if self.dye else 0):
-            self.edges[1, i] = self.G[i, i] - 2 * direction * self.G[v, i]
-            self.edges[3, i] = self.H[i, i] - 2 * direction * self.H[v, i]
-            self.edges[0, i] += self.G[v, v] + 2 * direction * self.G[v, i]
-            self.edges[2, i] += self.H[v, v] + 2 * direction * self.H[v, i]
+            self.g_col[i] = self.G[i, i] - 2 * direction * self.G[v, i]
+            self.h_col[i] = self.H[i, i] - 2 * direction * self.H[v, i]
+            self.g_row[i] += self.G[v, v] + 2 * direction * self.G[v, i]
+            self.h_row[i] += self.H[v, v] + 2 * direction * self.H[v, i]
         scan.G, scan.H, scan.stride, scan.n = &self.G[0, 0], &self.H[0, 0], self.stride, v
-        scan.variance = &self.space.variances[0, 0]
-        scan.variance_stride = self.space.variance_stride
-        scan.g_row, scan.g_col = &self.edges[0, 0], &self.edges[self.dye, 0]
-        scan.h_row, scan.h_col = &self.edges[2, 0], &self.edges[2 + self.dye, 0]
+        scan.variance = &self.arrays.variances[0, 0]
+        scan.variance_stride = self.arrays.variance_stride
+        scan.g_row, scan.g_col = &self.g_row[0], &self.g_col[0] if self.dye else &self.g_row[0]
+        scan.h_row, scan.h_col = &self.h_row[0], &self.h_col[0] if self.dye else &self.h_row[0]
         scan.u = scan.z = NULL
         scan.u_shift = scan.z_shift = scan.slack = scan.h_drop = 0
         return scan
@@ -373,7 +384,7 @@ cdef class State:
         """Take counts on (red, green) pairs, and compute `criterion` and the matrices afresh."""
         self.read(pairs, counts)
         with nogil:
-            self.criterion = self.evaluate() * self.space.scale
+            self.criterion = self.evaluate() * self.arrays.scale
 
     def change(self, const long long[:, ::1] pairs not None, const double[::1] amounts not None):
         """Update a nonsingular design by up to four terms; return the gain predicted in O(1)."""
@@ -388,8 +399,8 @@ cdef class State:
         cdef double gain = self.gain(&move)
         if gain > -INFINITY:
             self.apply(&move)
-            self.criterion = self.psi * self.space.scale
-        return gain * self.space.scale
+            self.criterion = self.psi * self.arrays.scale
+        return gain * self.arrays.scale
 
     def counts(self):
         """List the pairs in use, and the count on each."""
@@ -400,19 +411,19 @@ cdef class State:
     @property
     def rank(self):
         """The rank of the information matrix at the last load."""
-        return self.span.rank
+        return self.null.rank
 
     def null_space(self):
         """List the directions that the slides of the last load cannot see."""
-        return self.span.null_space()
+        return self.null.null_space()
 
     def covariance(self):
         """Copy G."""
-        return symmetric_copy(self.G, self.n, self.space.variance_scale)
+        return symmetric_copy(self.G, self.n, self.arrays.variance_scale)
 
     def sensitivity(self):
         """Copy H."""
-        return symmetric_copy(self.H, self.n, self.space.scale * self.space.variance_scale)
+        return symmetric_copy(self.H, self.n, self.arrays.scale * self.arrays.variance_scale)
 
 
 cdef symmetric_copy(const double[:, ::1] lower, Py_ssize_t n, double scale):

@@ -10,12 +10,21 @@ from .random cimport random_bits
 from .loops cimport Scan, aligned_zeros, loops
 from .design_state cimport DesignState, BestDesign
 from .arrays cimport check_slides
-from .state cimport Move, add_term, g_of, h_of
+from .state cimport LEAST_SLACK, Move, add_term, g_of, h_of
 
 # Changes within this share of each other are tied, and the earlier pair wins.
 cdef double TIE = 1e-9
+# A later start must win by this share of TIE, which is still far more than rounding error.
+cdef double BETTER = 0.1
+# The bar starts this share below a leader's gain, so that the pairs tied with it are seen.
+cdef double LEADER_MARGIN = 1e-6
+# Shares of psi: a gain too small to be trusted as a bar, and the rounding error of a loss.
+cdef double LEAST_GAIN = 1e-9, ROUNDING = 1e-14
+# Rounding can disguise a bridge when variances differ widely: test the rank below this slack.
+cdef double NEAR_BRIDGE = 1e-3
 cdef enum:
-    LEADERS = 8
+    LEADERS = 8  # few, since each pass scores them all again
+    MOST_HASH_BITS = 21  # holds the table of visited designs to 32 MB
 
 
 cdef inline double addition_gain(const Scan* s, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
@@ -40,9 +49,9 @@ cdef inline Py_ssize_t next_column(
 
 @cython.final
 cdef class Stepper:
-    """Steps a plan that has no dye effect to the number of slides in its rules."""
+    """Steps a design that has no dye effect to the number of slides in its limits."""
 
-    cdef DesignState plan
+    cdef DesignState state
     cdef readonly BestDesign best
     #: The size of the start that led to `best`.
     cdef readonly Py_ssize_t start
@@ -57,39 +66,39 @@ cdef class Stepper:
     cdef double[:, ::1] open_pairs
     cdef bint masked
 
-    def __init__(self, DesignState plan not None):
-        if plan.dye:
+    def __init__(self, DesignState state not None):
+        if state.dye:
             raise ValueError("stepping ignores colours")
-        self.plan = plan
-        self.best = BestDesign(plan.v)
+        self.state = state
+        self.best = BestDesign(state.v)
         self.visited = np.zeros(1, dtype=np.uint64)
-        self.masked = plan.rules.max_repeats < INFINITY
+        self.masked = state.limits.max_repeats < INFINITY
         if self.masked:
-            self.open_pairs = aligned_zeros(plan.v, plan.v)
+            self.open_pairs = aligned_zeros(state.v, state.v)
 
     cdef double room(self, Py_ssize_t i, Py_ssize_t j, bint heed_caps) noexcept nogil:
-        cdef double room = self.plan.room(i, j)
+        cdef double room = self.state.room(i, j)
         if heed_caps:
-            room = min(room, self.plan.rules.max_uses[i] - self.plan.uses[i])
-            room = min(room, self.plan.rules.max_uses[j] - self.plan.uses[j])
+            room = min(room, self.state.limits.max_uses[i] - self.state.uses[i])
+            room = min(room, self.state.limits.max_uses[j] - self.state.uses[j])
         return room
 
     cdef bint find_addition(self, Move* move, bint heed_caps) noexcept nogil:
-        cdef Scan scan = self.plan.scan(1)
+        cdef Scan scan = self.state.scan(1)
         cdef Py_ssize_t i, j, k
-        cdef double bar = -self.plan.psi, gain
+        cdef double bar = -self.state.psi, gain
         if self.masked:
             scan.variance, scan.variance_stride = &self.open_pairs[0, 0], self.open_pairs.shape[1]
-        if heed_caps and self.plan.rules.capped:
+        if heed_caps and self.state.limits.capped:
             for i in range(scan.n):
-                if self.plan.uses[i] >= self.plan.rules.max_uses[i]:
-                    self.plan.edges[2, i] = -INFINITY  # H[i, i], as the pass reads it
+                if self.state.uses[i] >= self.state.limits.max_uses[i]:
+                    self.state.h_row[i] = -INFINITY
         for k in range(min(self.n_leaders, LEADERS)):
             i, j = self.leaders[k][0], self.leaders[k][1]
-            gain = addition_gain(&scan, i, j) * (1 - 1e-6)
+            gain = addition_gain(&scan, i, j) * (1 - LEADER_MARGIN)
             bar = gain if gain > bar else bar
-        if bar < 1e-9 * self.plan.psi:
-            bar = -self.plan.psi
+        if bar < LEAST_GAIN * self.state.psi:
+            bar = -self.state.psi
         move.size = 0
         i = loops.next_row(&scan, 0, bar)
         while i < scan.n:
@@ -103,9 +112,9 @@ cdef class Stepper:
                     self.leaders[k][0], self.leaders[k][1] = i, j
                     self.n_leaders += 1
                 j = next_column(&scan, i, j + 1, bar)
-            self.plan.meter.work += 2 * i
+            self.state.meter.work += 2 * i
             i = loops.next_row(&scan, i + 1, bar)
-        self.plan.meter.work += 50 + 0.15 * scan.n * scan.n
+        self.state.meter.work += 50 + 0.15 * scan.n * scan.n
         if not move.size and self.n_leaders:
             # Rounding can put a leader below its own bar.
             self.n_leaders = 0
@@ -114,15 +123,15 @@ cdef class Stepper:
 
     cdef bint find_removal(self, Move* move) noexcept nogil:
         cdef Py_ssize_t i, j, k
-        cdef double least = INFINITY, slack, h, tie = 1e-14 * self.plan.psi
+        cdef double least = INFINITY, slack, h, tie = ROUNDING * self.state.psi
         move.size = 0
-        for k in range(self.plan.size):
-            i, j = self.plan.red[k], self.plan.green[k]
-            slack = self.plan.space.variance(i, j) - g_of(self.plan, i, j)
-            h = max(0, h_of(self.plan, i, j))
-            if not slack > 1e-8 * self.plan.space.variance(i, j):
+        for k in range(self.state.size):
+            i, j = self.state.red[k], self.state.green[k]
+            slack = self.state.arrays.variance(i, j) - g_of(self.state, i, j)
+            h = max(0, h_of(self.state, i, j))
+            if not slack > LEAST_SLACK * self.state.arrays.variance(i, j):
                 continue
-            if h > (least * (1 + TIE) + tie) * slack or self.plan.free_count(k) < 1:
+            if h > (least * (1 + TIE) + tie) * slack or self.state.free_count(k) < 1:
                 continue
             if (
                 move.size == 0
@@ -130,24 +139,23 @@ cdef class Stepper:
                 or i < move.red[0]
                 or (i == move.red[0] and j < move.green[0])
             ):
-                # Rounding can disguise a bridge when variances differ widely.
-                if slack < 1e-3 * self.plan.space.variance(i, j) and not (
-                    self.plan.ridge or self.plan.count[k] > 1 or self.plan.survey(k)
+                if slack < NEAR_BRIDGE * self.state.arrays.variance(i, j) and not (
+                    self.state.ridge or self.state.count[k] > 1 or self.state.estimable(k)
                 ):
                     continue
                 move.size = 0
                 add_term(move, i, j, -1)
             least = min(least, h / slack)
-        self.plan.meter.work += 4 * self.plan.size
+        self.state.meter.work += 4 * self.state.size
         return move.size
 
     cdef void mask(self, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
         self.open_pairs[i, j] = self.open_pairs[j, i] = (
-            self.plan.space.variance(i, j) if self.plan.room(i, j) >= 1 else INFINITY
+            self.state.arrays.variance(i, j) if self.state.room(i, j) >= 1 else INFINITY
         )
 
-    cdef void note(self, Py_ssize_t i, Py_ssize_t j, double amount) noexcept nogil:
-        cdef uint64_t seed = i * self.plan.v + j
+    cdef void add_to_hash(self, Py_ssize_t i, Py_ssize_t j, double amount) noexcept nogil:
+        cdef uint64_t seed = i * self.state.v + j
         self.fingerprint += random_bits(&seed) * <uint64_t><long long>amount
 
     cdef bint revisits(self) noexcept nogil:
@@ -169,16 +177,16 @@ cdef class Stepper:
         Where the caps on uses leave no pair, it exceeds them, for a search to repair.
         """
         cdef Move move
-        cdef double missing = self.plan.rules.n_slides - self.plan.total
+        cdef double missing = self.state.limits.n_slides - self.state.total
         cdef Py_ssize_t i, j, k
         self.fingerprint = self.n_leaders = 0
-        for k in range(self.plan.size):
-            self.note(self.plan.red[k], self.plan.green[k], self.plan.count[k])
+        for k in range(self.state.size):
+            self.add_to_hash(self.state.red[k], self.state.green[k], self.state.count[k])
         if self.revisits():
             return False
-        self.plan.settle()
+        self.state.refactorise()
         if self.masked:
-            for i in range(self.plan.v):
+            for i in range(self.state.v):
                 for j in range(i):
                     self.mask(i, j)
         while missing:
@@ -191,10 +199,10 @@ cdef class Stepper:
                 )
             elif not self.find_addition(&move, False):
                 return False
-            self.note(move.red[0], move.green[0], move.amount[0])
+            self.add_to_hash(move.red[0], move.green[0], move.amount[0])
             if self.revisits():
                 return False
-            self.plan.apply(&move)
+            self.state.apply(&move)
             missing -= move.amount[0]
             if self.masked:
                 self.mask(move.red[0], move.green[0])
@@ -203,27 +211,27 @@ cdef class Stepper:
     def step(self, pairs, counts, double batch=0):
         """Step from one design; give the pairs and counts reached, or None if stuck."""
         cdef bint arrived
-        self.plan.read(pairs, counts)
+        self.state.read(pairs, counts)
         with nogil:
             arrived = self.walk(batch)
-        return self.plan.counts() if arrived else None
+        return self.state.counts() if arrived else None
 
     def step_from_each(self, const long long[:, ::1] slides not None, sizes):
         """Step from the first g `slides` for each g in `sizes`, and keep the best result."""
-        cdef Py_ssize_t size, k, n_slides = <Py_ssize_t>self.plan.rules.n_slides
+        cdef Py_ssize_t size, k, n_slides = <Py_ssize_t>self.state.limits.n_slides
         cdef double value
-        check_slides(slides, self.plan.v)
+        check_slides(slides, self.state.v)
         steps = sum([abs(size - n_slides) + 1 for size in sizes])
-        self.visited = np.zeros(2 << min(steps.bit_length(), 21), dtype=np.uint64)
+        self.visited = np.zeros(2 << min(steps.bit_length(), MOST_HASH_BITS), dtype=np.uint64)
         self.n_visited = 0
         for size in sizes:
             with nogil:
-                self.plan.clear()
+                self.state.clear()
                 for k in range(min(size, slides.shape[0])):
-                    self.plan.put(slides[k, 0], slides[k, 1], 1)
-                self.plan.meter.spend(4 * size)
+                    self.state.put(slides[k, 0], slides[k, 1], 1)
+                self.state.meter.spend(4 * size)
                 if self.walk(0):
-                    value = self.plan.judge() if self.plan.ridge else self.plan.psi
-                    if value < self.best.value * (1 - 0.1 * TIE):
-                        self.best.take(self.plan, value)
+                    value = self.state.judge() if self.state.ridge else self.state.psi
+                    if value < self.best.value * (1 - BETTER * TIE):
+                        self.best.take(self.state, value)
                         self.start = size
