@@ -45,7 +45,7 @@ cdef class LimitArrays:
 
 
 cdef class DesignState(State):
-    """A state whose counts are whole slides."""
+    """A state that also counts each treatment's uses, and knows the limits."""
 
     def __init__(
         self, ProblemArrays arrays not None, bint dye, LimitArrays limits not None, poll=None

@@ -123,6 +123,7 @@ cdef Py_ssize_t[::1] working_set(Iterate it, Py_ssize_t[::1] orbits):
     for o in range(it.n_orbits):
         size += it.mass[o] > 0
         wanting += it.mass[o] == 0 and it.ratio[o] > 1
+    # Enough newcomers for the set to grow geometrically, and few enough to keep a step cheap.
     cdef Py_ssize_t room = 2 * it.state.v + size // 2
     if wanting > room:
         bar = np.partition(np.where(np.equal(it.mass, 0), it.ratio, 0), -room)[it.n_orbits - room]
@@ -168,7 +169,7 @@ cdef double take_step(Iterate it, const Py_ssize_t[::1] orbits, double damping) 
                 it.floor = floor * after / before
             if it.evaluate() and it.value <= value * (1 + NOISE):
                 break
-            length /= 2 if attempt < 2 else 4
+            length /= 2 if attempt < 2 else 4  # halving usually serves; if not, the step is far off
         else:
             it.floor = floor
             for a in range(n):

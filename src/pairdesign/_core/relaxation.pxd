@@ -1,7 +1,6 @@
 cimport cython
 
-from .design_state cimport LimitArrays
-from .state cimport State
+from .design_state cimport DesignState, LimitArrays
 
 
 # Counts on the allowed pairs: lower <= w <= upper, with a multiplier per treatment.
@@ -25,7 +24,7 @@ cdef struct Candidate:
 
 @cython.final
 cdef class Relaxation:
-    cdef State state
+    cdef DesignState state
     cdef const long long[:, ::1] pairs
     # The number of pairs; the slides on them; the treatments' least and most uses by those.
     cdef Py_ssize_t m
@@ -41,7 +40,7 @@ cdef class Relaxation:
     # Storage for the Contenders that the last bound found.
     cdef double[::1] active
     cdef Py_ssize_t n_active
-    cdef double[::1] h, movable, uses, price
+    cdef double[::1] h, movable, lower_uses, price
     cdef double[:, ::1] candidates
     cdef double level, ceiling, dual, penalty, root_norm
 

@@ -44,7 +44,7 @@ cdef class Relaxation:
     ):
         cdef Py_ssize_t i
         check_slides(pairs, arrays.v)
-        self.state = State(arrays, False, poll)
+        self.state = DesignState(arrays, False, limits, poll)
         self.state.keep_ridge = True
         self.pairs = pairs
         self.m = pairs.shape[0]
@@ -59,7 +59,7 @@ cdef class Relaxation:
         self.h, self.movable = np.empty((2, self.m))
         self.active = np.empty(self.m * sizeof(ActivePair) // sizeof(double))
         self.candidates = np.empty((self.m, 2))
-        self.uses, self.price = np.zeros((2, arrays.v))
+        self.lower_uses, self.price = np.zeros((2, arrays.v))
         self.root_norm = sqrt(np.square(arrays.root).sum())
 
     cdef bint propagate(self) noexcept nogil:
@@ -67,18 +67,19 @@ cdef class Relaxation:
         cdef Py_ssize_t a, i, j, k
         cdef double* lower = self.box.lower
         cdef double* upper = self.box.upper
+        cdef double* uses = &self.lower_uses[0]
         cdef double lacking = 0, width = 0, room
         self.spare = self.n_slides
-        self.uses[:] = 0
+        self.lower_uses[:] = 0
         for k in range(self.m):
             if lower[k]:
                 self.spare -= lower[k]
-                self.uses[self.pairs[k, 0]] += lower[k]
-                self.uses[self.pairs[k, 1]] += lower[k]
+                uses[self.pairs[k, 0]] += lower[k]
+                uses[self.pairs[k, 1]] += lower[k]
         for i in range(self.state.v):
-            if self.uses[i] > self.most_uses[i]:
+            if uses[i] > self.most_uses[i]:
                 return False
-            lacking += max(0, self.least_uses[i] - self.uses[i])
+            lacking += max(0, self.least_uses[i] - uses[i])
         if lacking > 2 * self.spare:
             return False
         self.n_free = 0
@@ -88,7 +89,7 @@ cdef class Relaxation:
                 return False
             if self.priced:
                 i, j = self.pairs[k, 0], self.pairs[k, 1]
-                room = min(room, self.most_uses[i] - self.uses[i], self.most_uses[j] - self.uses[j])
+                room = min(room, self.most_uses[i] - uses[i], self.most_uses[j] - uses[j])
             upper[k] = lower[k] + room
             self.free[self.n_free] = k
             self.n_free += room > 0
@@ -153,12 +154,9 @@ cdef class Relaxation:
     cdef int load(self) except -1 nogil:
         cdef Py_ssize_t k
         self.state.clear()
-        self.uses[:] = 0
         for k in range(self.m):
             if self.box.w[k] > 0:
                 self.state.put(self.pairs[k, 0], self.pairs[k, 1], self.box.w[k])
-                self.uses[self.pairs[k, 0]] += self.box.w[k]
-                self.uses[self.pairs[k, 1]] += self.box.w[k]
         return self.state.refactorise()
 
     cdef double bound(self, bint rigorous) noexcept nogil:
@@ -171,12 +169,13 @@ cdef class Relaxation:
         cdef double* lower = self.box.lower
         cdef double* upper = self.box.upper
         cdef double* multiplier = self.box.multiplier
+        cdef const double* uses = &self.state.uses[0]
         cdef double slop = 2 * (self.state.arrays.width + 8) * DBL_EPSILON if rigorous else 0
         cdef double total = 0, paid = 0, lowest = INFINITY, trace = 0, above, below, limit, h, rise
         if self.priced:
             for i in range(v):
-                above = multiplier[i] + self.penalty * (self.uses[i] - self.most_uses[i])
-                below = multiplier[i] + self.penalty * (self.uses[i] - self.least_uses[i])
+                above = multiplier[i] + self.penalty * (uses[i] - self.most_uses[i])
+                below = multiplier[i] + self.penalty * (uses[i] - self.least_uses[i])
                 self.price[i] = above if above > 0 else min(0, below)
                 if self.price[i]:
                     limit = self.most_uses[i] if above > 0 else self.least_uses[i]
@@ -338,10 +337,6 @@ cdef class Relaxation:
             return False
         w[x.k] = self.box.upper[x.k] if step == room else w[x.k] + step
         w[y.k] = self.box.lower[y.k] if step == stock else w[y.k] - step
-        self.uses[x.i] += step
-        self.uses[x.j] += step
-        self.uses[y.i] -= step
-        self.uses[y.j] -= step
         move.size = 0
         add_term(&move, x.i, x.j, step)
         add_term(&move, y.i, y.j, -step)
