@@ -7,7 +7,8 @@ from scipy.linalg.blas import dger
 
 from pairdesign._core.design_state import DesignState
 from pairdesign._core.step import Stepper
-from pairdesign._solve.limits import Counts, Limits
+from pairdesign._model.public import internal
+from pairdesign._solve.task import Counts, Task
 
 from .. import ours
 from ..cases import Case, Floats
@@ -26,7 +27,9 @@ def _walker(case: Case, start: Counts, steps: int) -> Contender:
     n_slides = int(start[1].sum()) + steps
 
     def stepper(size: int) -> Stepper:
-        return Stepper(DesignState(problem._space, False, Limits(problem, size).rules))
+        return Stepper(
+            DesignState(internal(problem).arrays, False, Task(problem, size).limit_arrays)
+        )
 
     def value(counts: Counts) -> float:
         return float(np.vdot(root, potentials(root, *counts, None)))

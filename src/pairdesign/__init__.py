@@ -8,34 +8,42 @@ from ._version import __version__ as __version__
 # Names load on first use, so that the command answers --help without importing NumPy.
 _HOMES = {
     "Design": "_model.design",
-    "Evaluation": "_reports.evaluation",
+    "Evaluation": "_analysis.evaluation",
     "InfeasibleError": "_model.errors",
     "Measure": "_model.measure",
     "NoDesignFoundError": "_model.errors",
     "Problem": "_model.problem",
     "Progress": "_solve.progress",
-    "Replication": "_reports.replication",
+    "Replication": "_analysis.replication",
     "SearchInterrupted": "_model.errors",
-    "SlideLosses": "_reports.losses",
-    "detectable_effect": "_reports.power",
-    "evaluate": "_reports.evaluation",
+    "SlideLosses": "_analysis.losses",
+    "detectable_effect": "_analysis.power",
+    "evaluate": "_analysis.evaluation",
     "factorial": "_model.factorial",
     "find_design": "_solve.find",
     "optimal_measure": "_model.measure",
-    "power": "_reports.power",
+    "power": "_analysis.power",
     "read_layout": "_files.read",
     "rounding_grid": "_solve.rounding",
-    "slide_losses": "_reports.losses",
-    "slides_for_power": "_reports.power",
+    "slide_losses": "_analysis.losses",
+    "slides_for_power": "_solve.sizing",
     "step_to": "_solve.stepping",
     "sweep": "_solve.sweep",
-    "technical_replication": "_reports.replication",
+    "technical_replication": "_analysis.replication",
     "to_dataframe": "_files.write",
     "write_layout": "_files.write",
-    "write_report": "_reports.page",
+    "write_report": "_render.page",
 }
 
 if TYPE_CHECKING:
+    from ._analysis.evaluation import Evaluation as Evaluation
+    from ._analysis.evaluation import evaluate as evaluate
+    from ._analysis.losses import SlideLosses as SlideLosses
+    from ._analysis.losses import slide_losses as slide_losses
+    from ._analysis.power import detectable_effect as detectable_effect
+    from ._analysis.power import power as power
+    from ._analysis.replication import Replication as Replication
+    from ._analysis.replication import technical_replication as technical_replication
     from ._files.read import read_layout as read_layout
     from ._files.write import to_dataframe as to_dataframe
     from ._files.write import write_layout as write_layout
@@ -47,19 +55,11 @@ if TYPE_CHECKING:
     from ._model.measure import Measure as Measure
     from ._model.measure import optimal_measure as optimal_measure
     from ._model.problem import Problem as Problem
-    from ._reports.evaluation import Evaluation as Evaluation
-    from ._reports.evaluation import evaluate as evaluate
-    from ._reports.losses import SlideLosses as SlideLosses
-    from ._reports.losses import slide_losses as slide_losses
-    from ._reports.page import write_report as write_report
-    from ._reports.power import detectable_effect as detectable_effect
-    from ._reports.power import power as power
-    from ._reports.power import slides_for_power as slides_for_power
-    from ._reports.replication import Replication as Replication
-    from ._reports.replication import technical_replication as technical_replication
+    from ._render.page import write_report as write_report
     from ._solve.find import find_design as find_design
     from ._solve.progress import Progress as Progress
     from ._solve.rounding import rounding_grid as rounding_grid
+    from ._solve.sizing import slides_for_power as slides_for_power
     from ._solve.stepping import step_to as step_to
     from ._solve.sweep import sweep as sweep
 else:

@@ -3,11 +3,9 @@
 import codecs
 import contextlib
 import errno
-import json
-import math
 import os
 import sys
-from typing import Any, TextIO
+from typing import TextIO
 
 #: Exit codes. The last two are what shells report for SIGINT and SIGPIPE.
 GAVE_UP, BAD_INPUT, INTERRUPTED, BROKEN_PIPE = 1, 2, 130, 141
@@ -53,23 +51,3 @@ def tell(text: str) -> None:
     """Print a message on standard error."""
     with contextlib.suppress(OSError):
         write(sys.stderr, f"pairdesign: {text}\n")
-
-
-def _plain(value: Any) -> Any:
-    """Turn arrays into lists, and infinities into null, since JSON has none."""
-    if isinstance(value, float):
-        return value if math.isfinite(value) else None
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    return _plain(value.tolist()) if hasattr(value, "tolist") else value
-
-
-def as_json(document: dict[str, Any]) -> str:
-    """Write one strict JSON object in ASCII, with a line per key."""
-    lines = (
-        f"  {json.dumps(key)}: {json.dumps(_plain(value), allow_nan=False)}"
-        for key, value in document.items()
-    )
-    return "{\n" + ",\n".join(lines) + "\n}"

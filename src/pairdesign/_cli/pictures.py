@@ -3,6 +3,9 @@
 import io
 import os
 
+from .._files.atomic import write_atomic
+from .._files.extras import require
+
 _FORMATS = ("png", "svg", "pdf")
 
 
@@ -15,8 +18,6 @@ def _format(path: str) -> str:
 
 def check_picture(path: str) -> None:
     """Check the format of a picture, and that matplotlib is there to draw it."""
-    from .._files.extras import require
-
     _format(path)
     require("matplotlib", f"drawing {path}")
 
@@ -29,7 +30,6 @@ def save_picture(kind: str, subject: object, path: str) -> None:
     from matplotlib import pyplot
 
     from .. import plot
-    from .._files.atomic import write_atomic
 
     figure = getattr(plot, kind)(subject).figure
     picture = io.BytesIO()

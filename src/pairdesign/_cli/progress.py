@@ -6,18 +6,15 @@ import os
 import sys
 import time
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING
 
+from .._solve.progress import Progress
 from . import console
-
-if TYPE_CHECKING:
-    from .._solve.progress import Progress
 
 # A quick search shows nothing.
 _QUIET_SECONDS = 0.5
 
 
-def progress_text(progress: "Progress", elapsed: float) -> str:
+def progress_text(progress: Progress, elapsed: float) -> str:
     """Put the time, best value and bound in a line, with the least needed part last."""
     parts = [f"{elapsed:.0f} s"]
     if math.isfinite(progress.criterion):
@@ -37,7 +34,7 @@ def _columns() -> int:
 
 
 @contextlib.contextmanager
-def progress_line() -> Iterator[Callable[["Progress"], None] | None]:
+def progress_line() -> Iterator[Callable[[Progress], None] | None]:
     """Give a solver's callback, or None if standard error is not a terminal."""
     if sys.stderr is None or not sys.stderr.isatty():
         yield None
@@ -49,7 +46,7 @@ def progress_line() -> Iterator[Callable[["Progress"], None] | None]:
         with contextlib.suppress(OSError):
             console.write(sys.stderr, "\r" + text[: _columns() - 1])
 
-    def show(progress: "Progress") -> None:
+    def show(progress: Progress) -> None:
         nonlocal widest
         elapsed = time.monotonic() - started
         if elapsed >= _QUIET_SECONDS:

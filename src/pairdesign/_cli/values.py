@@ -103,9 +103,21 @@ def named_numbers(text: str) -> dict[str, float]:
     return {key: number(value) for key, value in _distinct(assignments(text)).items()}
 
 
-def ratios(text: str) -> list[float] | dict[str, float]:
-    """Read a number per treatment, in order or by label."""
-    return named_numbers(text) if "=" in text else numbers(text)
+def ratios(text: str) -> object:
+    """Read one number, or one per treatment, in order or by label."""
+    return named_numbers(text) if "=" in text else one_or_each(numbers(text))
+
+
+def one_or_each(items: Sequence[object]) -> object:
+    """Take a list of one as a value for all."""
+    return items[0] if len(items) == 1 else items
+
+
+def seed(text: str) -> int:
+    """Read the seed of a search."""
+    if (value := integer(text)) < 0:
+        raise ValueError(f"a seed must be 0 or more, not {value}")
+    return value
 
 
 def caps(text: str) -> int | dict[str, int]:

@@ -7,6 +7,8 @@ import stat
 from collections.abc import Iterator
 from pathlib import Path
 
+from .._model.words import option
+
 PathLike = str | os.PathLike[str]
 
 
@@ -66,7 +68,9 @@ def check_writable(path: PathLike, *, replace: bool) -> None:
         if mode is not None and not stat.S_ISREG(mode):
             return
         if mode is not None and not replace:
-            raise FileExistsError(f"{file} already exists; add --force to replace it")
+            raise FileExistsError(
+                f"{file} already exists; add {option('force', True)} to replace it"
+            )
         with _scratch_beside(Path(os.path.realpath(file))):
             pass
 

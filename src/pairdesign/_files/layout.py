@@ -6,9 +6,13 @@ from typing import NamedTuple
 
 from .._model.checks import unknown
 from .._model.design import Design
+from .._model.notes import Note
 from .._model.problem import Problem
-from .grid import Row, Table, folded, lines
-from .targets import descriptions
+from .._model.public import changed, internal
+from .table.grid import clean, folded
+
+#: What a pair of columns with the names of samples may be called.
+SAMPLE_STEMS = ("sample", "samples", "sampleid", "samplename")
 
 
 class Channel(NamedTuple):
@@ -39,7 +43,9 @@ class Layout:
     reference: str | None = None
     #: The design, where the file holds its problem too.
     design: Design | None = None
-    notes: list[str] = field(default_factory=list)
+    #: The indices of the slides that the file marks as already run.
+    existing: Sequence[int] = ()
+    notes: list[Note] = field(default_factory=list)
 
     def column(self, name: object) -> str | None:
         """Find a column by its name, whatever the case and spacing."""
@@ -62,7 +68,7 @@ class Layout:
         names = [channel.sample for channel in self.channels]
         samples = list(zip(names[::2], names[1::2], strict=True)) if any(names) else None
         slides = list(zip(treatments[::2], treatments[1::2], strict=True))
-        return Design(problem, slides, samples=samples)
+        return changed(Design(problem, slides, samples=samples), existing=self.existing)
 
 
 def layout_of(design: Design, places: Sequence[int] | None = None) -> Layout:
@@ -79,39 +85,15 @@ def layout_of(design: Design, places: Sequence[int] | None = None) -> Layout:
     return Layout(channels, list(problem.factors), list(problem.factors), design=design)
 
 
-def one_column(table: Table, columns: Sequence[int]) -> int:
-    """Settle on one of the columns that share a name, if they agree."""
-    used = [k for k in columns if any(row.cells[k] for row in table.rows)] or columns
-    for row in table.rows if len(used) > 1 else ():
-        if len({row.cells[k] for k in used}) > 1:
-            raise ValueError(
-                f"the header on line {table.header.line} has the column "
-                f"{table.header.cells[used[0]]!r} more than once, and line {row.line} differs "
-                "between them; remove or rename one"
-            )
-    return used[0]
-
-
-def required(table: Table, row: Row, column: int) -> str:
-    """Give a cell that may not be empty."""
-    if not row.cells[column]:
-        raise ValueError(
-            f"line {row.line} has nothing under {table.header.cells[column]!r}; "
-            "fill it in, or remove the line"
-        )
-    return row.value(column)
-
-
-def data_rows(table: Table, columns: Sequence[int]) -> list[Row]:
-    """Drop the lines at the foot of a table that are empty in all of some columns."""
-    rows = list(table.rows)
-    labels = {row.cells[k] for row in rows for k in columns} - {""}
-    skipped = []
-    while len(rows) > 1 and not any(rows[-1].cells[k] for k in columns):
-        words = " ".join(rows[-1].cells).replace(",", " ").replace(";", " ").split()
-        if sum(word in labels for word in words) > 1:
-            break  # A row with the wrong delimiter: `required` will name it.
-        skipped.append(rows.pop().line)
-    if skipped:
-        table.notes.append(f"{lines(skipped[::-1])}: skipped, because no channel is named.")
-    return rows
+def descriptions(problem: Problem) -> dict[str, list[str]]:
+    """Give each treatment's label and levels, under the stems of their columns' names."""
+    stems = {"Label": list(problem.treatments)}
+    factors = internal(problem).factors
+    if factors:
+        taken = {"", "label", *SAMPLE_STEMS}
+        for k, (name, levels) in enumerate(problem.factors.items()):
+            while folded(clean(name)) in taken:
+                name += ".factor"
+            taken.add(folded(clean(name)))
+            stems[name] = ["" if cell is None else levels[cell[k]] for cell in factors.cells]
+    return stems

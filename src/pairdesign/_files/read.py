@@ -1,6 +1,5 @@
 """Reading a layout that is already planned or run."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -8,29 +7,29 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from .._model.checks import distinct_names, slide_count
-from .._model.design import Design, Record
+from .._model.design import Design, with_notes
+from .._model.notes import Note
 from .._model.problem import Problem, check_problem
+from .._model.spec import FactorLevels, Ratios
+from .._model.words import option
 from .atomic import PathLike
-from .by_channel import has_channel_rows, read_by_channel
-from .by_slide import channel_columns, read_by_slide
-from .document import as_value_errors, design_from_document, parse_versioned
-from .grid import filled, read_table
-from .inference import inferred, with_given_factors
-from .layout import Layout, layout_of
-from .problems import problem_document
-from .restate import Baselines, restated
-from .source import decode, is_workbook, naming, read_bytes, too_large
-from .treatments import UnknownTreatments as UnknownTreatments
-from .treatments import match
+from .formats.entry import Channels
+from .formats.known import FORMATS
+from .layout import Layout
+from .meaning.baselines import Baselines, rebased
+from .meaning.carry import carried_over
+from .meaning.inference import inferred, with_given_factors
+from .meaning.matching import match
+from .table.grid import filled, read_table
+from .table.source import decode, is_workbook, naming, read_bytes, too_large
 
 _MOST_COLUMNS = 1000
-_JSON = re.compile(r'\A\s*(\{\s*(\}|$)|\[\s*[\[\]{])|(\A|\n)\s*\{\s*"')
 
 
 def read_layout(
     path: PathLike,
     *,
-    factors: Sequence[int] | Mapping[str, Sequence[object] | int] | None = None,
+    factors: FactorLevels | None = None,
     factor_columns: Sequence[str] | None = None,
     baselines: Baselines | None = None,
     references: Sequence[str] | None = None,
@@ -38,7 +37,7 @@ def read_layout(
     parametrization: str | Sequence[str] | None = None,
     weights: ArrayLike | None = None,
     effect_weights: Mapping[str, float] | None = None,
-    variance_ratios: ArrayLike | Mapping[str, float] | None = None,
+    variance_ratios: Ratios | None = None,
     pair_variances: ArrayLike | None = None,
     max_order: int | None = None,
     dye_effect: bool | None = None,
@@ -136,50 +135,49 @@ def read_layout(
             columns = list(layout.factors) if columns is None else columns
             found = inferred(layout, columns, references, baselines, options)
         design = layout.design_for(*found)
-    if stored and _same(stored, design):
-        record = stored._record
-        return design._with_record(replace(record, notes=(*record.notes, *layout.notes)))
     if stored and problem is None and (factors, columns, references) != (None, None, None):
-        layout.notes.append("The problem stored in the file was replaced by the one given.")
-    return design._with_record(Record(notes=tuple(layout.notes)))
+        layout.notes.append(Note("problem_replaced"))
+    return with_notes(carried_over(stored, design) if stored else design, *layout.notes)
 
 
-def _channel_names(red: object, green: object) -> tuple[str, str] | None:
+def _channel_names(red: object, green: object) -> Channels:
     if red is None and green is None:
         return None
     if red is None or green is None:
-        raise ValueError("name both channels, red and green (--red, --green), or neither")
+        raise ValueError(f"name both channels, {option('red')} and {option('green')}, or neither")
     first, second = distinct_names([red, green], "the red and green channels")
     return first, second
 
 
-def _load(
-    path: PathLike, given: tuple[str, str] | None, sheet: str | None, encoding: str | None
-) -> Layout:
+def _load(path: PathLike, given: Channels, sheet: str | None, encoding: str | None) -> Layout:
     data = read_bytes(path)
     if not is_workbook(data):
         text, notes = decode(data, encoding)
-        if _JSON.search(text[:1000]):
-            with as_value_errors():
-                return replace(layout_of(design_from_document(parse_versioned(text))), notes=notes)
+        for form in FORMATS:
+            if form.starts and form.read_text and form.starts(text[:1000]):
+                return replace(form.read_text(text), notes=notes)
 
-    def rank(header: list[str], following: list[list[str]]) -> int:
-        if following and max(map(len, following)) < 2:
-            return 0
-        return max(channel_columns(header, given)[0], 2 * has_channel_rows(header))
+    def scores(header: list[str]) -> list[float]:
+        return [form.header_score(header, given) if form.header_score else 0 for form in FORMATS]
+
+    def rank(header: list[str], following: list[list[str]]) -> float:
+        return 0 if following and max(map(len, following)) < 2 else max(scores(header))
 
     wanted = (
         f"the columns {given[0]!r} and {given[1]!r}"
         if given
         else "the columns Cy3 and Cy5 (a row per slide), or Array and Dye (a row per channel); "
-        "if the channels have other names, give them as red and green (--red, --green)"
+        f"if the channels have other names, give them as {option('red')} and {option('green')}"
     )
     table = read_table(data, rank, wanted, sheet=sheet, encoding=encoding)
     if len(filled(table.header.cells)) > _MOST_COLUMNS:
         raise too_large(f"{_MOST_COLUMNS:,} columns for a layout")
-    by_slide = channel_columns(table.header.cells, given)[0]
-    slide_count(len(table.rows) if by_slide else len(table.rows) // 2)
-    return read_by_slide(table, given) if by_slide else read_by_channel(table, given)
+    found = zip(FORMATS, scores(table.header.cells), strict=True)
+    layout = next(form.read_table for form, score in found if score and form.read_table)(
+        table, given
+    )
+    slide_count(len(layout.channels) // 2)
+    return layout
 
 
 def _with_problem(
@@ -195,13 +193,5 @@ def _with_problem(
         problem, treatments = layout.design.problem, layout.design.slides.ravel().tolist()
     else:
         treatments = match(layout, problem, columns)
-    problem, places = restated(problem, baselines, options)
+    problem, places = rebased(problem, baselines, options)
     return problem, [places[k] for k in treatments]
-
-
-def _same(stored: Design, design: Design) -> bool:
-    """Tell whether what a search showed of the stored design still holds."""
-    return stored.problem is design.problem or (
-        problem_document(stored.problem) == problem_document(design.problem)
-        and stored.labels == design.labels
-    )

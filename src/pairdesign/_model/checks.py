@@ -10,20 +10,10 @@ from typing import Any
 import numpy as np
 
 from .frozen import Floats
+from .words import listing, plural
 
 MAX_TREATMENTS = 4096
 MAX_SLIDES = 1_000_000
-
-
-def plural(count: int, noun: str) -> str:
-    """Write a count with its noun: "1 slide", "2 slides"."""
-    return f"{count:,} {noun}" + ("" if count == 1 else "s")
-
-
-def listing(names: Sequence[str], most: int = 8) -> str:
-    """Join names for a message, and cut a long list short."""
-    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + rest
 
 
 def unknown(kind: str, name: object, known: Sequence[str]) -> ValueError:

@@ -1,5 +1,6 @@
 """The effects of a problem, as contrasts among its treatments."""
 
+import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -31,6 +32,10 @@ class ContrastMatrix(Frozen):
 
     def __len__(self) -> int:
         return len(self.matrix)
+
+    def name(self, index: int) -> str:
+        """Name one effect."""
+        return self.names[index]
 
     def apply(self, columns: Floats) -> Floats:
         """Evaluate every effect on each column of treatment values."""
@@ -79,6 +84,13 @@ class AllPairs(Frozen):
         """The name of each difference."""
         labels = self.treatments
         return tuple(difference_name(b, a) for i, a in enumerate(labels) for b in labels[i + 1 :])
+
+    def name(self, index: int) -> str:
+        """Name one effect, without building the millions of names that there may be."""
+        from_end = len(self) - 1 - index
+        row = (math.isqrt(8 * from_end + 1) - 1) // 2
+        later = -1 - (from_end - row * (row + 1) // 2)
+        return difference_name(self.treatments[later], self.treatments[-2 - row])
 
     @property
     def matrix(self) -> Floats:
@@ -144,12 +156,21 @@ def _default_names(matrix: Floats, treatments: Sequence[str]) -> tuple[str, ...]
     return tuple(names)
 
 
-def parse_contrasts(contrasts: object, labels: Labels) -> Contrasts:
-    """Check the contrasts that a user gives."""
+def parse_contrasts(contrasts: object, labels: Labels, references: Sequence[str]) -> Contrasts:
+    """Check the contrasts that a user gives. "All pairs" leaves the references out."""
+    if isinstance(contrasts, Contrasts):
+        return contrasts
     if isinstance(contrasts, str):
         if contrasts != "all-pairs":
             raise unknown("set of contrasts", contrasts, ["all-pairs"])
-        return AllPairs(tuple(labels.names))
+        pairs = AllPairs(tuple(name for name in labels.names if name not in references))
+        if not references:
+            return pairs
+        if not len(pairs):
+            raise ValueError("all pairs beside a reference need at least 2 other treatments")
+        rows = np.zeros((len(pairs.matrix), len(labels.names)))
+        rows[:, list(map(labels.index, pairs.treatments))] = pairs.matrix
+        return ContrastMatrix(rows, pairs.names)
     if hasattr(contrasts, "iterrows"):
         contrasts = _from_frame(contrasts, labels)
     names = None

@@ -1,45 +1,66 @@
 """A list of slides, and how good it is."""
 
+import dataclasses
 import math
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence, Sized
 from functools import cached_property
-from typing import Any, Self
+from types import SimpleNamespace
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from . import summary
-from .checks import ordered, plural
+from .checks import ordered, slide_count
 from .fit import Fit, tally
-from .frozen import Bools, Floats, Frozen, Ints, read_only
+from .frozen import Bools, Floats, Ints, read_only
+from .limits import Limits
 from .measure import reference_measure
-from .problem import Pairs, Problem, check_problem
-from .variances import checked_variances, ratio_variances
+from .notes import Note
+from .problem import Problem, check_problem, restated
+from .public import Printable, Public, changed, internal
+from .spec import Pairs, Ratios
+from .words import plural
 
 #: "Proved" means that no admissible design has a criterion lower by more than this share.
 PROOF_TOLERANCE = 1e-9
 
+Samples = tuple[tuple[str, str], ...]
+#: Pickles of format 1 hold a design's limits, bound and notes in a class of this name.
+Record = SimpleNamespace
 
-@dataclass(frozen=True)
-class Record:
-    """What is known of a design beyond its slides."""
 
+@dataclasses.dataclass(frozen=True, eq=False)
+class DesignData:
+    """The checked value behind a `Design`."""
+
+    problem: Problem
+    slides: Ints
+    samples: Samples | None = None
+    #: The indices of the slides that had been run already.
+    existing: Sequence[int] = ()
+    limits: Limits = dataclasses.field(default_factory=Limits)
     #: The size of the design that it was stepped from, if it was.
     start: int | None = None
-    #: How many slides, at the front, had been run already.
-    n_existing: int = 0
-    #: A lower bound on the criterion under the limits below, if a solver showed one.
+    #: A lower bound on the criterion within the limits, if a solver showed one.
     bound: float = 0.0
-    max_repeats: int | None = None
-    #: A cap per treatment, None where there is none; or None for no caps at all.
-    max_uses: tuple[int | None, ...] | None = None
-    survive_loss: bool = False
-    #: Sentences for the summary, such as what a file reader assumed.
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
+
+    @cached_property
+    def plain_fit(self) -> Fit:
+        """The fit with no dye effect."""
+        return Fit(self.problem, self.slides, False)
+
+    @cached_property
+    def dye_fit(self) -> Fit:
+        """The fit with a dye effect."""
+        return Fit(self.problem, self.slides, True)
+
+    @property
+    def fit(self) -> Fit:
+        """The fit under the problem's own model."""
+        return self.dye_fit if self.problem.dye_effect else self.plain_fit
 
 
-class Design(Frozen):
+class Design(Public[DesignData], Printable):
     """Slides for a problem, with their precision and efficiency.
 
     ``print(design)`` gives a summary, and a notebook shows it as tables. Figures are
@@ -74,15 +95,17 @@ class Design(Frozen):
 
     problem: Problem
     slides: Ints
-    samples: tuple[tuple[str, str], ...] | None
-    _record: Record
+    samples: Samples | None
 
     def __init__(
         self, problem: Problem, slides: Pairs, *, samples: Iterable[Sequence[object]] | None = None
     ) -> None:
         check_problem(problem)
-        indices = problem._labels.pairs(slides, "slides")
-        forbidden = np.isinf(problem._slide_variances(indices))
+        if isinstance(slides, Sized):
+            slide_count(len(slides))
+        indices = internal(problem).labels.pairs(slides, "slides")
+        slide_count(len(indices))
+        forbidden = np.isinf(internal(problem).slide_variances(indices))
         if forbidden.any():
             number = int(forbidden.argmax())
             red, green = (problem.treatments[index] for index in indices[number])
@@ -91,37 +114,7 @@ class Design(Frozen):
                 "remove the slide or allow the pair"
             )
         names = None if samples is None else _checked_samples(samples, len(indices))
-        self._set(problem=problem, slides=indices, samples=names, _record=Record())
-
-    @classmethod
-    def _of(
-        cls,
-        problem: Problem,
-        slides: Ints,
-        samples: tuple[tuple[str, str], ...] | None,
-        record: Record,
-    ) -> Self:
-        """Make a design from parts that are already checked."""
-        design = object.__new__(cls)
-        design._set(problem=problem, slides=slides, samples=samples, _record=record)
-        return design
-
-    def _with_record(self, record: Record) -> Self:
-        """Copy the design with another record."""
-        return self._of(self.problem, self.slides, self.samples, record)
-
-    @cached_property
-    def _plain_fit(self) -> Fit:
-        return Fit(self.problem, self.slides, False)
-
-    @cached_property
-    def _dye_fit(self) -> Fit:
-        return Fit(self.problem, self.slides, True)
-
-    @property
-    def _fit(self) -> Fit:
-        """The fit under the problem's own model."""
-        return self._dye_fit if self.problem.dye_effect else self._plain_fit
+        self._hold(DesignData(problem, indices, names))
 
     @property
     def n_slides(self) -> int:
@@ -137,7 +130,9 @@ class Design(Frozen):
     @property
     def is_new(self) -> Bools:
         """Whether each slide is still to be run; False for those given as ``existing``."""
-        return read_only(np.arange(self.n_slides) >= self._record.n_existing)
+        new = np.ones(self.n_slides, dtype=np.bool_)
+        new[list(self._value.existing)] = False
+        return read_only(new)
 
     @property
     def uses(self) -> Ints:
@@ -148,7 +143,7 @@ class Design(Frozen):
     @property
     def start(self) -> int | None:
         """The size g of the design d(g) that this was stepped from; None if it was not."""
-        return self._record.start
+        return self._value.start
 
     @property
     def direction(self) -> str | None:
@@ -162,12 +157,12 @@ class Design(Frozen):
     @property
     def criterion(self) -> float:
         """The weighted sum of `variances`; infinite if any effect cannot be estimated."""
-        return self._fit.criterion
+        return self._value.fit.criterion
 
     @property
     def variances(self) -> Floats:
         """The variance of each effect, under the problem's model."""
-        return self._fit.variances
+        return self._value.fit.variances
 
     @property
     def standard_errors(self) -> Floats:
@@ -177,12 +172,12 @@ class Design(Frozen):
     @property
     def inestimable(self) -> tuple[str, ...]:
         """The names of the effects that these slides cannot estimate."""
-        return tuple(self.problem.effects[k] for k in np.flatnonzero(~self._fit.estimable))
+        return tuple(self.problem.effects[k] for k in np.flatnonzero(~self._value.fit.estimable))
 
     @property
     def error_df(self) -> int:
         """The degrees of freedom left for error, under the problem's model."""
-        return self.n_slides - self._fit.rank
+        return self.n_slides - self._value.fit.rank
 
     def _efficiency(self, problem: Problem, criterion: float) -> float:
         if math.isinf(criterion):
@@ -195,19 +190,19 @@ class Design(Frozen):
 
         Whole slides can rarely match that measure, so the best design is usually below 1.
         """
-        return self._efficiency(self.problem, self._plain_fit.criterion)
+        return self._efficiency(self.problem, self._value.plain_fit.criterion)
 
     @property
     def efficiency_dye(self) -> float:
         """Efficiency against the same measure when a dye effect is fitted (5.3)."""
-        return self._efficiency(self.problem, self._dye_fit.criterion)
+        return self._efficiency(self.problem, self._value.dye_fit.criterion)
 
-    def efficiency_under(self, variance_ratios: ArrayLike | Mapping[str, float]) -> float:
+    def efficiency_under(self, variance_ratios: Ratios) -> float:
         """Find the efficiency Eff# of an unweighted analysis if variances are unequal.
 
         Parameters
         ----------
-        variance_ratios : array_like or mapping
+        variance_ratios : float, array_like or mapping
             Each treatment's biological variance over the measurement variance.
 
         Returns
@@ -217,46 +212,53 @@ class Design(Frozen):
             on these slides, with no dye effect (section 6.1 of the paper).
         """
         problem = self.problem
-        variances = ratio_variances(variance_ratios, problem._labels)
-        if problem.pair_variances is not None:
-            variances[np.isinf(problem.pair_variances)] = np.inf
-        truth = problem._with_variances(checked_variances(variances, None, problem._labels))
-        ordinary = Fit(problem._with_variances(None), self.slides, False)
+        truth = restated(
+            problem,
+            variance_ratios=internal(problem).labels.ratios(variance_ratios, "variance_ratios"),
+        )
+        ordinary = Fit(restated(problem, pair_variances=None), self.slides, False)
         if math.isinf(ordinary.criterion):
             return 0.0
         pairs, counts = tally(self.slides, len(problem.treatments))
-        potentials = ordinary.covariance @ problem._contrasts.root(problem.weights)
+        potentials = ordinary.covariance @ internal(problem).contrasts.root(problem.weights)
         gram = potentials @ potentials.T
         red, green = pairs.T
         influence = gram[red, red] + gram[green, green] - 2 * gram[red, green]
-        return self._efficiency(truth, float(counts * truth._slide_variances(pairs) @ influence))
+        variances = internal(truth).slide_variances(pairs)
+        return self._efficiency(truth, float(counts * variances @ influence))
 
     @property
     def lower_bound(self) -> float:
-        """A criterion that no design of this size can beat, under the same limits."""
-        if self.n_slides < self.problem._rank or not self.problem._space.attainable():
+        """A criterion that no design of this size can beat, under the same limits.
+
+        It covers the designs whose new slides each compare two different treatments.
+        """
+        model = internal(self.problem)
+        if self.n_slides < model.rank or not model.arrays.attainable():
             return math.inf
-        bound = reference_measure(self.problem)._bound / self.n_slides
-        return min(self.criterion, max(bound, self._record.bound))
+        bound = reference_measure(self.problem).bound / self.n_slides
+        return min(self.criterion, max(bound, self._value.bound))
 
     @property
     def proved_optimal(self) -> bool:
         """Whether `lower_bound` meets `criterion`, to a relative 1e-9."""
         return math.inf > self.lower_bound >= self.criterion * (1 - PROOF_TOLERANCE)
 
-    def __getstate__(self) -> dict[str, Any]:
-        fields = self.__dict__.copy()  # another thread may be caching a fit
-        return {name: value for name, value in fields.items() if not name.endswith("_fit")}
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if old := state.pop("_record", None):  # format 1
+            limits = old.max_repeats, old.max_uses, old.survive_loss
+            state |= {
+                "existing": range(old.n_existing),
+                "limits": Limits.checked(state["problem"], *limits),
+                "start": old.start,
+                "bound": 0.0 if rank_was_overstated(state["problem"]) else old.bound,
+                "notes": tuple(Note("stored", text=text) for text in old.notes),
+            }
+        super().__setstate__(state)
 
     def __repr__(self) -> str:
         sizes = plural(self.n_slides, "slide"), plural(len(self.problem.treatments), "treatment")
         return f"<Design: {sizes[0]} on {sizes[1]}, criterion {self.criterion:.6g}>"
-
-    def __str__(self) -> str:
-        return summary.as_text(self)
-
-    def _repr_html_(self) -> str:
-        return summary.as_html(self)
 
 
 def check_design(design: object) -> None:
@@ -267,7 +269,21 @@ def check_design(design: object) -> None:
         )
 
 
-def _checked_samples(samples: object, count: int) -> tuple[tuple[str, str], ...]:
+def with_notes(design: Design, *notes: Note) -> Design:
+    """Add to what every summary of a design says."""
+    return changed(design, notes=(*internal(design).notes, *notes)) if notes else design
+
+
+def rank_was_overstated(problem: Problem) -> bool:
+    """Tell whether the first release took rounding for rank here, and so stored a false bound."""
+    model = internal(problem)
+    if model.factors or model.complete:
+        return False
+    rows = model.contrasts.matrix
+    return int(np.linalg.matrix_rank(rows / np.abs(rows).max(axis=1, keepdims=True))) > model.rank
+
+
+def _checked_samples(samples: object, count: int) -> Samples:
     rows = [ordered(row, "each entry of samples") for row in ordered(samples, "samples")]
     if len(rows) != count or any(len(row) != 2 for row in rows):
         raise ValueError(f"samples needs a (red, green) pair for each of {plural(count, 'slide')}")

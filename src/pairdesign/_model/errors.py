@@ -9,6 +9,8 @@ if TYPE_CHECKING:
 class InfeasibleError(ValueError):
     """No design meets the limits. This is shown, not guessed, and the message names the limit.
 
+    As in every search and proof, each new slide compares two different treatments.
+
     Examples
     --------
     >>> from pairdesign import InfeasibleError, factorial, find_design

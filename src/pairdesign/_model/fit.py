@@ -7,6 +7,7 @@ import numpy as np
 from .._core.state import State
 from .frozen import Bools, Floats, Frozen, Ints, read_only
 from .problem import Problem
+from .public import internal
 
 
 def tally(slides: Ints, n_treatments: int) -> tuple[Ints, Floats]:
@@ -17,7 +18,7 @@ def tally(slides: Ints, n_treatments: int) -> tuple[Ints, Floats]:
 
 def loaded_state(problem: Problem, slides: Ints, dye_effect: bool) -> State:
     """Compute the kernels' state for some slides afresh."""
-    state = State(problem._space, dye_effect)
+    state = State(internal(problem).arrays, dye_effect)
     state.load(slides, np.ones(len(slides)))
     return state
 
@@ -60,13 +61,13 @@ class Fit(Frozen):
         if np.isfinite(self.criterion):
             return read_only(np.ones(len(self.problem.weights), dtype=np.bool_))
         count = len(self.problem.treatments)
-        return read_only(self.problem._contrasts.estimable(self.null_space[:, :count]))
+        return read_only(internal(self.problem).contrasts.estimable(self.null_space[:, :count]))
 
     @cached_property
     def variances(self) -> Floats:
         """The variance of each effect; infinite where it cannot be estimated."""
         count = len(self.problem.treatments)
-        variances = self.problem._contrasts.variances(self.covariance[:count, :count])
+        variances = internal(self.problem).contrasts.variances(self.covariance[:count, :count])
         return read_only(np.where(self.estimable, variances, np.inf))
 
     @property

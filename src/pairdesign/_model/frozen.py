@@ -21,6 +21,9 @@ def read_only(array: NDArray[_Scalar]) -> NDArray[_Scalar]:
 class Frozen:
     """Refuses assignment, and keeps its arrays read-only through pickling."""
 
+    def __init__(self, **fields: object) -> None:
+        self._set(**fields)
+
     def _set(self, **fields: object) -> None:
         for value in fields.values():
             if isinstance(value, np.ndarray):

@@ -2,11 +2,11 @@
 
 import numbers
 import os
-from collections.abc import Mapping, Sequence, Sized
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from .checks import non_negative, ordered, refuse_masked, slide_count, unknown
+from .checks import non_negative, ordered, refuse_masked, unknown
 from .frozen import Floats, Ints
 
 
@@ -40,8 +40,6 @@ class Labels:
             raise TypeError(
                 f"{name} must be pairs of treatments, not {pairs!r}; read a file with read_layout"
             )
-        if isinstance(pairs, Sized):
-            slide_count(len(pairs))
         refuse_masked(pairs, name)
         if hasattr(pairs, "to_numpy"):
             pairs = pairs.to_numpy()
@@ -51,19 +49,20 @@ class Labels:
                 self.index(pairs.max())
             return np.array(pairs, dtype=np.int64, order="C")
         rows = [ordered(pair, f"each pair in {name}") for pair in ordered(pairs, name)]
-        slide_count(len(rows))
         for number, row in enumerate(rows, 1):
             if len(row) != 2:
                 raise ValueError(f"entry {number} of {name} must be two treatments, not {row!r}")
         indices = [self.index(treatment) for row in rows for treatment in row]
         return np.array(indices, dtype=np.int64).reshape(-1, 2)
 
-    def ratios(self, values: object) -> Floats:
-        """Check variance ratios, given in treatment order or by label."""
-        if isinstance(values, Mapping):
+    def ratios(self, values: object, name: str) -> Floats:
+        """Check variance ratios: one for all treatments, or one each, in order or by label."""
+        if isinstance(values, numbers.Real):
+            values = [values] * len(self.names)
+        elif isinstance(values, Mapping):
             given = {self.index(label): value for label, value in values.items()}
-            for index, name in enumerate(self.names):
+            for index, label in enumerate(self.names):
                 if index not in given:
-                    raise ValueError(f"variance_ratios has no value for {name!r}; give every one")
+                    raise ValueError(f"{name} has no value for {label!r}; give every one")
             values = [given[index] for index in range(len(self.names))]
-        return non_negative(values, "variance_ratios", len(self.names), "treatment")
+        return non_negative(values, name, len(self.names), "treatment")

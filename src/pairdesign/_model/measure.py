@@ -1,16 +1,20 @@
 """The optimal measure: the best split of effort over pairs, if slides could be divided."""
 
+import dataclasses
 import warnings
+from typing import Any
 
 import numpy as np
 
 from .._core.measure import Iterate
 from .._core.newton import newton
-from .checks import listing, plural, positive_number, unknown
+from .checks import positive_number, unknown
 from .errors import InfeasibleError
-from .frozen import Floats, Frozen, Ints
+from .frozen import Floats, Ints
 from .problem import Problem, check_problem
+from .public import Printable, Public, internal, publish
 from .symmetry import symmetries
+from .words import listing, option, plural
 
 # Double precision cannot certify a smaller gap.
 _FINEST = 1e-14
@@ -19,7 +23,24 @@ _METHODS = ("newton", "multiplicative")
 _MULTIPLICATIVE_BUDGET = 3e11
 
 
-class Measure(Frozen):
+@dataclasses.dataclass(frozen=True, eq=False)
+class MeasureData:
+    """The value behind a `Measure`."""
+
+    problem: Problem
+    pairs: Ints
+    masses: Floats
+    value: float
+    gap: float
+    iterations: int
+    #: No measure has a lower value.
+    bound: float
+    #: Every allowed pair, and its multiplier in (3.2).
+    allowed: Ints
+    ratios: Floats
+
+
+class Measure(Public[MeasureData], Printable):
     """Shares of the slides on each pair, from `optimal_measure`.
 
     Attributes
@@ -50,17 +71,10 @@ class Measure(Frozen):
     value: float
     gap: float
     iterations: int
-    _bound: float
-    #: Every allowed pair, and its multiplier in (3.2).
-    _allowed: Ints
-    _ratios: Floats
 
-    @property
-    def _promising(self) -> Ints:
-        """The pairs with the largest multipliers, which a search should try first."""
-        rank = max(0, len(self._ratios) - 5 * len(self.problem.treatments))
-        bar = min(np.partition(self._ratios, rank)[rank], 1) - 1e-6
-        return np.asarray(self._allowed[self._ratios >= bar])
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Format 1 has an underscore before the fields that are not shown.
+        super().__setstate__({name.lstrip("_"): value for name, value in state.items()})
 
     def __repr__(self) -> str:
         support = plural(len(self.pairs), "pair")
@@ -69,8 +83,9 @@ class Measure(Frozen):
 
 def check_attainable(problem: Problem) -> None:
     """Refuse a problem whose forbidden pairs leave some effect beyond any design."""
-    if not problem._space.attainable():
-        estimable = problem._contrasts.estimable(problem._space.allowed_null_space().null_space())
+    model = internal(problem)
+    if not model.arrays.attainable():
+        estimable = model.contrasts.estimable(model.arrays.allowed_null_space().null_space())
         lost = [problem.effects[k] for k in np.flatnonzero(~estimable)]
         raise InfeasibleError(
             f"the forbidden pairs split the treatments, so no design estimates {listing(lost)}; "
@@ -80,8 +95,9 @@ def check_attainable(problem: Problem) -> None:
 
 def _solve(problem: Problem, method: str, tol: float, alarm: float) -> Measure:
     check_attainable(problem)
-    definite = problem._complete and bool(problem.weights.min() > 1e-13 * problem.weights.max())
-    iterate = Iterate(problem._space, symmetries(problem), definite)
+    model = internal(problem)
+    definite = model.complete and bool(model.weights.min() > 1e-13 * model.weights.max())
+    iterate = Iterate(model.arrays, symmetries(problem), definite)
     if method == "newton":
         newton(iterate, max(tol, _FINEST))
     else:
@@ -97,19 +113,9 @@ def _solve(problem: Problem, method: str, tol: float, alarm: float) -> Measure:
         )
     support = masses.nonzero()[0]
     support = support[np.lexsort(pairs.take(support, axis=0).T[::-1])]
-    measure = Measure()
-    measure._set(
-        problem=problem,
-        pairs=pairs.take(support, axis=0),
-        masses=masses[support],
-        value=value,
-        gap=gap,
-        iterations=iterate.iterations,
-        _bound=bound,
-        _allowed=pairs,
-        _ratios=ratios,
-    )
-    return measure
+    figures = value, gap, iterate.iterations, bound
+    data = MeasureData(problem, pairs[support], masses[support], *figures, pairs, ratios)
+    return publish(Measure, data)
 
 
 def optimal_measure(problem: Problem, *, method: str = "newton", tol: float = 1e-11) -> Measure:
@@ -145,13 +151,14 @@ def optimal_measure(problem: Problem, *, method: str = "newton", tol: float = 1e
     check_problem(problem)
     if method not in _METHODS:
         raise unknown("method", method, _METHODS)
-    tol = positive_number(tol, "tol")
+    tol = positive_number(tol, option("tol"))
     return _solve(problem, method, tol, alarm=tol)
 
 
-def reference_measure(problem: Problem) -> Measure:
+def reference_measure(problem: Problem) -> MeasureData:
     """Give the measure behind efficiencies and rounding, computed once per problem."""
-    if "measure" not in problem._cache:
-        problem._cache["measure"] = _solve(problem, "newton", 1e-11, alarm=1e-6)
-    measure: Measure = problem._cache["measure"]
-    return measure
+    cache = internal(problem).cache
+    if "measure" not in cache:
+        cache["measure"] = _solve(problem, "newton", 1e-11, alarm=1e-6)
+    measure: Measure = cache["measure"]
+    return internal(measure)

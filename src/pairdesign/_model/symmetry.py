@@ -6,8 +6,10 @@ from collections import defaultdict
 import numpy as np
 
 from .contrasts import AllPairs
+from .factors import Factors
 from .frozen import Ints
-from .problem import Factors, Problem
+from .problem import Problem
+from .public import internal
 
 
 def _shuffles(items: list[int], size: int) -> list[list[int]]:
@@ -41,11 +43,11 @@ def _of_factorial(factors: Factors) -> list[list[int]]:
 
 def symmetries(problem: Problem) -> Ints:
     """List generators, one per row, of a group that keeps the criterion and the variances."""
-    count, factors = len(problem.treatments), problem._factors
+    count, model = len(problem.treatments), internal(problem)
     found = []
-    if factors and not (factors.arguments["exclude"] or factors.arguments["effect_weights"]):
-        found = _of_factorial(factors)
-    elif isinstance(problem._contrasts, AllPairs) and np.ptp(problem.weights) == 0:
+    if model.factors and not (model.spec.exclude or model.spec.effect_weights):
+        found = _of_factorial(model.factors)
+    elif isinstance(model.contrasts, AllPairs) and np.ptp(problem.weights) == 0:
         found = _shuffles(list(range(count)), count)
     variances = problem.pair_variances
     if variances is not None:

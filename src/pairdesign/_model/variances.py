@@ -1,5 +1,6 @@
 """The variance of one slide on each pair, from what users give."""
 
+import dataclasses
 from typing import Any
 
 import numpy as np
@@ -7,16 +8,32 @@ import numpy as np
 from .checks import distinct_names, real_array
 from .frozen import Floats
 from .labels import Labels
+from .spec import ProblemSpec
 from .tolerance import same
+from .words import option
 
 # Beyond this ratio of pair variances, double precision cannot rank designs reliably.
 _VARIANCE_RANGE = 1e9
 
 
-def checked_variances(values: object, forbid: object, labels: Labels) -> Floats | None:
-    """Merge pair variances and forbidden pairs into one matrix, or None if all are 1."""
-    if values is None and forbid is None:
-        return None
+def checked_variances(spec: ProblemSpec, labels: Labels) -> tuple[ProblemSpec, Floats | None]:
+    """Merge variances and forbidden pairs into one matrix, or None if all are 1."""
+    if spec.variance_ratios is None:
+        if spec.pair_variances is None and spec.forbid is None:
+            return spec, None
+        matrix = _merged(spec.pair_variances, spec.forbid, labels)
+        return dataclasses.replace(spec, pair_variances=matrix, forbid=None), matrix
+    if spec.pair_variances is not None:
+        raise ValueError(
+            f"give {option('variance_ratios')} or {option('pair_variances')}, not both"
+        )
+    ratios = labels.ratios(spec.variance_ratios, option("variance_ratios"))
+    forbid = None if spec.forbid is None else labels.pairs(spec.forbid, "forbid")
+    matrix = _merged(ratios[:, None] + ratios + 1, forbid, labels)  # section 6.1 of the paper
+    return dataclasses.replace(spec, variance_ratios=ratios, forbid=forbid), matrix
+
+
+def _merged(values: object, forbid: object, labels: Labels) -> Floats | None:
     count = len(labels.names)
     if hasattr(values, "iterrows"):
         values = _in_label_order(values, labels)
@@ -43,7 +60,9 @@ def checked_variances(values: object, forbid: object, labels: Labels) -> Floats 
     if forbid is not None:
         first, second = labels.pairs(forbid, "forbid").T
         if (first == second).any():
-            raise ValueError("forbid pairs a treatment with itself; name two different ones")
+            raise ValueError(
+                f"{option('forbid')} pairs a treatment with itself; name two different ones"
+            )
         matrix[first, second] = matrix[second, first] = np.inf
     finite = matrix[np.isfinite(matrix)]
     if not finite.size:
@@ -68,9 +87,3 @@ def _in_label_order(frame: Any, labels: Labels) -> object:
         for axis in (frame.index, frame.columns)
     )
     return frame.to_numpy()[np.ix_(rows, columns)]
-
-
-def ratio_variances(variance_ratios: object, labels: Labels) -> Floats:
-    """Turn ratios of biological to measurement variance into pair variances (section 6.1)."""
-    ratios = labels.ratios(variance_ratios)
-    return ratios[:, None] + ratios + 1

@@ -5,35 +5,28 @@ from collections.abc import Iterable
 import numpy as np
 
 from .._core.design_state import DesignState
-from .._model.checks import flag, listing, plural, positive_number, unknown
+from .._model.checks import flag, positive_number, unknown
 from .._model.design import Design
 from .._model.errors import InfeasibleError, NoDesignFoundError, SearchInterrupted
+from .._model.limits import Limits, MaxUses
 from .._model.measure import reference_measure
-from .._model.problem import Pairs, Problem, check_problem
+from .._model.problem import Problem, check_problem
+from .._model.spec import Pairs
+from .._model.words import listing, option, plural
+from . import effort
 from .colouring import assemble, assign_colours
+from .feasibility import check_feasible, without_self_self
 from .incumbent import Incumbent
-from .limits import Counts, Limits, MaxUses
 from .progress import Callback, Monitor
 from .proof import Proof
 from .search import Search
 from .stepping import best_stepped, grow, guiding_arrays
+from .task import Counts, Task
 from .threads import ThreadPool, thread_count
 
 Seed = int | np.random.Generator | np.random.SeedSequence | None
 
 _METHODS = ("search", "step")
-# The work that the default gives to a proof: before its main search, after it, and
-# while it has no design at all.
-_PROOF_FIRST = 2e7
-_PROOF_LAST = 2e7
-_PROOF_NO_DESIGN = 2e9
-# Above this many treatments, that work could not even finish the root of a proof.
-_MOST_TREATMENTS_UNASKED = 256
-# Nor is it worth starting with fewer seconds left than this, per squared treatment.
-_PROOF_SET_UP = 2e-5
-# The work that a requested proof of a small problem gets before the main search.
-_PROOF_HOPEFUL = 3e9
-_MOST_TREATMENTS_PROVABLE = 20
 # A measure that ends with a wider gap shows that the arithmetic has failed on this problem, so
 # no proof may rest on it.
 _WIDEST_TRUSTED_GAP = 0.5
@@ -69,11 +62,11 @@ def find_design(
     method : {"search", "step"}, optional
         ``"step"`` is the paper's Steps I-III and nothing else; it takes no limits.
     prove : bool, optional
-        Branch and bound until the design is proved optimal or `time_limit` ends. Beyond
-        about 20 treatments, expect it not to end by itself.
+        Branch and bound until the design is proved optimal or `time_limit` ends. Give a
+        limit too: many problems of ten or more treatments would not end by themselves.
     time_limit : float, optional
-        Seconds to use, unless the design is proved optimal sooner. The optimal measure
-        and a first design are always completed.
+        The most seconds to use: all of them, unless the design is proved optimal sooner.
+        The optimal measure and a first design are always completed.
     rng : int or numpy.random.Generator, optional
         The seed of the search; None draws a fresh one.
     workers : int, optional
@@ -94,7 +87,8 @@ def find_design(
     Returns
     -------
     Design
-        Its `lower_bound` and `proved_optimal` refer to designs within the same limits.
+        Its `lower_bound` and `proved_optimal` refer to designs within the same limits whose
+        new slides each compare two different treatments.
 
     Raises
     ------
@@ -117,19 +111,20 @@ def find_design(
         raise unknown("method", method, _METHODS)
     prove = flag(prove, "prove")
     if time_limit is not None:
-        time_limit = positive_number(time_limit, "time_limit")
+        time_limit = positive_number(time_limit, option("time_limit"))
     monitor = Monitor(time_limit, checked_callback(callback))
     threads = thread_count(workers, len(problem.treatments))
-    limits = Limits(problem, n_slides, existing, max_repeats, max_uses, survive_loss)
-    limits.check()
+    limits = Limits.checked(problem, max_repeats, max_uses, survive_loss)
+    task = Task(problem, n_slides, limits, existing)
+    check_feasible(task)
     if method == "search":
-        return search_design(limits, monitor, draw_seed(rng), threads, prove=prove)
-    if options := limits.names() + ["prove"] * prove:
+        return search_design(task, monitor, draw_seed(rng), threads, prove=prove)
+    if options := list(map(option, task.keywords() + ["prove"] * prove)):
         raise ValueError(
             f"method 'step' is the paper's procedure alone, and cannot honour {listing(options)}; "
             "use the default method"
         )
-    return _stepped_design(limits, monitor)
+    return _stepped_design(task, monitor)
 
 
 def checked_callback(callback: Callback | None) -> Callback | None:
@@ -149,26 +144,26 @@ def draw_seed(rng: Seed) -> int:
         ) from None
 
 
-def _stepped_design(limits: Limits, monitor: Monitor) -> Design:
-    problem = limits.problem
-    space = guiding_arrays(problem)
-    plan = DesignState(space, False, limits.rules)
-    monitor.begin(limits.n_slides)
-    counts, start = best_stepped(limits, plan, monitor)
+def _stepped_design(task: Task, monitor: Monitor) -> Design:
+    problem = task.problem
+    arrays = guiding_arrays(problem)
+    state = DesignState(arrays, False, task.limit_arrays)
+    monitor.begin(task.n_slides)
+    counts, start = best_stepped(task, state, monitor)
     if counts is not None:
-        reused = plan if space is problem._space else None
-        new = assign_colours(limits, counts, reused, hurry=monitor.remaining <= 0)
-        design = assemble(limits, new, limits.record(start, 0.0))
+        reused = state if arrays is task.model.arrays else None
+        new = assign_colours(task, counts, reused, hurry=monitor.remaining <= 0)
+        design = assemble(task, new, start)
         if design.criterion < np.inf:
             return _finished(design, monitor)
     raise NoDesignFoundError(
-        f"the paper's steps found no design of {plural(limits.n_slides, 'slide')} that estimates "
+        f"the paper's steps found no design of {plural(task.n_slides, 'slide')} that estimates "
         "every effect; use the default method, or add slides"
     )
 
 
 def search_design(
-    limits: Limits,
+    task: Task,
     monitor: Monitor,
     seed: int,
     threads: int,
@@ -177,9 +172,9 @@ def search_design(
     hints: Iterable[Counts] = (),
 ) -> Design:
     """Step, search and prove. `hints` are further designs to start from."""
-    incumbent = Incumbent(limits, monitor)
-    monitor.begin(limits.n_slides)
-    incumbent.raise_bound(reference_measure(limits.problem)._bound / limits.n_slides)
+    incumbent = Incumbent(task, monitor)
+    monitor.begin(task.n_slides)
+    incumbent.raise_bound(reference_measure(task.problem).bound / task.n_slides)
     try:
         start = _begin(incumbent, monitor, hints)
         with ThreadPool(threads, monitor) as pool:
@@ -205,16 +200,16 @@ def _finished(design: Design, monitor: Monitor) -> Design:
 
 def _begin(incumbent: Incumbent, monitor: Monitor, hints: Iterable[Counts]) -> Counts | None:
     """Offer the first designs, and return one to search from, admissible or not."""
-    limits = incumbent.limits
+    task = incumbent.task
     starts: list[tuple[Counts | None, int | None]] = []
-    if limits.names():
-        starts.append((grow(limits, monitor), None))
-    if not len(limits.existing):
-        free = Limits(limits.problem, limits.n_slides)
-        plan = DesignState(guiding_arrays(limits.problem), False, free.rules)
-        starts.append(best_stepped(free, plan, monitor))
-        del plan
-    judge = limits.judge()
+    if task.keywords():
+        starts.append((grow(task, monitor), None))
+    if not task.existing.n_slides:
+        free = Task(task.problem, task.n_slides)
+        state = DesignState(guiding_arrays(task.problem), False, free.limit_arrays)
+        starts.append(best_stepped(free, state, monitor))
+        del state
+    judge = task.judge()
     for hint in hints:
         incumbent.offer(hint, judge.exact_criterion(*hint))
     first = None
@@ -234,24 +229,27 @@ def _improve(
     seed: int,
     prove: bool,
 ) -> None:
-    size = len(incumbent.limits.problem.treatments)
+    size = len(incumbent.task.problem.treatments)
     if incumbent.settled or monitor.remaining <= 0:
         return
     search = Search(incumbent, start, pool, monitor, seed) if start else None
     if search:
         search.short_runs()
-    unasked = size <= _MOST_TREATMENTS_UNASKED and monitor.remaining > _PROOF_SET_UP * size**2
+    unasked = (
+        size <= effort.MOST_TREATMENTS_UNASKED and monitor.remaining > effort.PROOF_SET_UP * size**2
+    )
     wanted = unasked or (prove and Proof.fits(size))
-    trusted = reference_measure(incumbent.limits.problem).gap < _WIDEST_TRUSTED_GAP
+    trusted = reference_measure(incumbent.task.problem).gap < _WIDEST_TRUSTED_GAP
     proof = Proof(incumbent, pool, monitor) if wanted and trusted else None
     if proof:
-        # Where a proof is within reach, it makes the main search needless.
-        hopeful = prove and size <= _MOST_TREATMENTS_PROVABLE
-        proof.attempt(_PROOF_HOPEFUL if hopeful else _PROOF_FIRST, monitor.time_limit / 2)
+        hopeful = prove and size <= effort.HOPEFUL_TREATMENTS
+        proof.attempt(
+            effort.HOPEFUL_PROOF if hopeful else effort.UNASKED_PROOF, monitor.time_limit / 2
+        )
     if search and not incumbent.settled:
         search.default()
     if proof:
-        proof.attempt(_PROOF_LAST if incumbent.counts else _PROOF_NO_DESIGN)
+        proof.attempt(effort.UNASKED_PROOF if incumbent.counts else effort.PROOF_WITHOUT_DESIGN)
     if proof and prove:
         # A time limit is a ceiling: the proof runs as it would with none, and only if it has
         # not ended does the search get the last tenth.
@@ -261,17 +259,18 @@ def _improve(
 
 
 def _failure(incumbent: Incumbent) -> Exception:
-    limits = incumbent.limits
-    names = limits.names()
-    variances = limits.problem.pair_variances
+    task = incumbent.task
+    names = list(map(option, task.keywords()))
+    variances = task.problem.pair_variances
     if variances is not None and np.isinf(variances).any():
         names.append("the forbidden pairs")
-    what = f"design of {plural(limits.n_slides, 'slide')} that estimates every effect"
+    what = f"design of {plural(task.n_slides, 'slide')} that estimates every effect"
     what += f" under {listing(names)}" if names else ""
     remedy = "relax a limit, or change the number of slides" if names else "add slides"
     if incumbent.settled:
+        what += without_self_self(task)
         return InfeasibleError(f"an exhaustive search shows that there is no {what}; {remedy}")
     return NoDesignFoundError(
         f"the search found no {what}, though one may exist; "
-        f"give it a longer time_limit, ask it to prove, or {remedy}"
+        f"give it a longer {option('time_limit')}, add {option('prove', True)}, or {remedy}"
     )

@@ -4,8 +4,8 @@ import math
 
 from .._model.design import PROOF_TOLERANCE, Design
 from .colouring import assemble, assign_colours, with_existing, without_existing
-from .limits import Counts, Limits
 from .progress import Monitor
+from .task import Counts, Task
 
 
 class Incumbent:
@@ -14,8 +14,8 @@ class Incumbent:
     With a dye effect its pairs are (red, green); otherwise they are coloured at the end.
     """
 
-    def __init__(self, limits: Limits, monitor: Monitor) -> None:
-        self.limits = limits
+    def __init__(self, task: Task, monitor: Monitor) -> None:
+        self.task = task
         self._monitor = monitor
         self.counts: Counts | None = None
         self.value = math.inf
@@ -24,12 +24,12 @@ class Incumbent:
 
     def coloured(self, counts: Counts) -> Counts:
         """Give a design nearly symmetric colours, if the criterion depends on them."""
-        if not self.limits.problem.dye_effect:
+        if not self.task.problem.dye_effect:
             return counts
-        return with_existing(self.limits, self._with_colours(counts))
+        return with_existing(self.task, self._with_colours(counts))
 
     def _with_colours(self, counts: Counts) -> Counts:
-        return assign_colours(self.limits, counts, hurry=self._monitor.remaining <= 0)
+        return assign_colours(self.task, counts, hurry=self._monitor.remaining <= 0)
 
     def offer(self, counts: Counts, value: float, start: int | None = None) -> None:
         """Keep a design whose exact criterion is `value`, if it is better."""
@@ -51,8 +51,8 @@ class Incumbent:
         if self.counts is None:
             return None
         new = self._with_colours(self.counts)
-        if self.limits.problem.dye_effect:
-            symmetric = self.limits.judge().exact_criterion(*with_existing(self.limits, new))
+        if self.task.problem.dye_effect:
+            symmetric = self.task.judge().exact_criterion(*with_existing(self.task, new))
             if symmetric > self.value * (1 + 1e-13):
-                new = without_existing(self.limits, self.counts)
-        return assemble(self.limits, new, self.limits.record(self._start, self.bound))
+                new = without_existing(self.task, self.counts)
+        return assemble(self.task, new, self._start, self.bound)

@@ -11,32 +11,28 @@ from .._model.design import PROOF_TOLERANCE
 from .._model.frozen import Floats, Ints
 from .._model.measure import reference_measure
 from .._model.symmetry import symmetries
+from . import effort
 from .incumbent import Incumbent
-from .limits import Counts, Limits
 from .progress import Monitor, Stop
+from .task import Counts, Task
 from .threads import PerThread, ThreadPool
 
 # A node is discarded once its bound reaches this multiple of the best value.
 _KEEP = 1 - PROOF_TOLERANCE / 2
-# Each round deals the open nodes to this many stacks, however many threads there are.
-_LANES = 32
-_FIRST_SHIFT = 2e5
-_LONGEST_SHIFT = 1e7
-_SOON = 5e9
 _MOST_SYMMETRIES = 1024
 # A tree stops growing when its open nodes take this many bytes.
 _MEMORY = 2**28
 
 
-def _group(limits: Limits, pairs: Ints) -> NDArray[np.intc]:
+def _group(task: Task, pairs: Ints) -> NDArray[np.intc]:
     """List a group of the symmetries that keep the limits, as permutations of the pairs."""
-    size = len(limits.problem.treatments)
-    run = limits.existing_matrix()
+    size = len(task.problem.treatments)
+    run = task.existing_matrix()
     most = min(_MOST_SYMMETRIES, 2**22 // len(pairs))
     generators: list[Ints] = []
-    elements = np.arange(size)[None]
-    for image in symmetries(limits.problem):
-        if (limits.caps[image] == limits.caps).all() and (run[np.ix_(image, image)] == run).all():
+    elements = np.arange(size, dtype=np.int64)[None]
+    for image in symmetries(task.problem):
+        if (task.caps[image] == task.caps).all() and (run[np.ix_(image, image)] == run).all():
             closed = _closure(elements, [*generators, image], most)
             if closed is not None:
                 elements = closed
@@ -83,17 +79,19 @@ class Proof:
     def __init__(
         self, incumbent: Incumbent, pool: ThreadPool, monitor: Monitor, *, symmetry: bool = True
     ) -> None:
-        limits = incumbent.limits
-        problem = limits.problem
+        task = incumbent.task
+        problem = task.problem
         self._incumbent, self._pool, self._monitor = incumbent, pool, monitor
-        self._scale = problem._space.scale
+        self._scale = task.model.arrays.scale
         allowed = np.tri(len(problem.treatments), k=-1, dtype=np.bool_)
         if problem.pair_variances is not None:
             allowed &= np.isfinite(problem.pair_variances)
         pairs = np.ascontiguousarray(np.argwhere(allowed), dtype=np.int64)
-        group = _group(limits, pairs) if symmetry else np.empty((0, len(pairs)), dtype=np.intc)
-        arguments = problem.dye_effect, limits.rules, pairs, group, limits.least_uses, _KEEP
-        self._kernels = PerThread(lambda: BranchAndBound(problem._space, *arguments, monitor.poll))
+        group = _group(task, pairs) if symmetry else np.empty((0, len(pairs)), dtype=np.intc)
+        arguments = problem.dye_effect, task.limit_arrays, pairs, group, task.least_uses, _KEEP
+        self._kernels = PerThread(
+            lambda: BranchAndBound(task.model.arrays, *arguments, monitor.poll)
+        )
         measure = reference_measure(problem)
         masses = np.zeros(allowed.shape)
         masses[measure.pairs[:, 0], measure.pairs[:, 1]] = measure.masses
@@ -120,8 +118,7 @@ class Proof:
         """Work until the proof is complete, memory runs out, or `until` seconds into the run."""
         while self._wanted(until):
             deepen = self._incumbent.counts is not None and self._stride > 1e-9
-            # The bound so far matters less while the whole proof may still end soon.
-            soon = self._whole.work < _SOON and self._monitor.elapsed < until / 2
+            soon = self._whole.work < effort.SOON and self._monitor.elapsed < until / 2
             due = (64 if soon else 4) * self._partial_work < self._whole.work
             if deepen and (due or not self._whole.open):
                 self._deepen()
@@ -153,11 +150,15 @@ class Proof:
     def _round(self, tree: _Tree, most_work: float) -> float:
         """Deal a tree's nodes to the lanes, give each a shift, and return the work done."""
         incumbent = self._incumbent
-        count = min(_LANES, len(tree.nodes))
+        count = min(effort.LANES, len(tree.nodes))
         lanes = [tree.nodes[lane::count] for lane in range(count)]
-        shift = min(_FIRST_SHIFT + tree.work / count / 2, _LONGEST_SHIFT, most_work / count + 1e4)
+        shift = min(
+            effort.FIRST_SHIFT + tree.work / count / 2,
+            effort.LONGEST_SHIFT,
+            most_work / count + 1e4,
+        )
         cutoff = min(tree.target, incumbent.value * _KEEP)
-        headroom = max(2, min(256, _MEMORY // (4 * _LANES * self._root.nbytes)))
+        headroom = max(2, min(256, _MEMORY // (4 * effort.LANES * self._root.nbytes)))
         spent = [0.0] * count
         found: dict[int, tuple[Counts, float]] = {}
 

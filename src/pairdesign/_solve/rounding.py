@@ -6,26 +6,28 @@ import numpy as np
 
 from .._core.arrays import NullSpace
 from .._model.checks import slide_count
-from .._model.design import Design, Record
+from .._model.design import Design
 from .._model.fit import tally
 from .._model.frozen import Ints
-from .._model.measure import Measure
+from .._model.measure import Measure, MeasureData
+from .._model.public import internal
 from .._model.tolerance import TOLERANCE
+from .._model.words import option
 from .colouring import assemble, assign_colours
-from .limits import Limits
+from .task import Task
 
 
-def smallest_size(measure: Measure) -> int:
+def smallest_size(measure: MeasureData) -> int:
     """Find the least member of G: the first rounding that estimates every effect."""
     order = (-measure.masses).argsort(kind="stable")
-    count = NullSpace(measure.problem._space, False).shortest_prefix(
+    count = NullSpace(internal(measure.problem).arrays, False).shortest_prefix(
         measure.pairs.take(order, axis=0)
     )
     scale = 0.5 / max(measure.masses[order[(count or len(order)) - 1]], 1e-15)
     return int((measure.masses * (scale * (1 + TOLERANCE)) + 0.5).astype(np.int64).sum())
 
 
-def rounded_slides(measure: Measure, least: int, most: int) -> tuple[Ints, list[int]]:
+def rounded_slides(measure: MeasureData, least: int, most: int) -> tuple[Ints, list[int]]:
     """List slides so that d(g) is the first g, and the sizes g from `least` to `most`.
 
     A pair of mass m gains its slide number r + 1 at the multiple (r + 1/2) / m. Multiples
@@ -45,7 +47,7 @@ def rounded_slides(measure: Measure, least: int, most: int) -> tuple[Ints, list[
 class _Grid(Mapping[int, Design]):
     """Builds each d(g) when it is asked for, since there can be a million."""
 
-    def __init__(self, measure: Measure, max_slides: int) -> None:
+    def __init__(self, measure: MeasureData, max_slides: int) -> None:
         self._problem = measure.problem
         self._slides, sizes = rounded_slides(measure, smallest_size(measure), max_slides)
         self._sizes = dict.fromkeys(sizes)
@@ -53,9 +55,9 @@ class _Grid(Mapping[int, Design]):
     def __getitem__(self, size: int) -> Design:
         if size not in self._sizes:
             raise KeyError(size)
-        limits = Limits(self._problem, size)
+        task = Task(self._problem, size)
         counts = tally(self._slides[:size], len(self._problem.treatments))
-        return assemble(limits, assign_colours(limits, counts), Record(start=size))
+        return assemble(task, assign_colours(task, counts), size)
 
     def __contains__(self, size: object) -> bool:
         return size in self._sizes
@@ -96,4 +98,4 @@ def rounding_grid(measure: Measure, max_slides: int) -> Mapping[int, Design]:
     """
     if not isinstance(measure, Measure):
         raise TypeError(f"expected a Measure, not {measure!r}; make one with optimal_measure")
-    return _Grid(measure, slide_count(max_slides, "max_slides"))
+    return _Grid(internal(measure), slide_count(max_slides, option("max_slides")))

@@ -7,19 +7,21 @@ import numpy as np
 
 from .._core.anneal import Annealer
 from .._core.design_state import DesignState
-from .._model.measure import reference_measure
+from .._model.frozen import Ints
+from .._model.measure import MeasureData, reference_measure
+from . import effort
 from .incumbent import Incumbent
-from .limits import Counts
 from .progress import Monitor, Stop
 from .stepping import guiding_arrays
+from .task import Counts
 from .threads import PerThread, ThreadPool
 
-# Temperatures, as multiples of the criterion per slide. Where there are many runs, some start
-# hotter, since the smallest designs have the highest barriers between them.
-_HOT = (0.08, 0.08, 0.3, 2.0)
-_COLD = 0.015
-# The share of the time left that a round plans to take.
-_FILL = 0.85
+
+def _promising_pairs(measure: MeasureData) -> Ints:
+    """List the pairs with the largest multipliers, which a search should try first."""
+    rank = max(0, len(measure.ratios) - 5 * len(measure.problem.treatments))
+    bar = min(np.partition(measure.ratios, rank)[rank], 1) - 1e-6
+    return np.asarray(measure.allowed[measure.ratios >= bar])
 
 
 class Search:
@@ -28,35 +30,27 @@ class Search:
     def __init__(
         self, incumbent: Incumbent, start: Counts, pool: ThreadPool, monitor: Monitor, seed: int
     ) -> None:
-        limits = incumbent.limits
-        problem = limits.problem
+        task = incumbent.task
+        problem = task.problem
         self._incumbent, self._start, self._pool, self._monitor = incumbent, start, pool, monitor
         self._seeds = np.random.default_rng(seed)
         self._size = len(problem.treatments)
-        space = guiding_arrays(problem)
-        promising = reference_measure(problem)._promising
-        if limits.names():
+        arrays = guiding_arrays(problem)
+        promising = _promising_pairs(reference_measure(problem))
+        if task.keywords():
             promising = np.concatenate((promising, start[0]))
 
         def equip() -> tuple[Annealer, DesignState, DesignState]:
-            plan = DesignState(space, problem.dye_effect, limits.rules)
-            judge = plan if space is problem._space else limits.judge()
-            return Annealer(plan, promising), plan, judge
+            state = DesignState(arrays, problem.dye_effect, task.limit_arrays)
+            judge = state if arrays is task.model.arrays else task.judge()
+            return Annealer(state, promising), state, judge
 
         self._kernels = PerThread(equip)
-        self._exact = problem._complete
+        self._exact = task.model.complete
         #: Work per second on one thread, as last measured.
-        self._speed = 1e9
-
-    @property
-    def _default_work(self) -> float:
-        """The work of the default effort, which comes to some seconds from 256 treatments."""
-        return min(2e5 * self._size**1.9, 2e10) * (1 + self._incumbent.limits.problem.dye_effect)
-
-    @property
-    def _ample_run(self) -> float:
-        """The work beyond which several runs do better than one longer run."""
-        return max(2e5, 30.0 * self._size**4.5)
+        self._speed = effort.WORK_PER_SECOND
+        self._default_work = effort.default_search(self._size, problem.dye_effect)
+        self._ample_run = effort.ample_run(self._size)
 
     def short_runs(self) -> None:
         """Make two short runs, which find the optimum of most small problems."""
@@ -71,13 +65,13 @@ class Search:
 
     def _fitted_round(self, runs: int, total_work: float) -> None:
         """Shorten the runs to fit a time limit, since one cut off while hot gains nothing."""
-        fitting = _FILL * self._monitor.remaining * self._speed * min(self._pool.size, runs)
+        fitting = effort.FILL * self._monitor.remaining * self._speed * min(self._pool.size, runs)
         self._round(runs, max(0, min(total_work, fitting)) / runs)
 
     def until_deadline(self) -> None:
         """Use the time that is left, unless a design meets the bound."""
         while (seconds := self._monitor.remaining) > 0.002 and not self._incumbent.settled:
-            work = _FILL * seconds * self._speed
+            work = effort.FILL * seconds * self._speed
             self._round(self._pool.size, min(work, max(self._ample_run, 1e8)))
 
     def _round(self, runs: int, work: float) -> None:
@@ -87,17 +81,19 @@ class Search:
         found: dict[int, tuple[Counts, float]] = {}
 
         def anneal(run: int) -> None:
-            annealer, plan, judge = self._kernels.get()
-            plan.meter.poll = monitor.poll
-            began, done = monitor.elapsed, plan.meter.work
+            annealer, state, judge = self._kernels.get()
+            state.meter.poll = monitor.poll
+            began, done = monitor.elapsed, state.meter.work
             with contextlib.suppress(Stop):
-                annealer.run(*start, seeds[run], work, _HOT[run % len(_HOT)], _COLD)
+                annealer.run(
+                    *start, seeds[run], work, effort.HOT[run % len(effort.HOT)], effort.COLD
+                )
             if monitor.elapsed - began > 0.002:
-                self._speed = (plan.meter.work - done) / (monitor.elapsed - began)
-            plan.meter.poll = None
+                self._speed = (state.meter.work - done) / (monitor.elapsed - began)
+            state.meter.poll = None
             if counts := annealer.best.counts():
                 options = [counts]
-                if incumbent.limits.problem.dye_effect and monitor.remaining > 0:
+                if incumbent.task.problem.dye_effect and monitor.remaining > 0:
                     options.append(incumbent.coloured(counts))
                 judged = [(option, judge.exact_criterion(*option)) for option in options]
                 found[run] = min(judged, key=lambda pair: pair[1])
@@ -105,7 +101,7 @@ class Search:
         def observe() -> None:
             if self._exact:
                 values = [kernel[0].best.value for kernel in list(self._kernels.made.values())]
-                scale = incumbent.limits.problem._space.scale
+                scale = incumbent.task.model.arrays.scale
                 monitor.criterion = min(monitor.criterion, scale * min(values, default=math.inf))
 
         monitor.stage = "search"

@@ -8,76 +8,72 @@ from .._core.arrays import ProblemArrays
 from .._core.design_state import DesignState
 from .._core.step import Stepper
 from .._model.checks import MAX_SLIDES
-from .._model.design import Design, Record, check_design
+from .._model.design import Design, check_design
 from .._model.errors import InfeasibleError
 from .._model.fit import tally
 from .._model.measure import reference_measure
 from .._model.problem import Problem
+from .._model.public import internal
+from . import effort
 from .colouring import assemble, assign_colours
-from .limits import Counts, Limits
+from .feasibility import check_feasible
 from .progress import Monitor, Stop
 from .rounding import rounded_slides, smallest_size
-
-_MOST_STARTS = 128
-# In the kernels' units of work. It binds from about 500 treatments, or 100,000 slides.
-_MOST_WORK = 1e10
+from .task import Counts, Task
 
 
 def guiding_arrays(problem: Problem, *, singular_start: bool = False) -> ProblemArrays:
-    """Give the space that heuristics work in.
+    """Give the arrays that heuristics work in.
 
     Where designs may be singular, only the criterion keeps an effect estimable, so no weight
     may be negligible. Every design is judged by the true criterion afterwards.
     """
+    model = internal(problem)
     floor = 1e-3 * problem.weights.max()
-    if (problem._complete and not singular_start) or problem.weights.min() >= floor:
-        return problem._space
-    return problem._make_space(problem.weights.clip(floor))
-
-
-def _work(start: int, n_slides: int, n_treatments: int) -> float:
-    """Estimate the work of stepping from one start."""
-    square = n_treatments**2
-    step = 100 + 0.4 * square + 2 * min(start, square / 2)
-    return abs(start - n_slides) * step + 0.15 * square * n_treatments
+    if (model.complete and not singular_start) or problem.weights.min() >= floor:
+        return model.arrays
+    return model.arrays_for(problem.weights.clip(floor))
 
 
 def _starts(sizes: list[int], smallest: int, n_slides: int, n_treatments: int) -> list[int]:
     """Choose the sizes nearest N, and the smallest, as far as the work allows."""
     middle = bisect.bisect(sizes, n_slides)
-    near = sizes[max(0, middle - _MOST_STARTS) : middle + _MOST_STARTS]
-    near = sorted(near, key=lambda size: abs(size - n_slides))[:_MOST_STARTS]
+    near = sizes[max(0, middle - effort.MOST_STARTS) : middle + effort.MOST_STARTS]
+    near = sorted(near, key=lambda size: abs(size - n_slides))[: effort.MOST_STARTS]
     if smallest in sizes[:1] and smallest not in near:
         near.append(smallest)
-    totals = itertools.accumulate(_work(size, n_slides, n_treatments) for size in near)
-    return near[: max(1, bisect.bisect(list(totals), _MOST_WORK))]
+    totals = itertools.accumulate(effort.stepping(size, n_slides, n_treatments) for size in near)
+    return near[: max(1, bisect.bisect(list(totals), effort.STEPPING))]
 
 
-def grow(limits: Limits, monitor: Monitor | None = None) -> Counts | None:
+def grow(task: Task, monitor: Monitor | None = None) -> Counts | None:
     """Step up from the existing slides within the limits, in batches while many are missing."""
-    plan = DesignState(guiding_arrays(limits.problem, singular_start=True), False, limits.rules)
-    plan.meter.poll = monitor.report if monitor else None
-    return Stepper(plan).step(*limits.existing_counts, batch=1 / (16 * len(limits.caps)))
+    state = DesignState(guiding_arrays(task.problem, singular_start=True), False, task.limit_arrays)
+    state.meter.poll = monitor.report if monitor else None
+    return Stepper(state).step(*task.existing_counts, batch=1 / (16 * len(task.caps)))
 
 
-def best_stepped(limits: Limits, plan: DesignState, monitor: Monitor) -> tuple[Counts | None, int]:
+def best_stepped(task: Task, state: DesignState, monitor: Monitor) -> tuple[Counts | None, int]:
     """Run Steps I to III, with no limit but the size; give the counts and the start's size."""
-    n_slides, n_treatments = limits.n_slides, len(limits.problem.treatments)
-    measure = reference_measure(limits.problem)
+    n_slides, n_treatments = task.n_slides, len(task.problem.treatments)
+    measure = reference_measure(task.problem)
     smallest = smallest_size(measure)
     most = 2 * n_slides
-    if smallest <= 2 * MAX_SLIDES and _work(smallest, n_slides, n_treatments) < _MOST_WORK:
+    if (
+        smallest <= 2 * MAX_SLIDES
+        and effort.stepping(smallest, n_slides, n_treatments) < effort.STEPPING
+    ):
         most = max(most, smallest)
     slides, sizes = rounded_slides(measure, smallest, most)
-    stepper = Stepper(plan)
+    stepper = Stepper(state)
 
     def poll() -> None:
-        monitor.criterion = stepper.best.value * limits.problem._space.scale
+        monitor.criterion = stepper.best.value * task.model.arrays.scale
         monitor.report()
         if stepper.start:
             monitor.poll()
 
-    plan.meter.poll = poll
+    state.meter.poll = poll
     try:
         stepper.step_from_each(slides, _starts(sizes, smallest, n_slides, n_treatments))
     except Stop:
@@ -87,9 +83,9 @@ def best_stepped(limits: Limits, plan: DesignState, monitor: Monitor) -> tuple[C
             raise
         monitor.stopped = monitor.interrupted = True
     finally:
-        plan.meter.poll = None
+        state.meter.poll = None
     # Where no rounding of a workable size estimates every effect, start from no slides.
-    return stepper.best.counts() or grow(limits, monitor), stepper.start
+    return stepper.best.counts() or grow(task, monitor), stepper.start
 
 
 def step_to(design: Design, n_slides: int) -> Design:
@@ -118,12 +114,14 @@ def step_to(design: Design, n_slides: int) -> Design:
     """
     check_design(design)
     problem = design.problem
-    limits = Limits(problem, n_slides)
-    limits.check()
-    space = guiding_arrays(problem, singular_start=math.isinf(design._plain_fit.criterion))
-    counts = Stepper(DesignState(space, False, limits.rules)).step(
+    task = Task(problem, n_slides)
+    check_feasible(task)
+    arrays = guiding_arrays(
+        problem, singular_start=math.isinf(internal(design).plain_fit.criterion)
+    )
+    counts = Stepper(DesignState(arrays, False, task.limit_arrays)).step(
         *tally(design.slides, len(problem.treatments))
     )
     if counts is None:
         raise InfeasibleError(f"no slide can be dropped on the way to {n_slides}; ask for more")
-    return assemble(limits, assign_colours(limits, counts), Record(start=design.n_slides))
+    return assemble(task, assign_colours(task, counts), design.n_slides)

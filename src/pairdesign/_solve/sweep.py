@@ -2,7 +2,7 @@
 
 import functools
 import itertools
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from concurrent.futures import Executor
 
 from .._core.design_state import DesignState
@@ -11,16 +11,18 @@ from .._model.checks import MAX_SLIDES, slide_count
 from .._model.design import Design
 from .._model.errors import SearchInterrupted
 from .._model.fit import tally
+from .._model.limits import Limits, MaxUses
 from .._model.measure import reference_measure
-from .._model.problem import Pairs, Problem, check_problem
+from .._model.problem import Problem, check_problem
+from .._model.public import changed
+from .._model.spec import Pairs
 from .colouring import assign_colours, with_existing
+from .feasibility import check_feasible
 from .find import Seed, checked_callback, draw_seed, search_design
-from .limits import Counts, Limits, MaxUses
 from .progress import Callback, Monitor
 from .stepping import grow, guiding_arrays
+from .task import Counts, Task
 from .threads import thread_count
-
-_LimitsAt = Callable[..., Limits]
 
 
 def sweep(
@@ -74,18 +76,10 @@ def sweep(
         raise ValueError("sizes is empty; give at least one number of slides")
     if executor is not None and not hasattr(executor, "map"):
         raise TypeError(f"executor must be a concurrent.futures.Executor, not {executor!r}")
-    if existing is not None and not isinstance(existing, Design):
-        existing = Design(problem, existing)
-    limits_at = functools.partial(
-        Limits,
-        problem,
-        existing=existing,
-        max_repeats=max_repeats,
-        max_uses=max_uses,
-        survive_loss=survive_loss,
-    )
-    for size in counts[0], counts[-1]:
-        limits_at(size).check()
+    limits = Limits.checked(problem, max_repeats, max_uses, survive_loss)
+    smallest = Task(problem, counts[0], limits, existing)
+    check_feasible(smallest)
+    check_feasible(smallest.resized(counts[-1]))
     monitor, seed = Monitor(None, checked_callback(callback)), draw_seed(rng)
     threads = thread_count(workers, len(problem.treatments))
     reference_measure(problem)
@@ -93,21 +87,20 @@ def sweep(
     found: Iterable[Design]
     try:
         if executor is None:
-            found = map(functools.partial(_at_size, limits_at, seed, threads, monitor), counts)
+            found = map(functools.partial(_at_size, smallest, seed, threads, monitor), counts)
         else:
-            task = functools.partial(_at_size, limits_at, seed, max(workers, 1), Monitor())
-            found = executor.map(task, counts)
+            solve = functools.partial(_at_size, smallest, seed, max(workers, 1), Monitor())
+            found = executor.map(solve, counts)
         for size, design in zip(counts, found, strict=True):
-            designs[size] = Design._of(problem, design.slides, design.samples, design._record)
+            designs[size] = changed(design, problem=problem)
             monitor.n_slides = size
             monitor.criterion, monitor.bound = design.criterion, design.lower_bound
             monitor.report()
         for source, size in [*itertools.pairwise(counts[::-1]), *itertools.pairwise(counts)]:
-            limits, hint = limits_at(size), _resized(designs[source], limits_at, size)
-            if hint and limits.judge().exact_criterion(*hint) < designs[size].criterion * (
-                1 - 1e-12
-            ):
-                designs[size] = search_design(limits, monitor, seed, threads, hints=[hint])
+            task = smallest.resized(size)
+            hint = _resized(designs[source], task)
+            if hint and task.judge().exact_criterion(*hint) < designs[size].criterion * (1 - 1e-12):
+                designs[size] = search_design(task, monitor, seed, threads, hints=[hint])
     except KeyboardInterrupt:
         if not designs:
             raise
@@ -115,20 +108,18 @@ def sweep(
     return designs
 
 
-def _at_size(limits_at: _LimitsAt, seed: int, threads: int, monitor: Monitor, size: int) -> Design:
-    limits = limits_at(size)
-    return search_design(limits, monitor, seed, thread_count(threads, len(limits.caps)))
+def _at_size(task: Task, seed: int, threads: int, monitor: Monitor, size: int) -> Design:
+    return search_design(task.resized(size), monitor, seed, thread_count(threads, len(task.caps)))
 
 
-def _resized(design: Design, limits_at: _LimitsAt, size: int) -> Counts | None:
-    """Step a design to another size. Going up, its slides keep their colours."""
-    if size > design.n_slides:
-        limits = limits_at(size, existing=design)
-        counts = grow(limits)
+def _resized(design: Design, task: Task) -> Counts | None:
+    """Step a design to the task's size. Going up, its slides keep their colours."""
+    if task.n_slides > design.n_slides:
+        task = Task(task.problem, task.n_slides, task.limits, design)
+        counts = grow(task)
     else:
-        limits = limits_at(size)
-        stepper = Stepper(DesignState(guiding_arrays(design.problem), False, limits.rules))
+        stepper = Stepper(DesignState(guiding_arrays(design.problem), False, task.limit_arrays))
         counts = stepper.step(*tally(design.slides, len(design.problem.treatments)))
     if counts is None or not design.problem.dye_effect:
         return counts
-    return with_existing(limits, assign_colours(limits, counts))
+    return with_existing(task, assign_colours(task, counts))

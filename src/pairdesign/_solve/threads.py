@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Generic, Self, TypeVar
 
+from .._model.words import option
 from .progress import Monitor
 
 _Task = TypeVar("_Task")
@@ -26,7 +27,9 @@ def thread_count(workers: object, n_treatments: int) -> int:
         affinity = getattr(os, "sched_getaffinity", None)
         count = len(affinity(0)) if affinity else os.cpu_count() or 1
     if count < 1:
-        raise ValueError(f"workers must be at least 1, or -1 for every core, not {workers}")
+        raise ValueError(
+            f"{option('workers')} must be at least 1, or -1 for every core, not {workers}"
+        )
     return min(count, 256, _MEMORY // (_BYTES * n_treatments**2))
 
 

@@ -21,13 +21,13 @@ __all__ = ["design_graph", "efficiency_curve", "error_curve", "measure_graph", "
 _LARGEST_FIGURE = 20  # inches
 
 
-def _painted(scene: Scene, given: object) -> "Axes":
+def _drawn(scene: Scene, given: object) -> "Axes":
     left, top, right, bottom = scene.bounds()
     per_inch = max(72, max(right - left, bottom - top) / _LARGEST_FIGURE)
     ax = axes_for(given, max(1, (right - left) / per_inch), max(1, (bottom - top) / per_inch))
-    from ._paint import paint
+    from ._draw import draw
 
-    paint(scene, ax)
+    draw(scene, ax)
     return ax
 
 
@@ -55,7 +55,7 @@ def design_graph(design: Design, ax: "Axes | None" = None) -> "Axes":
     >>> ax = plot.design_graph(find_design(factorial((3, 4), weights=(1, 2)), 18))
     """
     check_design(design)
-    return _painted(_graphs.design_scene(design), ax)
+    return _drawn(_graphs.design_scene(design), ax)
 
 
 def measure_graph(measure: Measure, ax: "Axes | None" = None) -> "Axes":
@@ -80,7 +80,7 @@ def measure_graph(measure: Measure, ax: "Axes | None" = None) -> "Axes":
     """
     if not isinstance(measure, Measure):
         raise TypeError(f"expected a Measure, not {measure!r}; make one with optimal_measure")
-    return _painted(_graphs.measure_scene(measure), ax)
+    return _drawn(_graphs.measure_scene(measure), ax)
 
 
 def efficiency_curve(

@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._model.design import Design, check_design
+from .._model.effects import effect_groups, effect_order
 from .._model.frozen import Floats, Ints
 from .._model.measure import reference_measure
 from .._model.problem import Problem
-from .._model.summary_tables import effect_groups, effect_name, effect_order
-from .._solve.rounding import rounding_grid
+from .._model.public import internal
+from .._solve.rounding import rounded_slides, smallest_size
 from ._axes import axes_for
 from ._scene import BLUE, GREEN, GREY, RED, shortened, text_width
 
@@ -78,9 +79,10 @@ def by_size(designs: object) -> list[Design]:
 def _rounded_sizes(designs: list[Design]) -> list[int]:
     """Find the sizes in the plotted range that rounding the measure reaches."""
     problem = designs[0].problem
-    if not problem._space.attainable():
+    if not internal(problem).arrays.attainable():
         return []
-    grid = rounding_grid(reference_measure(problem), designs[-1].n_slides)
+    measure = reference_measure(problem)
+    grid = rounded_slides(measure, smallest_size(measure), designs[-1].n_slides)[1]
     return [size for size in grid if size >= designs[0].n_slides]
 
 
@@ -142,7 +144,9 @@ def _rows(problem: Problem, most: int, most_groups: int) -> tuple[dict[str, Ints
     """Give each effect a row, or each group of effects if they are more than `most`."""
     if len(problem.weights) > most:
         return effect_groups(problem, most_groups), True
-    return {effect_name(problem, k): np.array([k]) for k in effect_order(problem)}, False
+    return {
+        internal(problem).contrasts.name(k): np.array([k]) for k in effect_order(problem)
+    }, False
 
 
 def _spread(design: Design, rows: Mapping[str, Ints]) -> Floats:

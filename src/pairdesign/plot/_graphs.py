@@ -8,7 +8,7 @@ import numpy as np
 from .._model.design import Design
 from .._model.frozen import Bools, Floats
 from .._model.measure import Measure
-from ._layout import Layout, place
+from ._placement import Placement, place
 from ._routing import Router
 from ._scene import (
     BLUE,
@@ -112,20 +112,22 @@ def _draw_label(scene: Scene, spot: Floats, text: str) -> None:
     scene.texts.append(Text(x, y, text, _KEY))
 
 
-def _draw_nodes(scene: Scene, layout: Layout, used: Bools) -> None:
-    size = layout.font_size
-    for (x, y), lines, in_use in zip(layout.positions.tolist(), layout.inside, used, strict=True):
+def _draw_nodes(scene: Scene, placement: Placement, used: Bools) -> None:
+    size = placement.font_size
+    for (x, y), lines, in_use in zip(
+        placement.positions.tolist(), placement.inside, used, strict=True
+    ):
         colour = INK if in_use else GREY
-        solid = in_use and not any(layout.inside)
-        scene.discs.append(Disc(x, y, layout.radius, INK if solid else WHITE, colour))
+        solid = in_use and not any(placement.inside)
+        scene.discs.append(Disc(x, y, placement.radius, INK if solid else WHITE, colour))
         for number, line in enumerate(lines):
             shift = 1.15 * size * (number - (len(lines) - 1) / 2)
             scene.texts.append(Text(x, y + shift, line, size, colour=colour))
 
 
-def _key_origin(scene: Scene, layout: Layout) -> tuple[float, float]:
+def _key_origin(scene: Scene, placement: Placement) -> tuple[float, float]:
     left, _, _, bottom = scene.bounds(0)
-    return max(left, layout.frame[0]), bottom + 22
+    return max(left, placement.frame[0]), bottom + 22
 
 
 def _stroke(x: float, y: float) -> Floats:
@@ -136,12 +138,12 @@ def design_scene(design: Design) -> Scene:
     """Draw a design, with an arrow from the green treatment of each slide to its red one."""
     drawn = arrows(design)
     scene = Scene()
-    layout = place(design.problem, scene)
+    placement = place(design.problem, scene)
     most = max((arrow.count for arrow in drawn), default=1)
-    router = Router(layout, labelled=most > 1 and len(drawn) <= 60)
+    router = Router(placement, labelled=most > 1 and len(drawn) <= 60)
     paths = router.route((arrow.green, arrow.red) for arrow in drawn)
     thin = 1.6 if len(drawn) <= 60 else 1.15
-    gap = max(layout.radius + 1, min(1.6 * layout.radius, 9))
+    gap = max(placement.radius + 1, min(1.6 * placement.radius, 9))
     for arrow, path in zip(drawn, paths, strict=True):
         width = thin + 1.6 * (arrow.count - 1) / max(most - 1, 3)
         _draw_arrow(scene, path, gap, width, arrow.is_new)
@@ -149,9 +151,9 @@ def design_scene(design: Design) -> Scene:
         if arrow.count > 1:
             text = f"×{arrow.count:,}"
             _draw_label(scene, router.label_spot(path, text_width(text, _KEY)), text)
-    _draw_nodes(scene, layout, design.uses > 0)
+    _draw_nodes(scene, placement, design.uses > 0)
 
-    x, y = _key_origin(scene, layout)
+    x, y = _key_origin(scene, placement)
     extended = not design.is_new.all()
     keys = [f"{'a new' if extended else 'one'} slide, from green (Cy3) to red (Cy5)"]
     keys += ["a slide already run"] * extended
@@ -182,9 +184,9 @@ def measure_scene(measure: Measure) -> Scene:
     pairs, masses = measure.pairs[shown], measure.masses[shown].tolist()
     _check_density(len(pairs), "lines", "read measure.pairs and measure.masses instead")
     scene = Scene()
-    layout = place(measure.problem, scene)
+    placement = place(measure.problem, scene)
     labelled = len(pairs) <= _MOST_LABELLED_MASSES
-    router = Router(layout, labelled)
+    router = Router(placement, labelled)
     paths = router.route(pairs.tolist())
     widest = float(np.clip(_WIDEST * (20 / len(pairs)) ** 0.3, 1, _WIDEST))
 
@@ -197,9 +199,9 @@ def measure_scene(measure: Measure) -> Scene:
         if labelled:
             text = _percent(mass)
             _draw_label(scene, router.label_spot(path, text_width(text, _KEY)), text)
-    _draw_nodes(scene, layout, np.isin(np.arange(len(layout.positions)), pairs))
+    _draw_nodes(scene, placement, np.isin(np.arange(len(placement.positions)), pairs))
 
-    x, y = _key_origin(scene, layout)
+    x, y = _key_origin(scene, placement)
     keys = {f"{_percent(mass)} of the slides": mass for mass in (largest, min(masses))}
     if labelled:
         keys = {"the share of the slides on a pair": largest / 2}

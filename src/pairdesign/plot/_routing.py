@@ -11,7 +11,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from .._model.frozen import Floats, Ints
-from ._layout import Layout
+from ._placement import Placement
 
 # The clear space wanted beside a node, between two edges, and between two that carry labels.
 _NODE_ROOM = 7.0
@@ -70,24 +70,24 @@ def _loops(centre: Floats, radius: float, count: int) -> tuple[Floats, Floats]:
 
 
 class Router:
-    """Finds a path for each edge of a layout, and a clear spot on it for a label."""
+    """Finds a path for each edge of a placement, and a clear spot on it for a label."""
 
-    def __init__(self, layout: Layout, labelled: bool) -> None:
-        self._layout = layout
+    def __init__(self, placement: Placement, labelled: bool) -> None:
+        self._layout = placement
         self._spacing = 20.0 if labelled else 11.0
         room = _LABELLED_EDGE_ROOM if labelled else _EDGE_ROOM
         margin = _BOWS[-1] + 4 * _LABELLED_EDGE_ROOM
-        self._origin = layout.positions.min(axis=0) - margin
-        extent = np.ptp(layout.positions, axis=0) + 2 * margin
+        self._origin = placement.positions.min(axis=0) - margin
+        extent = np.ptp(placement.positions, axis=0) + 2 * margin
         self._cell = max(1.5, math.sqrt(extent.prod() / _MOST_CELLS))
         self._shape = np.ceil(extent / self._cell).astype(np.int64) + 2
         self._edges = np.zeros(self._shape.prod())
         self._nodes = np.zeros(self._shape.prod())
         self._nearest = np.full(self._shape.prod(), -1)
 
-        offsets, distances = self._disc(layout.radius + _NODE_ROOM)
-        closeness = np.minimum(1, 1 - (distances - layout.radius - 1) / _NODE_ROOM) ** 2
-        for node, centre in enumerate(self._index(layout.positions)):
+        offsets, distances = self._disc(placement.radius + _NODE_ROOM)
+        closeness = np.minimum(1, 1 - (distances - placement.radius - 1) / _NODE_ROOM) ** 2
+        for node, centre in enumerate(self._index(placement.positions)):
             closer = closeness > self._nodes[centre + offsets]
             self._nodes[(centre + offsets)[closer]] = closeness[closer]
             self._nearest[(centre + offsets)[closer]] = node
@@ -114,10 +114,10 @@ class Router:
 
     def _best(self, first: int, second: int, count: int) -> Floats:
         """Choose the paths of all the edges that join two nodes."""
-        layout = self._layout
-        start, end = layout.positions[[first, second]]
+        placement = self._layout
+        start, end = placement.positions[[first, second]]
         if first == second:
-            points, bows = _loops(start, layout.radius, count)
+            points, bows = _loops(start, placement.radius, count)
         else:
             curves, bows = _arcs(start, end, 2 * self._cell)
             points = _strands(curves, count, self._spacing)
@@ -127,20 +127,20 @@ class Router:
         from_ends = np.minimum(
             np.hypot(x - start[0], y - start[1]), np.hypot(x - end[0], y - end[1])
         )
-        left, top, right, bottom = layout.frame
-        if layout.ring:
+        left, top, right, bottom = placement.frame
+        if placement.ring:
             outside = np.hypot(x, y) > right
         else:
             outside = (x < left) | (x > right) | (y < top) | (y > bottom)
         # Arrowheads are wider than lines, so crowding counts for more near the ends.
-        crowding = (from_ends > layout.radius) * (1 + (from_ends < layout.radius + 12))
+        crowding = (from_ends > placement.radius) * (1 + (from_ends < placement.radius + 12))
         costs = (
             _ON_NODE * self._nodes[cells] * foreign
             + _ON_EDGE * self._edges[cells] * crowding
             + _OUTSIDE * outside
         )
         lengths = np.hypot(np.gradient(x, axis=2), np.gradient(y, axis=2))
-        totals = (costs * lengths).sum(axis=2).mean(axis=1) + _BOW * (1 + layout.ring) * bows
+        totals = (costs * lengths).sum(axis=2).mean(axis=1) + _BOW * (1 + placement.ring) * bows
         # Rounding makes mirror images tie, so that every machine takes the same one.
         return np.array(points[totals.round(4).argmin()])
 

@@ -1,4 +1,4 @@
-"""A drawing as plain shapes, which matplotlib and the report's SVG both paint.
+"""A drawing as plain shapes, which matplotlib and the report's SVG both draw.
 
 Lengths are in points at the drawing's natural size, and y runs downwards.
 """
@@ -10,7 +10,7 @@ from typing import Literal
 import numpy as np
 
 from .._model.frozen import Floats
-from .._model.summary_blocks import display_width, printable
+from .._model.words import display_width, visible
 
 # From Okabe and Ito's palette for colour-blind readers. Colour is never the only cue.
 GREEN = "#009e73"
@@ -27,7 +27,7 @@ _LONGEST_LABEL = 48
 
 def shortened(label: str) -> str:
     """Make a user's label safe to draw, and cut the middle out of a very long one."""
-    label, half = printable(label), _LONGEST_LABEL // 2
+    label, half = visible(label), _LONGEST_LABEL // 2
     return label if len(label) <= _LONGEST_LABEL else f"{label[: half - 1]}…{label[-half:]}"
 
 

@@ -1,0 +1,1 @@
+"""Questions about a design, answered in numbers and notes."""

@@ -1,0 +1,98 @@
+"""The chance that a design detects an effect, and the size of effect that it detects."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._model.checks import positive_number
+from .._model.design import Design, check_design
+from .._model.frozen import Floats, read_only
+from .._model.ttest import check_test, effect_sizes, needed_shift, t_power
+
+
+def _error_df(design: Design) -> int:
+    if design.error_df == 0:
+        raise ValueError(
+            "these slides leave no degrees of freedom for error, so no t test is possible; "
+            "add at least one slide"
+        )
+    return design.error_df
+
+
+def power(
+    design: Design, effect_size: ArrayLike, *, sigma: float = 1.0, alpha: float = 0.05
+) -> Floats:
+    """Find the chance that each effect is detected by a two-sided t test.
+
+    The test has the design's own error degrees of freedom, under the problem's model.
+    Nothing is borrowed across genes, and `alpha` is not corrected for their number.
+
+    Parameters
+    ----------
+    design : Design
+        It must leave at least one degree of freedom for error.
+    effect_size : float or array_like
+        The true size of every effect, or of each, in the units of the log ratios.
+        Its sign does not matter.
+    sigma : float, optional
+        The standard deviation of one slide's log ratio, in the same units.
+    alpha : float, optional
+        The level of each test.
+
+    Returns
+    -------
+    ndarray
+        The power for each of ``design.problem.effects``; 0 where it cannot be estimated.
+
+    Examples
+    --------
+    >>> from pairdesign import Design, Problem, power
+    >>> swaps = Design(Problem(["wt", "mutant"], "all-pairs"), [(0, 1), (1, 0)] * 5)
+    >>> power(swaps, 0.5, sigma=0.5).round(4)
+    array([0.8031])
+    """
+    check_design(design)
+    check_test(sigma=sigma, alpha=alpha)
+    sizes, df = effect_sizes(effect_size, design.problem), _error_df(design)
+    errors = design.standard_errors
+    known = np.isfinite(errors)
+    powers = np.zeros(len(errors))
+    with np.errstate(over="ignore", under="ignore"):
+        shifts = sizes[known] / float(sigma) / errors[known]
+    powers[known] = t_power(shifts, df, float(alpha))
+    return read_only(powers)
+
+
+def detectable_effect(
+    design: Design, *, power: float = 0.8, sigma: float = 1.0, alpha: float = 0.05
+) -> Floats:
+    """Find the smallest size of each effect that is detected with a stated power.
+
+    Parameters
+    ----------
+    design : Design
+        It must leave at least one degree of freedom for error.
+    power : float, optional
+        The chance of detection, above `alpha`.
+    sigma : float, optional
+        The standard deviation of one slide's log ratio.
+    alpha : float, optional
+        The level of each two-sided t test.
+
+    Returns
+    -------
+    ndarray
+        A size for each of ``design.problem.effects``, in the units of `sigma`;
+        infinite where the effect cannot be estimated.
+
+    Examples
+    --------
+    >>> from pairdesign import Design, Problem, detectable_effect
+    >>> swaps = Design(Problem(["wt", "mutant"], "all-pairs"), [(0, 1), (1, 0)] * 5)
+    >>> detectable_effect(swaps, sigma=0.5).round(3)
+    array([0.498])
+    """
+    check_design(design)
+    check_test(sigma=sigma, alpha=alpha, power=positive_number(power, "power"))
+    shift = needed_shift(float(power), _error_df(design), float(alpha))
+    with np.errstate(over="ignore", under="ignore"):
+        return read_only(design.standard_errors * shift * float(sigma))

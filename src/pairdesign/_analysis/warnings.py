@@ -1,0 +1,92 @@
+"""What a user should worry about in a problem or a design."""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._model.design import Design
+from .._model.effects import Effects
+from .._model.notes import Caution, Note
+from .._model.problem import Problem
+from .._model.public import internal
+from .._model.spelling import misspellings
+
+# Fitting a dye effect may multiply the criterion by this much before it earns a warning.
+_DYE_COST = 1.1
+
+
+def problem_warnings(problem: Problem) -> list[Note]:
+    """List what may be slips in the labels, and the effects that no design can have."""
+    found = []
+    for factor, levels in (problem.factors or {"": problem.treatments}).items():
+        found += misspellings(levels, factor)
+        named = [level for level in levels if re.search(r"\w\s*=\s*\S", level)]
+        if 0 < len(named) < len(levels):
+            found.append(Caution("joined_factors", factor=factor, level=named[0]))
+    if problem.factors and (references := internal(problem).spec.references):
+        found += misspellings(problem.treatments, among=references)
+    if problem.lost_effects:
+        found.append(Caution("lost_effects", effects=problem.lost_effects))
+    return found
+
+
+def design_warnings(design: Design) -> list[Note]:
+    """List a design's weaknesses. Doubts about its labels come first: they may cause the rest."""
+    found: list[Note] = [note for note in internal(design).notes if isinstance(note, Caution)]
+    found += problem_warnings(design.problem)
+    if not design.n_slides:
+        return [*found, Caution("no_slides")]
+    found += _inestimable(design)
+    if not design.error_df:
+        found.append(Caution("saturated"))
+    found += _dye(design)
+    if numbers := (np.flatnonzero(design.slides[:, 0] == design.slides[:, 1]) + 1).tolist():
+        found.append(Caution("self_self", numbers=numbers))
+    return list(dict.fromkeys([*found, *_reused_samples(design)]))
+
+
+def _inestimable(design: Design) -> Iterator[Note]:
+    lost = np.flatnonzero(~internal(design).plain_fit.estimable)
+    if not lost.size:
+        return
+    from scipy.sparse import coo_matrix
+    from scipy.sparse.csgraph import connected_components
+
+    names = design.problem.treatments
+    graph = coo_matrix((np.ones(design.n_slides), tuple(design.slides.T)), (len(names),) * 2)
+    groups = len(np.unique(connected_components(graph, directed=False)[1][design.uses > 0]))
+    unused = [names[k] for k in np.flatnonzero(design.uses == 0)]
+    yield Caution(
+        "inestimable", effects=Effects(design.problem, lost), unused=unused, groups=groups
+    )
+
+
+def _dye(design: Design) -> Iterator[Note]:
+    plain, dyed, fitted = (
+        internal(design).plain_fit,
+        internal(design).dye_fit,
+        design.problem.dye_effect,
+    )
+    if dyed.dye_confounded:
+        if (lost := np.flatnonzero(plain.estimable & ~dyed.estimable)).size:
+            yield Caution("dye_confounded", effects=Effects(design.problem, lost), fitted=fitted)
+    elif not fitted and _DYE_COST * plain.criterion < dyed.criterion < math.inf:
+        yield Caution("dye_cost", rise=dyed.criterion / plain.criterion - 1)
+
+
+def _reused_samples(design: Design) -> Iterator[Note]:
+    """Count as `technical_replication` does. A reference is meant to be the same throughout."""
+    references = internal(design.problem).spec.references
+    uses = Counter(
+        channel
+        for labels, names in zip(
+            design.labels if design.samples else (), design.samples or (), strict=True
+        )
+        for channel in dict.fromkeys(zip(labels, names, strict=True))
+        if channel[1].strip() and channel[0] not in references
+    )
+    if reused := [name for (_, name), count in uses.items() if count > 1]:
+        yield Caution("reused_samples", total=len(uses), reused=reused)

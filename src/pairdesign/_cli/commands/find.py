@@ -1,0 +1,40 @@
+"""The command ``pairdesign find``."""
+
+import argparse
+from collections.abc import Callable
+
+from ..._model.checks import slide_count
+from ..._model.design import Design, with_notes
+from ..._model.errors import SearchInterrupted
+from ..._model.notes import Note
+from ..._render.design import DesignView
+from ..._solve.find import find_design
+from .. import console
+from ..analyses import analyses_of, check_analyses
+from ..flags import EFFORT, LIMITS, SEARCH, given
+from ..output import check_outputs, deliver_design
+from ..problems import build_request
+from ..progress import progress_line
+
+
+def search_and_deliver(args: argparse.Namespace, solve: Callable[..., Design], goal: object) -> int:
+    """Call ``solve(problem, goal, ...)``, and put out its design even after Ctrl-C."""
+    check_outputs(args)
+    problem, existing, notes = build_request(args)
+    check_analyses(problem, existing, args)
+    keywords, interrupted = given(args, *LIMITS, *EFFORT, *SEARCH), False
+    try:
+        with progress_line() as callback:
+            design = solve(problem, goal, existing=existing, callback=callback, **keywords)
+    except SearchInterrupted as interruption:
+        design, interrupted, notes = interruption.design, True, (*notes, Note("interrupted"))
+    design = with_notes(design, *notes)
+    deliver_design(args, DesignView(design, analyses_of(design, args)), interrupted=interrupted)
+    if interrupted:
+        console.tell("interrupted; the design is the best found so far")
+    return console.INTERRUPTED if interrupted else 0
+
+
+def run(args: argparse.Namespace) -> int:
+    """Find a design and put it out."""
+    return search_and_deliver(args, find_design, slide_count(args.slides, "--slides"))

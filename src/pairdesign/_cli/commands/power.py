@@ -1,0 +1,35 @@
+"""The command ``pairdesign power``."""
+
+import argparse
+from typing import Any
+
+from ..._model.design import Design
+from ..._model.problem import Problem
+from ..._solve.sizing import slides_for_power
+from .. import values
+from ..flags import ANALYSES, given
+from . import find
+
+
+def run(args: argparse.Namespace) -> int:
+    """Find the fewest slides that reach a power, or the power of a number of slides."""
+    if args.slides is not None:
+        if args.effects:
+            raise ValueError("--effects chooses the number of slides; leave out it or --slides")
+        return find.run(args)
+    if args.effect_size is None:
+        raise ValueError(
+            "give --effect-size to find how many slides detect it, "
+            "or --slides to see what that many detect"
+        )
+
+    def solve(problem: Problem, test: dict[str, Any], **keywords: Any) -> Design:
+        if args.effects:
+            # A name from a table of contrasts may itself hold a comma.
+            lists = (
+                [text] if text in problem.effects else values.names(text) for text in args.effects
+            )
+            keywords["effects"] = [name for names in lists for name in names]
+        return slides_for_power(problem, **test, **keywords)
+
+    return find.search_and_deliver(args, solve, given(args, *ANALYSES["power"]))

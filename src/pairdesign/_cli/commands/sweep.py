@@ -1,0 +1,38 @@
+"""The command ``pairdesign sweep``."""
+
+import argparse
+import functools
+
+from ..._model.errors import SearchInterrupted
+from ..._render.sweep import SweepView
+from ..._solve.sweep import sweep
+from .. import console
+from ..analyses import analyses_of, check_analyses
+from ..flags import LIMITS, SEARCH, given
+from ..output import check_outputs, deliver
+from ..pictures import save_picture
+from ..problems import build_request
+from ..progress import progress_line
+
+
+def run(args: argparse.Namespace) -> int:
+    """Find the best design at each size, and put out a row for each."""
+    check_outputs(args)
+    problem, existing, notes = build_request(args)
+    check_analyses(problem, existing, args)
+    keywords, interrupted = given(args, *LIMITS, *SEARCH), False
+    try:
+        with progress_line() as callback:
+            designs = sweep(problem, args.slides, existing=existing, callback=callback, **keywords)
+    except SearchInterrupted as interruption:
+        designs, interrupted = interruption.designs, True
+    found = {size: analyses_of(design, args) for size, design in designs.items()}
+    powers = {size: views["power"] for size, views in found.items() if views}
+    saves = {
+        "plot": functools.partial(save_picture, "efficiency_curve", designs),
+        "plot_errors": functools.partial(save_picture, "error_curve", designs),
+    }
+    deliver(args, SweepView(designs, powers, notes), saves, interrupted=interrupted)
+    if interrupted:
+        console.tell("interrupted; these are the sizes that had finished")
+    return console.INTERRUPTED if interrupted else 0

@@ -1,0 +1,91 @@
+"""Turning a command's flags into a parser, with one-line errors."""
+
+import argparse
+import difflib
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from . import console
+from .flags import COMMANDS, Flag
+from .values import quoted
+
+
+class _Store(argparse.Action):
+    """Reads a flag's value, and adds up its repeats so that none is lost."""
+
+    def __call__(self, parser: Any, namespace: Any, text: Any, option_string: Any = None) -> None:
+        flag, earlier = self.const, getattr(namespace, self.dest)
+        try:
+            value = flag.parse(text)
+            if flag.repeat in ("append", "extend"):
+                value = [*(earlier or ()), *([value] if flag.repeat == "append" else value)]
+            elif flag.repeat and earlier is not None:
+                if not (isinstance(earlier, dict) and isinstance(value, dict)):
+                    raise ValueError("only NAME=NUMBER entries can be repeated")
+                for key in earlier.keys() & value.keys():
+                    raise ValueError(f"{quoted(key)} is given twice")
+                value = earlier | value
+        except ValueError as error:
+            raise argparse.ArgumentError(self, str(error)) from None
+        setattr(namespace, self.dest, value)
+
+
+def _add(group: argparse._ActionsContainer, flag: Flag) -> None:
+    settings: dict[str, Any] = {"action": _Store, "const": flag, "metavar": flag.metavar}
+    if not flag.parse:
+        settings = (
+            {"nargs": "*", "metavar": flag.metavar} if flag.repeat else {"action": "store_true"}
+        )
+    if flag.name.startswith("-"):
+        settings |= {"dest": flag.keyword, "required": flag.required}
+    group.add_argument(flag.name, help=flag.help, **settings)
+
+
+def _meant(flag: str, known: Sequence[str]) -> list[str]:
+    """Guess at the flags that an unknown one abbreviates or misspells."""
+    name = flag[2:52]  # Without the dashes, which would make any two flags look alike.
+    names = [own[2:] for own in known if own.startswith("--")]
+    longer = [own for own in names if len(name) > 2 and own.startswith(name)]
+    return [f"--{own}" for own in difflib.get_close_matches(name, names, 1, 0.7) or longer]
+
+
+class Parser(argparse.ArgumentParser):
+    """The parser of one command. Flags cannot be abbreviated."""
+
+    def __init__(self, name: str) -> None:
+        command = COMMANDS[name]
+        usage, purpose = f"%(prog)s {command.usage} [options]", f"{command.purpose.capitalize()}."
+        super().__init__(f"pairdesign {name}", usage, purpose, allow_abbrev=False)
+        for title, flags in {"": command.own, **command.groups}.items():
+            group = self.add_argument_group(title) if title else self
+            for flag in flags:
+                _add(group, flag)
+
+    def error(self, message: str) -> NoReturn:
+        """Raise argparse's complaint as bad input."""
+        raise ValueError(message.removeprefix("argument "))
+
+    def print_help(self, file: object = None) -> None:
+        """Print the help in letters that the console has."""
+        console.say(self.format_help().rstrip())
+
+    def prepared(self, words: Sequence[str]) -> list[str]:
+        """Refuse unknown flags, and tie each value to its flag, even one such as -1,2 or -_+."""
+        actions = {flag: action for action in self._actions for flag in action.option_strings}
+        result: list[str] = []
+        for place, word in enumerate(words):
+            if word == "--":
+                return [*result, *words[place:]]
+            flag, has_value, _ = word.partition("=")
+            if word.startswith("--") and flag not in actions:
+                close = " or ".join(_meant(flag, list(actions)))
+                hint = f"did you mean {close}?" if close else f"see '{self.prog} --help'"
+                self.error(f"unknown option {quoted(flag)}; {hint}")
+            if has_value and flag in actions and actions[flag].nargs == 0:
+                self.error(f"{flag} takes no value; give it by itself, or leave it out")
+            wanted = result and result[-1] in actions and actions[result[-1]].nargs is None
+            if wanted and flag not in actions:
+                result[-1] += "=" + word
+            else:
+                result.append(word)
+        return result

@@ -1,0 +1,1 @@
+"""From cells to channels, and from a design to cells: a module per format."""

@@ -1,0 +1,119 @@
+"""What the layouts with a row per channel share."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+from ..._model.notes import Note
+from ..._model.words import listing, option
+from ..layout import Channel, Layout
+from ..table.columns import data_rows, one_column, required
+from ..table.grid import Grid, Row, clean, folded
+from .entry import Channels
+from .slide_rows import DYES
+
+# Each in order of preference.
+SLIDE_COLUMNS = (
+    *("hybridizationname", "hybridisationname", "assayname", "hybridization", "hybridisation"),
+    *(f"{word}{end}" for word in ("array", "slide") for end in ("", "name", "number", "id", "no")),
+    *("run", "filename", "arraydatafile"),
+)
+DYE_COLUMNS = ("dye", "label", "channel", "colour", "color")
+SAMPLE_COLUMNS = ("samplename", "sample", "sampleid", "sourcename", "extractname")
+
+
+def find_columns(header: Sequence[str], names: Sequence[str]) -> list[list[int]]:
+    """List the columns of each of some names that the header has."""
+    places = defaultdict(list)
+    for column, name in enumerate(header):
+        places[folded(name)].append(column)
+    return [places[name] for name in names if name in places]
+
+
+def has_channel_rows(header: Sequence[str]) -> bool:
+    """Tell whether a header names both a slide and a dye."""
+    return bool(find_columns(header, DYE_COLUMNS) and find_columns(header, SLIDE_COLUMNS))
+
+
+def _sides(table: Grid, given: Channels) -> tuple[int, dict[str, int]]:
+    """Choose the dye column, and give 0 for each of its names for red, and 1 for green."""
+    options = [given] if given else [*DYES, ("r", "g"), ("635", "532"), ("h", "l")]
+    columns = [one_column(table, same) for same in find_columns(table.header.cells, DYE_COLUMNS)]
+    for column in columns:
+        found = {row.cells[column] for row in table.rows}
+        for pair in options:
+            sides = {dye: side for dye in found for side in (0, 1) if _dye(dye) == _dye(pair[side])}
+            if len(set(sides.values())) == 2:
+                if pair not in (given, *DYES[:2]):
+                    table.notes.append(Note("colours", what="dye", red=pair[0], green=pair[1]))
+                return column, sides
+    dyes = sorted({repr(row.cells[columns[0]]) for row in table.rows})
+    if len(dyes) == 1:
+        required(table, table.rows[0], columns[0])
+        raise ValueError(f"every row has the dye {dyes[0]}, so this is not a two-colour layout")
+    raise ValueError(
+        f"the column {table.header.cells[columns[0]]!r} holds {listing(dyes, 4)}; "
+        f"say which dye is {option('red')} and which is {option('green')}"
+    )
+
+
+def _dye(name: str) -> str:
+    return folded(name).replace("fluor", "").replace("cyanine", "cy") or clean(name)
+
+
+def channel_groups(table: Grid, given: Channels) -> list[list[Row]]:
+    """Group the rows into channels: red, then green, for each slide."""
+    dye, sides = _sides(table, given)
+    candidates = [
+        one_column(table, same) for same in find_columns(table.header.cells, SLIDE_COLUMNS)
+    ]
+    slide = next((k for k in candidates if any(r.cells[k] for r in table.rows)), candidates[0])
+    slides: dict[str, tuple[list[Row], list[Row]]] = defaultdict(lambda: ([], []))
+    for row in data_rows(table, [dye]):
+        name, colour = required(table, row, slide), required(table, row, dye)
+        if colour not in sides:
+            raise ValueError(
+                f"line {row.line} has the dye {colour!r}, but other rows have "
+                f"{' and '.join(sorted(sides))}; a slide has two dyes, so correct or remove it"
+            )
+        slides[name][sides[colour]].append(row)
+    for name, (red, green) in slides.items():
+        if not (red and green):
+            rows = red + green
+            raise ValueError(
+                f"the slide {name!r} on line {rows[-1].line} has no {'green' if red else 'red'} "
+                "channel; give it one row for each dye, under the same name"
+            )
+    return [rows for pair in slides.values() for rows in pair]
+
+
+def layout_from(
+    table: Grid,
+    groups: list[list[Row]],
+    columns: dict[str, list[int]],
+    factors: list[str],
+    named: list[int],
+) -> Layout:
+    """Make a channel of each group of rows, given the columns of levels and of sample names."""
+    named = [k for k in named if any(row.cells[k] for row in table.rows)]
+    if not (factors or named):
+        raise ValueError(
+            f"the header on line {table.header.line} has no column for the treatments; "
+            "add one named Treatment or Sample"
+        )
+    channels = []
+    for rows in groups:
+        values = {
+            name: {
+                " ".join(r.value(k) if name in factors else r.cells[k] for k in own) for r in rows
+            }
+            for name, own in columns.items()
+        }
+        identities = [sorted({row.value(k) for row in rows}) for k in named]
+        sample = next((own[0] for own in identities if len(own) == 1 and own[0]), None)
+        if sample is None:
+            sample = "+".join(identities[0]) if identities else ""
+        if any(len(values[name]) > 1 for name in factors):
+            values = {name: {""} for name in values}  # A pool of treatments is a reference.
+        cells = tuple("+".join(sorted(own)).strip() for own in values.values())
+        channels.append(Channel(rows[0].line, sample, cells, sample))
+    return Layout(channels, list(columns), factors, notes=table.notes)

@@ -1,0 +1,149 @@
+"""A design as JSON: its problem, its slides, its figures and what the search showed."""
+
+import hashlib
+import json
+import math
+import re
+from typing import Any
+
+from ..._model.checks import ordered, whole_number
+from ..._model.design import Design, rank_was_overstated
+from ..._model.limits import Limits
+from ..._model.notes import Note
+from ..._model.public import changed, internal
+from ..layout import Layout, layout_of
+from .entry import Format
+from .stored import (
+    FORMAT_VERSION,
+    as_value_errors,
+    json_text,
+    parse_versioned,
+    plain,
+    problem_document,
+    stored_problem,
+    whole,
+)
+
+# All pairs of 4,096 treatments are eight million effects; they can be recomputed.
+_MOST_EFFECTS = 100_000
+# How far the same criterion may differ between two machines.
+_ROUNDING = 1e-7
+_START = re.compile(r'\A\s*(\{\s*(\}|$)|\[\s*[\[\]{])|(\A|\n)\s*\{\s*"')
+_FIGURES = "criterion", "efficiency", "efficiency_dye", "lower_bound", "proved_optimal", "error_df"
+
+
+def design_document(design: Design) -> dict[str, Any]:
+    """Describe a design: its figures, and all that rebuilds it."""
+    problem, data = design.problem, internal(design)
+    listed = len(problem.weights) <= _MOST_EFFECTS
+    caps = [data.limits.max_uses.get(name) for name in problem.treatments]
+    search = {
+        "start": data.start,
+        "n_existing": int([*design.is_new, True].index(True)),
+        **vars(data.limits),
+        "max_uses": caps if data.limits.max_uses else None,
+        "bound": plain(data.bound) or 0.0,
+        "criterion": plain(design.criterion),
+    }
+    if len(data.existing) > search["n_existing"]:
+        search["existing"] = list(data.existing)
+    if rank_was_overstated(problem):
+        search["rank"] = internal(problem).rank
+    document = {
+        "format_version": FORMAT_VERSION,
+        "treatments": problem.treatments,
+        "n_slides": design.n_slides,
+        "slides": design.labels,
+        **{key: getattr(design, key) for key in _FIGURES},
+        "self_self_may_win": data.limits.self_self_may_win(problem),
+        "effects": problem.effects if listed else None,
+        "variances": design.variances if listed else None,
+        "problem": problem_document(problem),
+        "samples": design.samples,
+        "notes": list(map(str, data.notes)),
+        "search": search,
+    }
+    return document | {"checksum": _checksum(document)}
+
+
+def _canonical(value: Any) -> Any:
+    """Make 1 and 1.0 alike, and forgive tools that print fewer digits."""
+    if isinstance(value, dict):
+        return {key: _canonical(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_canonical(item) for item in value]
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return float(f"{value:.12g}") + 0.0
+    return value
+
+
+def _checksum(document: dict[str, Any]) -> str:
+    """Digest what a bound depends on. Only stored values count, so all machines agree."""
+    parts = [_canonical(document["problem"]), document["slides"], _canonical(document["search"])]
+    text = json.dumps(parts, sort_keys=True, separators=(",", ":"))
+    return hashlib.sha256(text.encode("ascii")).hexdigest()
+
+
+def _label_pairs(value: object, name: str) -> list[list[str]]:
+    pairs = ordered(value, name)
+    for number, pair in enumerate(pairs, 1):
+        if not (isinstance(pair, list) and [type(label) for label in pair] == [str, str]):
+            raise ValueError(f"entry {number} of {name!r} must be two labels in quotes, red first")
+    return pairs
+
+
+def _read(text: str) -> Layout:
+    """Rebuild a design. Its figures are computed afresh, never read."""
+    with as_value_errors():
+        document = parse_versioned(text)
+        for key in ("problem", "slides"):
+            if key not in document:
+                raise ValueError(f"the JSON has no {key!r}, so it does not hold one design")
+        samples = document.get("samples")
+        design = Design(
+            stored_problem(document["problem"]),
+            _label_pairs(document["slides"], "slides"),
+            samples=None if samples is None else _label_pairs(samples, "samples"),
+        )
+        return layout_of(changed(design, **_search_fields(document, design)))
+
+
+def _search_fields(document: dict[str, Any], design: Design) -> dict[str, Any]:
+    """Read what the search left. A bound and notes are claims, which an edit may make false."""
+    search = whole(document.get("search") or {})
+    if not isinstance(search, dict):
+        raise ValueError("'search' must be an object; remove it to read the slides alone")
+    first = whole_number(search.get("n_existing", 0), "n_existing", 0)
+    places = ordered(search.get("existing", range(min(first, design.n_slides))), "existing")
+    existing = sorted({whole_number(k, "existing", 0) for k in places} & {*range(design.n_slides)})
+    given = {key: search[key] for key in vars(Limits()) if search.get(key)}
+    texts = ordered(document.get("notes") or [], "notes")
+    bound, then = search.get("bound"), search.get("criterion")
+    if not search or document.get("checksum") != _checksum(document):
+        dropped = ["its bound"] * bool(bound) + ["its notes"] * bool(texts)
+        notes = [Note("edited", dropped=dropped)] if dropped else []
+        if existing and design.n_slides != document.get("n_slides"):
+            notes.append(Note("existing_assumed", count=len(existing)))
+        try:
+            limits = Limits.checked(design.problem, **given)
+        except ValueError:
+            limits, notes = Limits(), [*notes, Note("limits_broken", keywords=list(given))]
+        return {"existing": existing, "limits": limits, "notes": tuple(notes)}
+    holds = bound and then and math.isclose(design.criterion, then, rel_tol=_ROUNDING)
+    holds = holds and ("rank" in search or not rank_was_overstated(design.problem))
+    start = search.get("start")
+    return {
+        "existing": existing,
+        "limits": Limits.checked(design.problem, **given),
+        "start": None if start is None else whole_number(start, "start", 0),
+        # Scaling keeps the gap as it was proved, however this machine rounds the criterion.
+        "bound": search["bound"] * (design.criterion / search["criterion"]) if holds else 0.0,
+        "notes": tuple(Note("stored", text=str(text)) for text in texts),
+    }
+
+
+def _write(design: Design, ending: str) -> bytes:
+    return (json_text(design_document(design)) + "\n").encode("ascii")
+
+
+JSON = Format("json", starts=_START.search, read_text=_read, write=_write, endings=(".json",))

@@ -1,0 +1,30 @@
+"""What a format is to the code that reads and writes files."""
+
+import dataclasses
+from collections.abc import Callable
+
+from ..._model.design import Design
+from ..layout import Layout
+from ..table.grid import Grid
+
+#: The user's names for the (red, green) channels, if they gave any.
+Channels = tuple[str, str] | None
+
+
+@dataclasses.dataclass(frozen=True)
+class Format:
+    """How to recognise, read and write one format. It need not do all of them."""
+
+    name: str
+    #: For a table: how surely a row is its header (0 if not), and the reader of the table.
+    header_score: Callable[[list[str], Channels], float] | None = None
+    read_table: Callable[[Grid, Channels], Layout] | None = None
+    #: For other text: whether a file starts as it does, and the reader of the text.
+    starts: Callable[[str], object] | None = None
+    read_text: Callable[[str], Layout] | None = None
+    #: Gives the bytes of a file, whose name has the ending that is passed.
+    write: Callable[[Design, str], bytes] | None = None
+    #: The endings that choose it when no format is named.
+    endings: tuple[str, ...] = ()
+    #: Refuses, before any search, an ending that `write` would fail on.
+    check: Callable[[str], None] = lambda ending: None

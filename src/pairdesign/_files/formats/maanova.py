@@ -1,0 +1,71 @@
+"""The design files of maanova, and other plain tables with a row per channel."""
+
+import re
+
+from ..layout import Layout
+from ..table.columns import one_column
+from ..table.grid import Grid, folded
+from .channel_rows import (
+    DYE_COLUMNS,
+    SAMPLE_COLUMNS,
+    SLIDE_COLUMNS,
+    channel_groups,
+    find_columns,
+    has_channel_rows,
+    layout_from,
+)
+from .entry import Channels, Format
+
+_BOOKKEEPING = re.compile(
+    r"^(spot|label|id|no|row|index|batch|block|operator|barcode|rin|rep|replicate|)$"
+    r"|^(file|date|comment|note|remark|descr|unnamed)|(filename|file|notes|comments)$|scandate"
+)
+
+
+def _columns(table: Grid, n_slides: int) -> tuple[dict[str, list[int]], list[str]]:
+    """Take each further column as a factor, unless it is plainly bookkeeping."""
+    header = table.header.cells
+    own = {
+        *SLIDE_COLUMNS,
+        *SAMPLE_COLUMNS,
+        *(folded(header[same[0]]) for same in find_columns(header, DYE_COLUMNS)[:1]),
+    }
+    names = dict.fromkeys(name for name in map(folded, header) if name and name not in own)
+    columns, factors = {}, []
+    for same in find_columns(header, list(names)):
+        name = header[same[0]]
+        bookkeeping = _BOOKKEEPING.search(folded(name)) or folded(name) in DYE_COLUMNS
+        columns[name] = [same[0] if bookkeeping else one_column(table, same)]
+        cells = [row.cells[columns[name][0]] for row in table.rows]
+        numbering = len(set(cells)) == len(cells) > 4 and n_slides > 2
+        if not (bookkeeping or numbering or cells.count("") > len(cells) / 2):
+            factors.append(name)
+    return columns, factors
+
+
+def _read(table: Grid, given: Channels) -> Layout:
+    groups = channel_groups(table, given)
+    for rows in groups:
+        if len(rows) > 1:
+            raise ValueError(
+                f"lines {rows[0].line} and {rows[1].line} give the same dye on the same slide; "
+                "remove one, or give each slide its own name"
+            )
+    named = [one_column(table, same) for same in find_columns(table.header.cells, SAMPLE_COLUMNS)]
+    layout = layout_from(table, groups, *_columns(table, len(groups) // 2), named)
+    layout.spare, layout.reference = layout.columns, _sample_zero(layout)
+    return layout
+
+
+def _sample_zero(layout: Layout) -> str | None:
+    """Follow maanova in taking sample 0 as a reference, if it is used as one."""
+    labels = [channel.label for channel in layout.channels]
+    places = [k for k, name in enumerate(layout.columns) if name in layout.factors]
+    others = {
+        tuple(c.values[k] for k in places) or c.label for c in layout.channels if c.label != "0"
+    }
+    everywhere = all("0" in pair for pair in zip(labels[::2], labels[1::2], strict=True))
+    return "0" if everywhere and len(others) > 1 else None
+
+
+MAANOVA = Format("maanova", lambda header, _: 2 * has_channel_rows(header), _read)

@@ -1,0 +1,170 @@
+"""Layouts with a row per slide: limma and marray targets files."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+
+from ..._model.notes import Note
+from ..layout import SAMPLE_STEMS, Channel, Layout
+from ..table.columns import data_rows, one_column, required
+from ..table.grid import Grid, Row, clean, computed, folded
+from .entry import Channels
+
+#: The names of the (red, green) channels, the surest first.
+DYES = (
+    ("cy5", "cy3"),
+    ("red", "green"),
+    ("heavy", "light"),
+    ("alexa647", "alexa555"),
+    ("hy5", "hy3"),
+)
+_NOT_TREATMENTS = re.compile(r"file|image|path|scan|date|comment|note|barcode")
+
+#: The (red, green) columns for each stem: "RIN" for RIN.Cy5 and RIN.Cy3, "" for Cy5 and Cy3.
+_Pairs = dict[str, tuple[list[int], list[int]]]
+
+
+def _stem(name: str, dye: str) -> str | None:
+    """Give what is left of a header without the dye at its end or start, if it has it."""
+    if folded(name) == dye:
+        return ""
+    if dye not in folded(name):
+        return None
+    word = re.sub(r"(?<=[a-z])(?=\d)", "[ _.-]?", dye)
+    camel = word if dye[-1].isdigit() else f"(?-i:{word.title()})"
+    for pattern in (
+        rf"(.+)\.{word}",
+        rf"(.*[^\s_(\[:-])[\s_(\[:-]+{word}[)\]]?",
+        rf"(.+){camel}",
+        rf"{word}[\s._:-]+(.+)",
+        rf"{camel}((?-i:[A-Z(\[]).*)",
+    ):
+        if match := re.fullmatch(pattern, name, re.IGNORECASE):
+            return match[1]
+    return None
+
+
+def _paired(header: Sequence[str], dyes: tuple[str, str]) -> _Pairs:
+    plain = set(dyes) <= set(map(folded, header))
+    spelling: dict[str, str] = {}
+    pairs: _Pairs = defaultdict(lambda: ([], []))
+    for column, name in enumerate(header):
+        for side, dye in enumerate(dyes):
+            if len(name) < 300 and (stem := _stem(name, dye)) is not None:
+                if not plain and folded(stem) in ("red", "green", "channel"):  # "Red (Cy5)"
+                    stem = ""
+                pairs[spelling.setdefault(stem.casefold(), stem)][side].append(column)
+    return {stem: pair for stem, pair in pairs.items() if all(pair)}
+
+
+def _named(header: Sequence[str], name: str) -> list[int]:
+    exact = [k for k, own in enumerate(header) if own == clean(name)]
+    return exact or [k for k, own in enumerate(header) if own and folded(own) == folded(name)]
+
+
+def channel_columns(header: Sequence[str], given: Channels) -> tuple[int, _Pairs]:
+    """Find the paired columns of a header, and score how sure that is; 0 if there are none."""
+    if given:
+        pairs = {stem: pair for stem, pair in _paired(header, _folded(given)).items() if stem}
+        red, green = (_named(header, name) for name in given)
+        if red and green and red != green:
+            pairs[""] = red, green
+        return (2 if "" in pairs else min(1, len(pairs))), pairs
+    text = folded("".join(header))
+    for order, dyes in enumerate(DYES):
+        if dyes[0] in text and dyes[1] in text:
+            pairs = _paired(header, dyes)
+            if any(not _NOT_TREATMENTS.search(stem.casefold()) for stem in pairs):
+                return 1 + (order == 0), pairs
+    return 0, {}
+
+
+def _folded(names: tuple[str, str]) -> tuple[str, str]:
+    return folded(names[0]) or "?", folded(names[1]) or "?"
+
+
+def read_by_slide(table: Grid, given: Channels) -> tuple[Layout, list[Row], Layout | None]:
+    """Read a table whose header `channel_columns` knows.
+
+    Give the layout, its rows and, if Cy3 and Cy5 name the treatments, its cells as they stand.
+    """
+    header = table.header.cells
+    pairs = {
+        stem: (one_column(table, red), one_column(table, green))
+        for stem, (red, green) in channel_columns(header, given)[1].items()
+    }
+    sample = next((stem for stem in pairs if folded(stem) in SAMPLE_STEMS), None)
+    others = [stem for stem in pairs if stem and stem != sample]
+    likely = [stem for stem in others if not _NOT_TREATMENTS.search(stem.casefold())] or others
+    main = "" if "" in pairs else likely[0] if likely else str(sample)
+    several = main != "" and len(likely) > 1
+    keys = [k for stem in (likely if several else [main]) for k in pairs[stem]]
+    rows = data_rows(table, keys)
+
+    def cells(stem: str | None) -> list[str]:
+        if stem is None:
+            return [""] * (2 * len(rows))
+        return [row.cells[k] for row in rows for k in pairs[stem]]
+
+    places = [row.line for row in rows for _ in range(2)]
+    samples = list(map(computed, cells(sample), places))
+    names = samples if several else [required(table, r, k) for r in rows for k in pairs[main]]
+    notes = table.notes
+    red, green = (header[k] for k in pairs[main])
+    if not given and "cy5" not in folded(red) and "red" not in folded(red):
+        notes.append(Note("colours", what="column", red=red, green=green))
+    columns = {stem: cells(stem) for stem in others}
+    # A stored problem knows its own treatments, which may be named Cy3 and Cy5.
+    for row in () if "problem" in map(folded, header) else rows:
+        if {row.cells[k].casefold() for k in pairs[main]} == set(DYES[0]):
+            raise ValueError(f"line {row.line} starts a second table; keep one to a file")
+    raw = Layout(_channels(places, names, columns, samples), others, likely * several, notes=notes)
+    if main != "":
+        return raw, rows, None
+    return _described(places, names, columns, samples, likely, notes), rows, raw
+
+
+def _channels(
+    places: list[int], names: list[str], columns: dict[str, list[str]], samples: list[str]
+) -> list[Channel]:
+    values = zip(*columns.values(), strict=True) if columns else [()] * len(names)
+    return list(map(Channel, places, names, values, samples))
+
+
+def _by_name(names: list[str], cells: list[str]) -> list[str] | None:
+    """Fill a column's gaps from other rows, if it is the same wherever a name is the same."""
+    known: dict[str, str] = {}
+    for name, cell in zip(names, cells, strict=True):
+        if cell and known.setdefault(name, cell) != cell:
+            return None
+    return [known.get(name, "") for name in names]
+
+
+def _described(
+    places: list[int],
+    names: list[str],
+    columns: dict[str, list[str]],
+    samples: list[str],
+    likely: list[str],
+    notes: list[Note],
+) -> Layout:
+    """Use the columns beside Cy3 and Cy5 as factors if they describe the names there."""
+    steady = {stem: full for stem in likely if (full := _by_name(names, columns[stem]))}
+    columns = {**columns, **steady}
+    if "Label" in steady:
+        labels = [label or name for label, name in zip(steady["Label"], names, strict=True)]
+        labels = list(map(computed, labels, places))
+        if len(set(labels)) == len(set(names)):
+            names = labels
+            del steady["Label"], columns["Label"]
+    factors = [stem for stem, cells in steady.items() if len(set(cells) - {""}) > 1]
+    if len(factors) < 2:
+        factors = []
+    elif len(set(zip(*map(steady.__getitem__, factors), strict=True))) < len(set(names)):
+        samples = samples if any(samples) else names
+    if "treatment" not in map(folded, columns):
+        columns["treatment"] = names
+    layout = Layout(_channels(places, names, columns, samples), list(columns), factors)
+    layout.spare = [stem for stem in likely if stem in columns]
+    layout.notes = notes
+    return layout

@@ -1,0 +1,1 @@
+"""From the channels of a layout to treatments and factors."""

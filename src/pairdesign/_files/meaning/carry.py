@@ -1,0 +1,61 @@
+"""What still holds of a stored design, once its slides or its model may have changed."""
+
+from typing import Any
+
+import numpy as np
+
+from ..._analysis.losses import slide_losses
+from ..._model.design import Design
+from ..._model.fit import tally
+from ..._model.limits import Limits
+from ..._model.notes import Note
+from ..._model.public import changed, internal
+from ..formats.stored import problem_document
+
+
+def carried_over(stored: Design, design: Design) -> Design:
+    """Give the same slides, perhaps under another model, all that is still true of them.
+
+    The existing slides stay, and so does each limit that the slides keep. A bound or a stored
+    sentence is a claim about one model, and goes with it.
+    """
+    old = internal(stored)
+    if _same(stored, design):
+        bound, start, notes = old.bound, old.start, list(old.notes)
+    else:
+        bound, start, notes = 0.0, None, [note for note in old.notes if note.code != "stored"]
+        if dropped := ["its bound"] * bool(old.bound) + ["its notes"] * (
+            len(notes) < len(old.notes)
+        ):
+            notes.append(Note("edited", dropped=dropped))
+    kept = old.limits.in_force() if bound else _limits_kept(stored, design)
+    if broken := [keyword for keyword in old.limits.in_force() if keyword not in kept]:
+        notes.append(Note("limits_broken", keywords=broken))
+    limits = Limits(**kept)
+    return changed(
+        design, existing=old.existing, limits=limits, start=start, bound=bound, notes=tuple(notes)
+    )
+
+
+def _same(stored: Design, design: Design) -> bool:
+    return stored.problem is design.problem or (
+        problem_document(stored.problem) == problem_document(design.problem)
+        and stored.labels == design.labels
+    )
+
+
+def _limits_kept(stored: Design, design: Design) -> dict[str, Any]:
+    limits, names = internal(stored).limits, design.problem.treatments
+    renamed = dict(zip(stored.slides.ravel().tolist(), design.slides.ravel().tolist(), strict=True))
+    label_of = {stored.problem.treatments[old]: names[new] for old, new in renamed.items()}
+    caps = {label_of.get(label, label): cap for label, cap in limits.max_uses.items()}
+    uses = dict(zip(names, design.uses.tolist(), strict=True))
+    pairs, repeats = tally(np.sort(design.slides), len(names))
+    kept: dict[str, Any] = {}
+    if repeats[pairs[:, 0] != pairs[:, 1]].max(initial=0) <= (limits.max_repeats or -1):
+        kept["max_repeats"] = limits.max_repeats
+    if all(uses.get(label, cap + 1) <= cap for label, cap in caps.items()):
+        kept["max_uses"] = caps
+    if limits.survive_loss and design.n_slides and not len(slide_losses(design).critical):
+        kept["survive_loss"] = True
+    return kept

@@ -1,0 +1,230 @@
+"""Working out a problem from a layout that does not state one."""
+
+import itertools
+import math
+import re
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from ..._model.checks import MAX_TREATMENTS, unknown
+from ..._model.factorial import factorial
+from ..._model.factors import treatment_labels
+from ..._model.notes import Note
+from ..._model.problem import Problem, problem_from
+from ..._model.public import internal
+from ..._model.spec import ProblemSpec
+from ..._model.spelling import misspellings
+from ..._model.words import listing, option
+from ..layout import Layout
+from ..table.grid import clean, folded
+from .baselines import Baselines, rebased, with_baselines
+from .matching import (
+    Entry,
+    Matcher,
+    UnknownTreatments,
+    entries,
+    is_reference_word,
+    match,
+    note_unused,
+)
+
+_CONTROL = re.compile(
+    r"control|ctrl|ctl|wt|wildtype(genotype)?|none|untreated|mock|vehicle|normal|baseline|placebo"
+)
+_NUMBER = re.compile(r"[+-]?[0-9]{1,30}(?:[.,][0-9]{1,30})?(?:[eE][+-]?[0-9]{1,2})?")
+_BLANK = "(blank)"
+
+
+def _in_order(levels: Iterable[str]) -> list[str]:
+    """Sort levels, so that the order of rows never matters: controls, numbers, then words."""
+
+    def key(level: str) -> tuple[object, ...]:
+        control = level == _BLANK or bool(_CONTROL.fullmatch(folded(level)))
+        parts = re.split(r"((?:^[+-])?[0-9]{1,30}(?:[.,][0-9]{1,30})?)", level.casefold())
+        if _NUMBER.fullmatch(level):
+            parts = ["", level, ""]
+        natural = [float(p.replace(",", ".")) if k % 2 else p for k, p in enumerate(parts)]
+        return not control, natural, level
+
+    return sorted(set(levels), key=key)
+
+
+def with_given_factors(
+    layout: Layout,
+    factors: Any,
+    columns: Sequence[str] | None,
+    references: Sequence[str] | None,
+    baselines: Baselines | None,
+    options: dict[str, Any],
+) -> tuple[Problem, list[int]]:
+    """Match a layout to the user's factors. One label outside them is a common reference."""
+    problem = factorial(factors, references=references or ())
+    try:
+        treatments = match(layout, problem, columns)
+    except UnknownTreatments as error:
+        if references is not None or len(error.labels) > 1:
+            raise
+        problem = factorial(factors, references=error.labels)
+        treatments = match(layout, problem, columns)
+        layout.notes.append(Note("references", labels=error.labels))
+    problem, places = rebased(problem, baselines, options)
+    return problem, [places[k] for k in treatments]
+
+
+def _references(
+    layout: Layout, distinct: list[Entry], given: Sequence[str] | None, baselines: Baselines | None
+) -> list[Entry]:
+    """Find the treatments outside the factorial: those named, or else those that look it."""
+    outside = [entry for entry in distinct if not entry.levels]
+    if given is not None:
+        for name in map(clean, given):
+            hits = [e for e in distinct if name == e.label or {name} == set(e.levels)]
+            if not hits:
+                raise unknown("reference", name, [entry.label for entry in distinct])
+            outside += hits
+        return list(dict.fromkeys(outside))
+    wanted = baselines.values() if isinstance(baselines, Mapping) else baselines or ()
+    uses = Counter(level for entry in distinct for level in enumerate(entry.levels))
+    likely = [
+        entry
+        for entry in distinct
+        if entry.levels
+        and (is_reference_word(entry.label) or entry.label == layout.reference)
+        and entry.label not in wanted
+        and all(uses[level] == 1 for level in enumerate(entry.levels) if level[1])
+    ]
+    if len(distinct) - len(outside) - len(likely) >= 2:
+        outside += likely
+    if outside:
+        layout.notes.append(Note("references", labels=[entry.label for entry in outside]))
+    return outside
+
+
+def _crossed(columns: dict[str, list[str]], notes: list[Note]) -> dict[str, list[str]]:
+    """Drop constant factors, and merge those where one fixes the level of the other."""
+    columns = {name: levels for name, levels in columns.items() if len(set(levels)) > 1}
+    for first, second in itertools.combinations(list(columns), 2):
+        if first not in columns or second not in columns:
+            continue
+        pairs = list(zip(columns[first], columns[second], strict=True))
+        sizes = len(set(columns[first])), len(set(columns[second]))
+        if len(set(pairs)) > max(sizes):
+            continue
+        if _BLANK in columns[first] and _BLANK not in columns[second]:
+            first, second, sizes = second, first, sizes[::-1]
+            pairs = [(b, a) for a, b in pairs]
+        notes.append(Note("uncrossed", first=first, second=second))
+        if sizes[0] < sizes[1]:
+            joined = [a if b == _BLANK else f"{a}_{b}" for a, b in pairs]
+            distinct = len(set(joined)) == len(set(pairs))
+            columns[first] = joined if distinct else columns[second]
+        del columns[second]
+    return columns
+
+
+def inferred(
+    layout: Layout,
+    columns: Sequence[str],
+    references: Sequence[str] | None,
+    baselines: Baselines | None,
+    options: dict[str, Any],
+) -> tuple[Problem, list[int]]:
+    """Take the factors from some columns or, with none, compare all pairs of labels."""
+    varied = [k for k, name in enumerate(layout.columns) if name in columns]
+    if len({tuple(channel.values[k] for k in varied) for channel in layout.channels}) < 2:
+        columns = []
+    found = entries(layout, columns)
+    note_unused(layout, columns)
+    insists = bool(baselines) or bool({"parametrization", "max_order"} & options.keys())
+    if len(set(found)) < 2:
+        raise ValueError(f"every channel holds {found[0].label!r}, so nothing is compared")
+    if not columns:
+        if not insists:
+            return _pairs(layout, [entry.label for entry in found], references, options)
+        columns, found = ["treatment"], [Entry(e.label, (e.label,)) for e in found]
+    distinct = list(dict.fromkeys(found))
+    outside = _references(layout, distinct, references, baselines)
+    inside = [entry for entry in distinct if entry not in outside]
+    cells = {name: [e.levels[k] or _BLANK for e in inside] for k, name in enumerate(columns)}
+    for name, own in cells.items():
+        layout.notes += misspellings(_in_order(own), name)
+    cells = _crossed(cells, layout.notes)
+    factors = {name: _in_order(levels) for name, levels in cells.items()}
+    size = math.prod(map(len, factors.values()))
+    problem = None
+    if factors and size + len(outside) <= MAX_TREATMENTS:
+        factors, assumed = with_baselines(factors, baselines)
+        levels = list(zip(*cells.values(), strict=True))
+        problem = _factorial(factors, levels, outside, insists, options)
+    if problem is None:
+        if insists:
+            raise ValueError(
+                f"the levels of {listing(columns)} do not form a factorial of usable size; "
+                f"choose other {option('factor_columns')}"
+            )
+        layout.notes.append(Note("no_factorial", columns=columns))
+        labels = dict(zip(distinct, _distinct_labels(distinct), strict=True))
+        return _pairs(layout, [labels[entry] for entry in found], references, options)
+    if assumed:
+        chosen = [f"{factors[name][0]} for {name}" for name in assumed]
+        layout.notes.append(Note("baselines", chosen=chosen))
+    if missing := size - len(inside):
+        excluded = len(problem.treatments) < size + len(outside)
+        layout.notes.append(Note("excluded_cells" if excluded else "empty_cells", count=missing))
+    matcher = Matcher(problem)
+    places = {e: matcher.find(Entry("", own)) for e, own in zip(inside, levels, strict=True)}
+    places |= {entry: internal(problem).labels.index(entry.label) for entry in outside}
+    return problem, [int(places[entry] or 0) for entry in found]
+
+
+def _distinct_labels(distinct: list[Entry]) -> list[str]:
+    labels = [entry.label for entry in distinct]
+    return (
+        labels if len(set(labels)) == len(labels) else [repr(e.levels or e.label) for e in distinct]
+    )
+
+
+def _factorial(
+    factors: dict[str, list[str]],
+    present: list[tuple[str, ...]],
+    outside: list[Entry],
+    insists: bool,
+    options: dict[str, Any],
+) -> Problem | None:
+    """Exclude the combinations that the file lacks, if that leaves each treatment a purpose.
+
+    Otherwise the comparison with the best design would count slides as wasted that are not.
+    """
+    references = sorted(entry.label for entry in outside)
+    labels = treatment_labels(tuple(map(tuple, factors.values())), digits=False)
+    seen = set(present)
+    every = zip(labels, itertools.product(*factors.values()), strict=True)
+    missing = [label for label, levels in every if levels not in seen]
+    if missing and "max_order" not in options:
+        shape = {key: options[key] for key in options.keys() & {"parametrization"}}
+        try:
+            trial = factorial(factors, exclude=missing, **shape)
+        except ValueError:  # Every effect needs a missing combination.
+            trial = None
+        if trial and (insists or internal(trial).complete):
+            return factorial(factors, references=references, exclude=missing, **options)
+        if not insists:
+            return None
+    return factorial(factors, references=references, **options)
+
+
+def _pairs(
+    layout: Layout, labels: list[str], references: Sequence[str] | None, options: dict[str, Any]
+) -> tuple[Problem, list[int]]:
+    treatments = _in_order(labels)
+    outside = list(map(clean, references or ()))
+    for name in outside:
+        if name not in treatments:
+            raise unknown("reference", name, treatments)
+    problem = problem_from(ProblemSpec(treatments=treatments, references=outside, **options))
+    layout.notes += [*misspellings(treatments), Note("all_pairs", references=outside)]
+    likely = [name for name in treatments if is_reference_word(name) or name == layout.reference]
+    if references is None and likely and len(treatments) > 2:
+        layout.notes.append(Note("likely_reference", label=likely[0]))
+    return problem, list(map(internal(problem).labels.index, labels))

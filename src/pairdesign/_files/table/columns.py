@@ -1,0 +1,44 @@
+"""Finding the columns and rows of a table that matter."""
+
+from collections.abc import Sequence
+
+from ..._model.notes import Note
+from .grid import Grid, Row
+
+
+def one_column(table: Grid, columns: Sequence[int]) -> int:
+    """Settle on one of the columns that share a name, if they agree."""
+    used = [k for k in columns if any(row.cells[k] for row in table.rows)] or columns
+    for row in table.rows if len(used) > 1 else ():
+        if len({row.cells[k] for k in used}) > 1:
+            raise ValueError(
+                f"the header on line {table.header.line} has the column "
+                f"{table.header.cells[used[0]]!r} more than once, and line {row.line} differs "
+                "between them; remove or rename one"
+            )
+    return used[0]
+
+
+def required(table: Grid, row: Row, column: int) -> str:
+    """Give a cell that may not be empty."""
+    if not row.cells[column]:
+        raise ValueError(
+            f"line {row.line} has nothing under {table.header.cells[column]!r}; "
+            "fill it in, or remove the line"
+        )
+    return row.value(column)
+
+
+def data_rows(table: Grid, columns: Sequence[int]) -> list[Row]:
+    """Drop the lines at the foot of a table that are empty in all of some columns."""
+    rows = list(table.rows)
+    labels = {row.cells[k] for row in rows for k in columns} - {""}
+    skipped = []
+    while len(rows) > 1 and not any(rows[-1].cells[k] for k in columns):
+        words = " ".join(rows[-1].cells).replace(",", " ").replace(";", " ").split()
+        if sum(word in labels for word in words) > 1:
+            break  # A row with the wrong delimiter: `required` will name it.
+        skipped.append(rows.pop().line)
+    if skipped:
+        table.notes.append(Note("footer_lines", lines=skipped[::-1]))
+    return rows

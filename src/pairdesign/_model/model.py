@@ -1,0 +1,141 @@
+"""The checked value behind a `Problem`."""
+
+import dataclasses
+from collections.abc import Mapping, Sized
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._core.arrays import ProblemArrays
+from .checks import check_treatment_count, distinct_names, flag, non_negative, unknown
+from .contrasts import AllPairs, Contrasts, parse_contrasts
+from .factors import Factors, factorial_effects, factorial_treatments
+from .frozen import Floats, Ints
+from .labels import Labels
+from .spec import ProblemSpec
+from .tolerance import in_rounding_units, row_rank
+from .variances import checked_variances
+from .words import option
+
+
+class Model:
+    """Treatments, effects, weights and variances, built from a description.
+
+    Attributes
+    ----------
+    spec : ProblemSpec
+        The description in its checked form, which builds the same model again.
+    factors : Factors or None
+        The structure of factorial effects.
+    basis : ndarray or None
+        Columns that span the treatment means which the model allows; None if it allows all.
+    cache : dict
+        Results that are computed once per problem.
+    """
+
+    def __init__(self, spec: ProblemSpec) -> None:
+        self.contrasts: Contrasts
+        self.factors: Factors | None = None
+        self.basis: Floats | None = None
+        self.cache: dict[str, Any] = {}
+        if spec.factors is not None and spec.contrasts is None:
+            spec, self.labels, self.contrasts, weights, self.basis, self.factors = (
+                factorial_effects(spec)
+            )
+        else:
+            spec, self.labels, self.contrasts, weights = _own_effects(spec)
+        self.treatments = tuple(self.labels.names)
+        self.weights = _reweighted(weights, self.contrasts, spec.effect_weights, "effect_weights")
+        largest = self.weights.max()
+        if largest == 0:
+            raise ValueError("the weights are all zero; give at least one effect a positive weight")
+        if not 1e-100 < largest < 1e100:
+            raise ValueError("the largest weight must lie between 1e-100 and 1e100; rescale them")
+        self.dye_effect = flag(spec.dye_effect, "dye_effect")
+        spec, self.pair_variances = checked_variances(spec, self.labels)
+        named = {name: float(weight) for name, weight in (spec.effect_weights or {}).items()}
+        self.spec = dataclasses.replace(spec, effect_weights=named, dye_effect=self.dye_effect)
+
+    @cached_property
+    def rank(self) -> int:
+        """The number of linearly independent effects."""
+        if isinstance(self.contrasts, AllPairs):
+            return len(self.treatments) - 1
+        return len(self.contrasts) if self.factors else row_rank(self.contrasts.matrix)
+
+    @cached_property
+    def complete(self) -> bool:
+        """Whether the effects span the model, so that a design must be nonsingular."""
+        if self.basis is None:
+            return self.rank == len(self.treatments) - 1
+        return self.rank == int(np.linalg.matrix_rank(self.basis)) - 1
+
+    def arrays_for(self, weights: Floats) -> ProblemArrays:
+        """Give the problem as the kernels see it, under any weights."""
+        effects = None if self.complete else in_rounding_units(self.contrasts.matrix)
+        root = self.contrasts.root(weights)
+        return ProblemArrays(root, self.basis, self.pair_variances, effects, self.rank)
+
+    @cached_property
+    def arrays(self) -> ProblemArrays:
+        """The problem as the kernels see it."""
+        return self.arrays_for(self.weights)
+
+    def slide_variances(self, slides: Ints) -> Floats:
+        """Look up the variance of each slide."""
+        if self.pair_variances is None:
+            return np.ones(len(slides))
+        return self.pair_variances[slides[:, 0], slides[:, 1]]
+
+
+def _own_effects(spec: ProblemSpec) -> tuple[ProblemSpec, Labels, Contrasts, Floats]:
+    """Build a model whose effects are not factorial. References may be among the treatments."""
+    for keyword in "parametrization", "max_order":
+        if getattr(spec, keyword) is not None:
+            raise ValueError(
+                f"{option(keyword)} is for factorial effects; give factors and no contrasts, "
+                "or leave it out"
+            )
+    if spec.factors is not None:
+        names = factorial_treatments(spec)
+    elif spec.exclude:
+        raise ValueError(f"{option('exclude')} needs factors, whose combinations it leaves out")
+    else:
+        if isinstance(spec.treatments, Sized) and not isinstance(spec.treatments, str):
+            check_treatment_count(len(spec.treatments))
+        names = distinct_names(spec.treatments, "the treatments")
+    references = distinct_names(spec.references, "the references")
+    labels = Labels(tuple(dict.fromkeys([*names, *references])))
+    check_treatment_count(len(labels.names))
+    given = "all-pairs" if spec.contrasts is None else spec.contrasts
+    contrasts = parse_contrasts(given, labels, references)
+    if spec.weights is None or isinstance(spec.weights, Mapping):
+        weights = _reweighted(np.ones(len(contrasts)), contrasts, spec.weights, "weights")
+    else:
+        weights = non_negative(spec.weights, option("weights"), len(contrasts), "effect")
+    checked = dataclasses.replace(
+        spec,
+        factors=None,
+        exclude=(),
+        treatments=labels.names,
+        references=references,
+        contrasts=contrasts,
+        weights=weights,
+    )
+    return checked, labels, contrasts, weights
+
+
+def _reweighted(weights: Floats, contrasts: Contrasts, changes: object, keyword: str) -> Floats:
+    """Set the weights of single effects, given by name."""
+    if not isinstance(changes, Mapping | None):
+        raise TypeError(f"{keyword} must map effect names to weights, not {changes!r}")
+    if changes:
+        weights = weights.copy()
+        position = {effect: index for index, effect in enumerate(contrasts.names)}
+        values = non_negative(list(changes.values()), option(keyword), len(changes), "named effect")
+        for effect, value in zip(changes, values, strict=True):
+            if effect not in position:
+                raise unknown("effect", effect, contrasts.names)
+            weights[position[effect]] = value
+    return weights

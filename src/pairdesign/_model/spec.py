@@ -1,0 +1,46 @@
+"""The description of a problem, as a user, a command line or a file gives it."""
+
+import dataclasses
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .contrasts import Contrasts
+
+Treatment = str | int
+Pairs = Iterable[Sequence[Treatment]] | ArrayLike
+FactorLevels = Sequence[int] | Mapping[str, Sequence[object] | int]
+Ratios = ArrayLike | Mapping[str, float]
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class ProblemSpec:
+    """The keywords of `factorial` and `Problem` together. `Model` checks them."""
+
+    factors: FactorLevels | None = None
+    treatments: Sequence[str] | None = None
+    #: None stands for the factorial effects or, with no factors, for all pairs.
+    contrasts: Contrasts | ArrayLike | Mapping[str, Any] | str | None = None
+    parametrization: str | Sequence[str] | None = None
+    weights: ArrayLike | Mapping[str, float] | None = None
+    effect_weights: Mapping[str, float] | None = None
+    variance_ratios: Ratios | None = None
+    pair_variances: ArrayLike | None = None
+    forbid: Pairs | None = None
+    exclude: Sequence[Treatment] = ()
+    references: Sequence[str] = ()
+    dye_effect: bool = False
+    max_order: int | None = None
+
+    def replace(self, **changes: Any) -> Self:
+        """Change some keywords, and drop those that the changes supersede."""
+        stale: dict[str, Any] = {}
+        if "contrasts" in changes:
+            stale |= dict.fromkeys(["parametrization", "max_order", "weights", "effect_weights"])
+        if changes.keys() & {"variance_ratios", "pair_variances"}:
+            stale |= dict.fromkeys(["variance_ratios", "pair_variances"])
+            if isinstance(self.pair_variances, np.ndarray):
+                stale["forbid"] = np.argwhere(np.isinf(self.pair_variances))
+        return dataclasses.replace(self, **(stale | changes))

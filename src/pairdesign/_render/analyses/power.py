@@ -1,0 +1,82 @@
+"""Each effect's power and smallest detectable size."""
+
+import dataclasses
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ..._analysis.power import detectable_effect, power
+from ..._model.design import Design
+from ..._model.problem import Problem
+from ..._model.ttest import check_test, effect_sizes
+from ..._model.words import plural
+from ..blocks import Block, Section, View
+from ..design_tables import effect_table, figure
+
+
+@dataclasses.dataclass
+class PowerView(View):
+    """A test's settings, and each effect's figures. Those are None if no test is possible."""
+
+    design: Design
+    power: float = 0.8
+    sigma: float = 1.0
+    alpha: float = 0.05
+    effect_size: float | list[float] | None = None
+
+    def __post_init__(self) -> None:
+        design, test = self.design, {"sigma": self.sigma, "alpha": self.alpha}
+        self.settings = f"at level {self.alpha:g}, with sigma {self.sigma:g}"
+        self.detectable = self.powers = None
+        if design.error_df:
+            self.detectable = detectable_effect(design, power=self.power, **test)
+            if self.effect_size is not None:
+                self.powers = power(design, self.effect_size, **test)
+
+    def weakest(self) -> dict[str, str]:
+        """Give the worst figures among the effects with a weight above 0, under their headings."""
+        counted, detectable = self.design.problem.weights > 0, self.detectable
+        cells = {"Detectable": "-" if detectable is None else figure(detectable[counted].max())}
+        if self.effect_size is not None:
+            cells["Power"] = "-" if self.powers is None else figure(self.powers[counted].min())
+        return cells
+
+    def sections(self, *, full: bool = False) -> Iterator[Section]:
+        """Tabulate the effects."""
+        yield Section(
+            "power", f"Power with {plural(self.design.n_slides, 'slide')}", self._blocks()
+        )
+
+    def _blocks(self) -> list[Block]:
+        design = self.design
+        if self.detectable is None:
+            return [
+                "No degrees of freedom remain for error, so no t test is possible. Add a slide."
+            ]
+        columns = {"Standard error": design.standard_errors * self.sigma}
+        if self.powers is not None and self.effect_size is not None:
+            columns["Effect size"] = effect_sizes(self.effect_size, design.problem)
+            columns["Power"] = self.powers
+        columns["Detectable"] = self.detectable
+        badness = self.detectable if self.powers is None else 1 - self.powers
+        return [
+            *effect_table(design.problem, columns, badness=np.asarray(badness)),
+            f"Each test is a two-sided t test {self.settings} and "
+            f"{plural(design.error_df, 'degree')} of freedom. "
+            f"Detectable is the smallest size found with power {self.power:g}.",
+        ]
+
+    def data(self) -> dict[str, Any]:
+        """Give the settings and the figures."""
+        found = {key: getattr(self, key) for key in ("power", "sigma", "alpha", "effect_size")}
+        return found | {"detectable_effects": self.detectable, "powers": self.powers}
+
+
+view = PowerView
+
+
+def check(problem: Problem, existing: Design | None, effect_size: Any = 1, **test: float) -> None:
+    """Check the settings of the test."""
+    check_test(**{key: getattr(PowerView, key) for key in ("power", "sigma", "alpha")} | test)
+    effect_sizes(effect_size, problem)

@@ -1,0 +1,59 @@
+"""The optimal measure."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from .._analysis.warnings import problem_warnings
+from .._files.formats.stored import FORMAT_VERSION
+from .._model.measure import Measure
+from .._model.tolerance import largest
+from .._model.words import listing, plural
+from .blocks import Block, Facts, Section, Table, View
+from .notes import remark_sections
+
+_MOST_PAIRS = 120
+_HEAVIEST = 20
+
+
+class MeasureView(View):
+    """A measure's pairs, its value and certificate, and any sizes that rounding it reaches."""
+
+    def __init__(self, measure: Measure, grid: Sequence[int] | None = None) -> None:
+        self.measure, self.grid = measure, grid
+        treatments = plural(len(measure.problem.treatments), "treatment")
+        self.title = f"Optimal measure on {plural(len(measure.masses), 'pair')} of {treatments}"
+
+    def sections(self, *, full: bool = False) -> Iterator[Section]:
+        """List the pairs, heaviest first."""
+        measure = self.measure
+        labels, count = measure.problem.treatments, len(measure.masses)
+        shown = largest(measure.masses, count if full or count <= _MOST_PAIRS else _HEAVIEST)
+        spec = ".4f" if measure.masses[shown].min() >= 1e-3 else ".6f"
+        rows = [
+            [*(labels[index] for index in measure.pairs[k]), format(measure.masses[k], spec)]
+            for k in shown
+        ]
+        shares: list[Block] = [Table(["Pair", "", "Mass"], rows, "<<>")]
+        if len(shown) < count:
+            shares.append(f"... and {count - len(shown):,} more, which the JSON output lists.")
+        yield Section("masses", "Share of the slides on each pair", shares)
+        value = f"{measure.value:.8g} (no N slides have a criterion below this over N)"
+        gap = f"{max(measure.gap, 0):.1e} after {plural(measure.iterations, 'iteration')}"
+        facts = Facts([("Value", value), ("Certified gap", gap)])
+        yield Section("quality", "How good it is", [facts])
+        if self.grid is not None:
+            sizes = listing(self.grid, 200) or "None up to that size."
+            yield Section("grid", "Sizes that plain rounding reaches", [sizes])
+        yield from remark_sections(problem_warnings(measure.problem))
+
+    def data(self) -> dict[str, Any]:
+        """Give the pairs by label, and the figures."""
+        measure, labels = self.measure, self.measure.problem.treatments
+        return {
+            "format_version": FORMAT_VERSION,
+            "treatments": labels,
+            "pairs": [[labels[first], labels[second]] for first, second in measure.pairs.tolist()],
+            **{key: getattr(measure, key) for key in ("masses", "value", "gap", "iterations")},
+            "warnings": list(map(str, problem_warnings(measure.problem))),
+            **({} if self.grid is None else {"grid": self.grid}),
+        }

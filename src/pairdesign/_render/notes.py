@@ -1,0 +1,174 @@
+"""The words for every note."""
+
+import string
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
+
+from .._model.notes import Caution, Note
+from .._model.words import listing, option, plural
+from .blocks import Bullets, Section
+
+_STEPS = {
+    "up": "slides were added one at a time to",
+    "down": "slides were removed one at a time from",
+    "none": "no slide had to be added to or removed from",
+}
+
+
+def _stepped(start: int, direction: str) -> str:
+    origin = f"a starting design of {plural(start, 'slide')}, d({start})"
+    return f"How it was found: {_STEPS[direction]} {origin}."
+
+
+def _power_reached(n_slides: int, power: float, tried: int, fewest: int) -> str:
+    text = f"These {n_slides:,} slides reach a power of {power:g}."
+    if tried < n_slides:
+        several = f"designs found with {tried:,} to {n_slides - 1:,} slides do"
+        one = f"design found with {plural(tried, 'slide')} does"
+        text += f" The best {one if tried == n_slides - 1 else several} not."
+    if tried > fewest:
+        text += f" Not every size from {fewest:,} to {tried - 1:,} was tried."
+    return f"{text} No admissible design of fewer than {fewest:,} slides can."
+
+
+def _lookalikes(factor: str, pair: tuple[str, str] | None) -> str:
+    kind = f"levels of {factor}" if factor else "labels"
+    if pair is None:
+        return f"Further {kind} look like misspellings of one another."
+    return (
+        f"The {kind} {pair[0]!r} and {pair[1]!r} look like misspellings of one another, "
+        "but count as different. If they are the same, spell them alike."
+    )
+
+
+def _inestimable(effects: Sequence[str], unused: Sequence[str], groups: int) -> str:
+    return (
+        f"{plural(len(effects), 'effect')} cannot be estimated: {listing(effects)}. "
+        + f"No slide holds {listing(unused)}. " * bool(unused)
+        + f"The slides form {groups:,} groups with no slide between them. " * (groups > 1)
+        + f"Give these slides as {option('existing')} to plan the missing ones."
+    )
+
+
+def _dye_confounded(effects: Sequence[str], fitted: bool) -> str:
+    count = plural(len(effects), "effect")
+    harm = (
+        f"{count} cannot be estimated"
+        if fitted
+        else f"any difference between the dyes biases {count}"
+    )
+    return (
+        f"A dye effect cannot be separated from the treatments, so {harm}: {listing(effects)}. "
+        "Repeating a slide with its colours swapped would separate it."
+    )
+
+
+# In a template, {x:list} joins a list, {x:#slide} counts it or a number, {x:is|are} agrees with
+# it, and {@max_uses} or {@dye_effect=True} spells an option.
+_WORDING: Mapping[str, str | Callable[..., str]] = {
+    # Designs
+    "given": "{text}",
+    "stored": "{text}",
+    "stepped": _stepped,
+    "interrupted": "The search was interrupted; this is the best design that it had found.",
+    "power_reached": _power_reached,
+    "dye_cancels": "A dye effect cannot be separated from the treatments, but it cancels out of "
+    "every effect listed.",
+    # Warnings
+    "lookalikes": _lookalikes,
+    "joined_factors": "{level!r} counts as one label, but looks like the start of a factor. If it "
+    "is, give each factor by itself: at a shell, as a word of its own such as a=x,y b=u,v.",
+    "lost_effects": "The excluded treatments put {effects:#effect} beyond any design: "
+    "{effects:list}. The figures here cover only the other effects.",
+    "no_slides": "There are no slides, so no effect can be estimated.",
+    "inestimable": _inestimable,
+    "saturated": "No error degrees of freedom remain: the slides give no estimate of sigma, so no "
+    "effect can be tested from them alone. Add slides.",
+    "dye_confounded": _dye_confounded,
+    "dye_cost": "Fitting a dye effect would raise the criterion by {rise:.0%}. If your analysis "
+    "will fit one, plan for it with {@dye_effect=True}.",
+    "self_self": "{numbers:Slide|Slides} {numbers:list} {numbers:has|have} the same treatment in "
+    "both channels. Such a slide informs only the dye effect and the error.",
+    "reused_samples": "Of {total:#sample}, {reused:#} {reused:is|are} reused on several slides "
+    "({reused:list}). Those slides are correlated, so where samples vary, the standard errors "
+    "here are too small. To see by how much, use {@technical_replication}.",
+    # Tables
+    "not_utf8": "Line {line} is not UTF-8, so the file was read as Windows-1252. If labels look "
+    "wrong, save it as UTF-8 or, for a layout, give its {@encoding}.",
+    "comment_lines": "{lines:Line|Lines} {lines:list}: skipped as a comment, because of the "
+    "leading #.",
+    "footer_lines": "{lines:Line|Lines} {lines:list}: skipped, because no channel is named.",
+    "total_line": "Line {line}: skipped as a row of totals.",
+    "row_names": "Each row has one cell more than the header, so the first was taken as a row "
+    "name, as R writes them.",
+    "colours": "The {what} {red} was taken as red, and {green} as green.",
+    # What a file stores
+    "edited": "The slides or the model are not those that the file was written for, so what it "
+    "says of them was dropped: {dropped:list}.",
+    "existing_assumed": "Slides were added to the file or removed from it. As it says, the first "
+    "{count:#slide} count as already run; if that is wrong, correct its n_existing.",
+    "limits_broken": "The slides no longer keep {keywords:options}, so the file's "
+    "{keywords:limit was|limits were} dropped.",
+    "limits_unused": "The existing slides were planned with {keywords:options}. To limit the "
+    "whole design too, give {keywords:it|them} again.",
+    "unknown_status": "The Status {cells:list} is neither existing nor new, so it was not used.",
+    "problem_replaced": "The problem stored in the file was replaced by the one given.",
+    "problem_empty": "The Problem column is empty, so the baselines, weights and model that these "
+    "slides were planned with were not read back. Give them again, or copy a Problem cell from "
+    "the original file.",
+    "problem_lacks": "The problem stored in the file was not used, because it lacks {label}.",
+    "problem_cut": "Too large for a table, and so not read back: the problem's {parts:list}. A "
+    "JSON file holds everything.",
+    # What a file was taken to mean
+    "references": "Taken as a common reference, which no effect involves: {labels:list}.",
+    "outside": "The existing slides use {labels:list}, outside the problem, so "
+    "{labels:it is taken as a reference|they are taken as references}: in no effect, but free to "
+    "go on new slides.",
+    "uncrossed": "{first} and {second} are not crossed, so they count as one factor, {first}.",
+    "no_factorial": "No factorial was assumed: the levels of {columns:list} do not form a "
+    "factorial of usable size.",
+    "baselines": "Baselines assumed: {chosen:list}. To choose others, give {@baselines}.",
+    "excluded_cells": "On no slide, and excluded: {count:#combination} of levels.",
+    "empty_cells": "On no slide, and kept in the model: {count:#combination} of levels.",
+    "all_pairs": lambda references: (
+        "With no factors, the effects are all pairwise differences"
+        + (f", apart from those with {listing(references)}." if references else ".")
+    ),
+    "likely_reference": "If {label} is only a common reference, name it in {@references}, so that "
+    "differences from it do not count.",
+    "merged_labels": "The labels {labels:list} were all taken as {treatment}.",
+    "unused_columns": "Not taken as a factor: {columns:list}. To evaluate with other factors, "
+    "name their columns in {@factor_columns}.",
+}
+
+
+class _Template(string.Formatter):
+    def get_field(self, field_name: str, args: Any, kwargs: Any) -> tuple[Any, str]:
+        if not field_name.startswith("@"):
+            return kwargs[field_name], field_name
+        keyword, is_set, _ = field_name[1:].partition("=")
+        return option(keyword, True if is_set else None), keyword
+
+    def format_field(self, value: Any, format_spec: str) -> str:
+        if format_spec in ("list", "options"):
+            return listing(value if format_spec == "list" else list(map(option, value)))
+        if "|" not in format_spec and not format_spec.startswith("#"):
+            return format(value, format_spec)
+        count = value if isinstance(value, int) else len(value)
+        if "|" in format_spec:
+            return format_spec.split("|")[count != 1]
+        return plural(count, format_spec[1:]) if format_spec[1:] else f"{count:,}"
+
+
+def sentence(note: Note) -> str:
+    """Put a note into words."""
+    words = _WORDING[note.code]
+    return words(**note.fields) if callable(words) else _Template().format(words, **note.fields)
+
+
+def remark_sections(notes: Sequence[Note]) -> Iterator[Section]:
+    """List the notes and then the warnings, each sentence once."""
+    warnings = dict.fromkeys(sentence(note) for note in notes if isinstance(note, Caution))
+    remarks = [text for text in dict.fromkeys(map(sentence, notes)) if text not in warnings]
+    yield Section("notes", "Notes", [Bullets(remarks)] if remarks else [])
+    yield Section("warnings", "Warnings", [Bullets(list(warnings))] if warnings else [])

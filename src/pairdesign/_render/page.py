@@ -1,0 +1,145 @@
+"""One self-contained HTML page on a design."""
+
+import os
+from collections.abc import Sequence
+
+from .._files.atomic import PathLike, check_writable, write_atomic
+from .._model.checks import ordered
+from .._model.design import Design, check_design, with_notes
+from .._model.notes import Note
+from .._version import __version__
+from ..plot._graphs import TooDenseError, design_scene
+from .blocks import Section
+from .design import DesignView
+from .html import STYLE, escape, section_html
+from .svg import as_svg
+
+# What a reader should not miss comes first, then any other section, and the bench's lists last.
+_FIRST = ("warnings", "problem", "quality", "comparison", "notes", "command", "graph", "precision")
+_LAST = ("samples", "slides")
+
+_PAGE_STYLE = """\
+body {font: 15px system-ui, sans-serif; color: #222; background: #fff;
+  margin: 2em auto; padding: 0 1.2em}
+h1 {font-size: 1.7em}
+h2 {font-size: 1.15em; margin: 1.6em 0 .5em; break-after: avoid}
+.warnings h2 {margin-top: .7em}
+ul {padding-left: 1.3em}
+body > div {overflow-x: auto; overflow-wrap: break-word}
+table:not(.facts) td {border-bottom: 1px solid #ddd}
+.pairdesign table + table {margin-top: 1.4em}
+svg {max-width: 100%; height: auto}
+pre {background: #f1f3f5; padding: .7em 1em; white-space: pre-wrap; overflow-wrap: anywhere}
+footer {margin-top: 2.5em; color: #595959; font-size: .85em}
+.slides tbody tr::after {content: "\\2610"; display: table-cell; padding: 0 .8em;
+  vertical-align: middle; border-bottom: 1px solid #ddd}
+.slides thead tr::after {content: "Done"; display: table-cell; padding: .15em .4em;
+  font-weight: bold; vertical-align: bottom; border-bottom: 1px solid}
+@page {margin: 16mm}
+@media print {
+  body {font-size: 10pt; margin: 0; padding: 0}
+  body > div {overflow-x: visible}
+  tr, pre, .graph, .warnings, .quality, .comparison {break-inside: avoid}
+  svg {max-height: 200mm}
+  .slides {break-before: page}
+  .slides h2 {margin-top: 0}
+}
+"""
+
+
+def _graph(view: DesignView) -> str:
+    try:
+        scene = design_scene(view.design)
+    except TooDenseError as error:
+        return section_html(Section("graph", "Graph", [f"Not drawn: {error}."]), "h2")
+    description = f"{view.title}, with an arrow from green to red for each slide"
+    return f'<div class="graph">\n<h2>Graph</h2>\n{as_svg(scene, description)}\n</div>\n'
+
+
+def _command(command: str | None) -> str:
+    if not command:
+        return ""
+    lines = "\n".join(map(escape, command.replace("\r\n", "\n").split("\n")))
+    return f'<div class="command">\n<h2>To reproduce this design</h2>\n<pre>{lines}</pre>\n</div>\n'
+
+
+def _page(view: DesignView, command: str | None) -> str:
+    title = escape(view.title)
+    parts = {section.kind: section_html(section, "h2") for section in view.sections(full=True)}
+    parts |= {"command": _command(command), "graph": _graph(view)}
+    others = [kind for kind in parts if kind not in _FIRST + _LAST]
+    body = [parts[kind] for kind in (*_FIRST, *others, *_LAST)]
+    return f"""\
+<!DOCTYPE html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>{title}</title>
+<style>
+{STYLE}{_PAGE_STYLE}</style>
+</head>
+<body class="pairdesign">
+<h1>{title}</h1>
+{"".join(body)}<footer>Made by pairdesign {__version__}.</footer>
+</body>
+</html>
+"""
+
+
+def check_page(path: PathLike) -> None:
+    """Refuse a name that a browser would not open as a page."""
+    ending = os.path.splitext(os.fsdecode(path))[1]
+    if ending.lower() not in ("", ".html", ".htm"):
+        raise ValueError(
+            f"the report is an HTML page, so end its name with .html, not {ending!r}; "
+            "a browser can print it or save it as PDF"
+        )
+
+
+def write_page(view: DesignView, path: PathLike, command: str | None) -> None:
+    """Write the report on a design and its analyses."""
+    check_writable(path, replace=True)
+    check_page(path)
+    write_atomic(path, _page(view, command).encode("utf-8"))
+
+
+def write_report(
+    design: Design, path: PathLike, *, command: str | None = None, notes: Sequence[str] = ()
+) -> None:
+    """Write one HTML page to send to a colleague or print for the bench.
+
+    It holds the warnings, the efficiency, the graph, the standard errors, the samples
+    needed and every slide. It has no scripts, loads nothing, and needs no matplotlib.
+
+    Parameters
+    ----------
+    design : Design
+        The design to describe.
+    path : str or path-like
+        The ``.html`` file to write. An existing one is replaced, and only by a complete page.
+    command : str, optional
+        The command or code that made the design, to show on the page.
+    notes : sequence of str, optional
+        Further remarks to show, as plain text.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> from pairdesign import factorial, find_design, write_report
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     page = pathlib.Path(folder, "plan.html")
+    ...     write_report(find_design(factorial((2, 2)), 6), page, notes=["Scan on Friday."])
+    ...     "Scan on Friday." in page.read_text(encoding="utf-8")
+    True
+    """
+    check_design(design)
+    if not isinstance(command, str | None):
+        raise TypeError(f"command must be text, not {command!r}")
+    remarks = ordered(notes, "notes")
+    for note in remarks:
+        if not isinstance(note, str):
+            raise TypeError(f"each note must be text, not {note!r}")
+    design = with_notes(design, *(Note("given", text=text) for text in remarks))
+    write_page(DesignView(design), path, command)

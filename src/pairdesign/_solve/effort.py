@@ -1,0 +1,68 @@
+"""How much work each part of the solver gets.
+
+Work is in the kernels' units, of about a nanosecond on one thread. Effort changes how good a
+design or a bound is, and never whether it is valid.
+"""
+
+WORK_PER_SECOND = 1e9
+
+# Stepping and colouring
+
+#: Efficiency is not monotone in the start, so Step III tries many, but a grid can have a million.
+MOST_STARTS = 128
+#: The cap on all starts together. It binds from about 500 treatments, or 100,000 slides.
+STEPPING = 1e10
+#: Caps on the search for colours, with time left and with none. Small designs need far less.
+COLOURING, HURRIED_COLOURING = 1.5e9, 1e8
+
+
+def stepping(start: int, n_slides: int, n_treatments: int) -> float:
+    """Estimate the work from one start: per step an update and a scan, and one factorisation."""
+    square = n_treatments**2
+    step = 100 + 0.4 * square + 2 * min(start, square / 2)
+    return abs(start - n_slides) * step + 0.15 * square * n_treatments
+
+
+# Search
+
+#: Temperatures, as multiples of the criterion per slide. Where there are many runs, some start
+#: hotter, since the smallest designs have the highest barriers between them.
+HOT, COLD = (0.08, 0.08, 0.3, 2.0), 0.015
+#: The share of the time left that a round plans to take, since a run cut off gains nothing.
+FILL = 0.85
+
+
+def default_search(n_treatments: int, dye_effect: bool) -> float:
+    """Size the default search. A move costs about the square of the number of treatments.
+
+    So this gives every size about as many moves: under 0.1 s on the paper's problems, seconds
+    at 256 treatments, and at most 20 s. Colours double the choices.
+    """
+    return float(min(2e5 * n_treatments**1.9, 2e10)) * (1 + dye_effect)
+
+
+def ample_run(n_treatments: int) -> float:
+    """Give the work beyond which several runs do better than one longer run."""
+    return max(2e5, 30.0 * float(n_treatments**4.5))
+
+
+# Proof
+
+#: What the default gives to a proof before its main search, and again after: it must not show.
+UNASKED_PROOF = 2e7
+#: With no design in hand, the proof may find one or show that there is none.
+PROOF_WITHOUT_DESIGN = 2e9
+#: Above this many treatments, an unasked proof could not even finish its root.
+MOST_TREATMENTS_UNASKED = 256
+#: Seconds per squared treatment that setting a proof up takes. With fewer left, it is not begun.
+PROOF_SET_UP = 2e-5
+#: A requested proof of up to so many treatments gets this before the main search, which it
+#: often makes needless.
+HOPEFUL_TREATMENTS, HOPEFUL_PROOF = 20, 3e9
+#: Each round deals the open nodes to this many stacks, however many threads there are.
+LANES = 32
+#: A stack's work in a round grows from the first to the longest: short rounds share a better
+#: design sooner, and long ones spend less in Python.
+FIRST_SHIFT, LONGEST_SHIFT = 2e5, 1e7
+#: Until it has had this much, the whole proof may end soon, and the bound so far matters less.
+SOON = 5e9

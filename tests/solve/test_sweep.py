@@ -1,0 +1,87 @@
+"""The sweep over sizes."""
+
+import itertools
+import json
+import multiprocessing
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from dataclasses import replace
+
+import pytest
+
+from pairdesign import InfeasibleError, SearchInterrupted, factorial, sweep
+from pairdesign._cli.main import main
+from pairdesign._solve import sweep as sweep_module
+from pairdesign._solve.search import Search
+
+from enumeration import random_case
+from internals import task_of
+
+
+@pytest.mark.parametrize("features", [[], ["dye"], ["existing", "survive_loss"]])
+def test_each_size_equals_enumeration(features):
+    case = random_case(3, features, most_designs=400)
+    sizes = range(case.n_slides, case.n_slides + 2)
+    for size, design in sweep(case.problem, sizes, **case.limits).items():
+        optimum = case.admissible_values(replace(case, n_slides=size).every_design()).min()
+        assert design.criterion == pytest.approx(optimum, rel=1e-9)
+
+
+@pytest.mark.parametrize("dye", [False, True])
+def test_neighbours_repair_a_poor_size(dye, monkeypatch):
+    """With the search off and every other size made poor, the criterion still never rises."""
+    monkeypatch.setattr(Search, "_round", lambda *arguments: None)
+    at_size = sweep_module._at_size
+
+    def poor(task, seed, threads, watch, size):
+        wasted = [(1, 0)] * (size - 12) * (size % 2)
+        return at_size(task_of(task.problem, size, wasted), seed, threads, watch, size)
+
+    monkeypatch.setattr(sweep_module, "_at_size", poor)
+    designs = sweep(factorial((3, 4), dye_effect=dye), range(18, 23))
+    assert all(a.criterion >= b.criterion for a, b in itertools.pairwise(designs.values()))
+
+
+def processes():
+    return ProcessPoolExecutor(2, multiprocessing.get_context("spawn"))
+
+
+@pytest.mark.parametrize("make", [ThreadPoolExecutor, processes])
+def test_an_executor_changes_nothing(make):
+    problem, sizes = factorial((2, 4), dye_effect=True), [14, 9, 11, 9]
+    with make() as executor:
+        spread = sweep(problem, sizes, executor=executor, max_repeats=2)
+    alone = sweep(problem, sizes, max_repeats=2)
+    assert list(spread) == [9, 11, 14]
+    assert [d.labels for d in spread.values()] == [d.labels for d in alone.values()]
+    assert all(design.problem is problem for design in spread.values())
+
+
+@pytest.fixture
+def ctrl_c_at_five(monkeypatch):
+    at_size = sweep_module._at_size
+
+    def interrupted(*arguments):
+        if arguments[-1] == 5:
+            raise KeyboardInterrupt
+        return at_size(*arguments)
+
+    monkeypatch.setattr(sweep_module, "_at_size", interrupted)
+
+
+@pytest.mark.usefixtures("ctrl_c_at_five")
+def test_ctrl_c_keeps_the_finished_sizes(capsys):
+    with pytest.raises(SearchInterrupted) as caught:
+        sweep(factorial((2, 2)), range(3, 8))
+    assert list(caught.value.designs) == [3, 4]
+    assert main(["sweep", "2x2", "--slides", "3-7", "--json"]) == 130
+    printed = json.loads(capsys.readouterr().out)
+    assert [design["criterion"] for design in printed["designs"]] == pytest.approx([4, 2.5])
+
+
+def test_bad_sizes_are_refused_before_any_work():
+    with pytest.raises(InfeasibleError, match="at least 3 slides"):
+        sweep(factorial((2, 2)), range(2, 10**6))
+    with pytest.raises(ValueError, match="empty"):
+        sweep(factorial((2, 2)), [])
+    with pytest.raises(TypeError, match="such as range"):
+        sweep(factorial((2, 2)), 12)
