@@ -1,18 +1,20 @@
 """How a layout compares with the best of its size, and what to worry about in it."""
 
+import bisect
 import math
 from collections.abc import Callable
 
 from .._model.design import Design, check_design
 from .._model.errors import InfeasibleError, NoDesignFoundError
 from .._model.frozen import Frozen
-from .._model.measure import reference_measure
+from .._model.measure import criterion_bound
 from .._model.public import Printable, changed, internal
 from .._model.tolerance import TOLERANCE
 from .._model.words import plural
-from .._solve.feasibility import parameter_count
+from .._solve.feasibility import fewest_slides
 from .._solve.find import Seed, find_design
 from .._solve.progress import Callback
+from .._solve.task import Task
 from .warnings import design_warnings
 
 
@@ -122,8 +124,11 @@ def with_bound_of(best: Design | None, design: Design) -> Design:
 def _smallest(design: Design, best: Design, best_of: Callable[[int], Design | None]) -> Design:
     """Climb in growing steps from the size that the measure allows, then bisect."""
     target = design.criterion * (1 + TOLERANCE)
-    least = math.ceil(reference_measure(design.problem).bound / target)
-    too_few = max(least, parameter_count(design.problem), len(internal(design).existing)) - 1
+    sizes = range(max(1, len(internal(design).existing)), best.n_slides)
+    hopeless = bisect.bisect(
+        sizes, False, key=lambda n: criterion_bound(design.problem, n) <= target
+    )
+    too_few = max(sizes.start + hopeless, fewest_slides(Task(design.problem, 0))) - 1
     step = 1
     while too_few + 1 < best.n_slides:
         size = min(too_few + step, (too_few + best.n_slides) // 2)

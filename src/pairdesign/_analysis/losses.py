@@ -64,7 +64,11 @@ def _sees(problem: Problem, directions: Floats, *, each: bool) -> Bools:
     contrasts = internal(problem).contrasts
     directions = directions / np.abs(directions).max(axis=0, initial=_NO_DIRECTION)
     if isinstance(contrasts, AllPairs):
-        change = np.abs(contrasts.apply(directions)) if each else np.ptp(directions, axis=0)
+        change = (
+            np.abs(contrasts.apply(directions))
+            if each
+            else np.ptp(directions[: len(contrasts.treatments)], axis=0)
+        )
         return np.asarray(change > 2 * TOLERANCE)
     seen = contrasts.changes_along(directions)
     return np.asarray(seen if each else seen.any(axis=0))

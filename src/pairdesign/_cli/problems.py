@@ -12,7 +12,7 @@ from .._files.meaning.carry import carried_over
 from .._files.meaning.matching import UnknownTreatments, respelled
 from .._files.read import read_layout
 from .._files.table.source import naming
-from .._model.design import Design
+from .._model.design import Design, under
 from .._model.notes import Note
 from .._model.problem import Problem, problem_from, restated
 from .._model.public import changed, internal
@@ -73,14 +73,14 @@ def _without(design: Design, codes: tuple[str, ...]) -> tuple[Note, ...]:
     return tuple(note for note in internal(design).notes if note.code not in codes)
 
 
-def _under(problem: Problem, layout: Design, path: str) -> Design:
+def _carried(problem: Problem, layout: Design, path: str) -> Design:
     """Put the slides of a file under the final problem, which may exclude a treatment."""
     for label in sorted({name for pair in layout.labels for name in pair} - {*problem.treatments}):
         raise ValueError(
             f"{path} has slides with {label}, which --exclude leaves out; "
             f"drop those slides, or keep {label} and cap it with --max-uses"
         )
-    return carried_over(layout, Design(problem, layout.labels, samples=layout.samples))
+    return carried_over(layout, under(problem, layout))
 
 
 def layout_from(path: str, args: argparse.Namespace) -> Design:
@@ -100,7 +100,7 @@ def layout_from(path: str, args: argparse.Namespace) -> Design:
     problem = _modelled(internal(layout.problem).spec, _contrasts_table(args), args)
     if args.contrasts:
         layout = changed(layout, notes=_without(layout, _OF_EFFECTS))
-    return _under(problem, layout, path)
+    return _carried(problem, layout, path)
 
 
 def _treatments_of(
@@ -158,4 +158,4 @@ def build_request(args: argparse.Namespace) -> Request:
         layout = read_layout(path, problem=_labelled(spec), **given(args, *READING))
         notes.append(Note("outside", labels=error.labels))
     problem = _modelled(spec, table, args)
-    return _extending(problem, _under(problem, layout, path), args, *notes)
+    return _extending(problem, _carried(problem, layout, path), args, *notes)

@@ -37,6 +37,10 @@ class ContrastMatrix(Frozen):
         """Name one effect."""
         return self.names[index]
 
+    def spanning(self) -> Floats:
+        """Give rows that span the effects."""
+        return self.matrix
+
     def apply(self, columns: Floats) -> Floats:
         """Evaluate every effect on each column of treatment values."""
         return self.matrix @ columns
@@ -68,9 +72,11 @@ class AllPairs(Frozen):
     """Every difference of two treatments, later minus earlier, without their large matrix."""
 
     treatments: tuple[str, ...]
+    #: The number of further treatments, after these, that no effect involves.
+    extra: int = 0
 
-    def __init__(self, treatments: tuple[str, ...]) -> None:
-        self._set(treatments=treatments)
+    def __init__(self, treatments: tuple[str, ...], extra: int = 0) -> None:
+        self._set(treatments=treatments, extra=extra)
 
     def __len__(self) -> int:
         return len(self.treatments) * (len(self.treatments) - 1) // 2
@@ -100,7 +106,11 @@ class AllPairs(Frozen):
                 f"the matrix of all pairs of {len(self.treatments):,} treatments would take "
                 "over 1 GB; give the contrasts that you need instead"
             )
-        return read_only(self.apply(np.eye(len(self.treatments))))
+        return read_only(self.apply(np.eye(len(self.treatments) + self.extra)))
+
+    def spanning(self) -> Floats:
+        """Give rows that span the effects."""
+        return np.pad(np.diff(np.eye(len(self.treatments)), axis=0), ((0, 0), (0, self.extra)))
 
     def apply(self, columns: Floats) -> Floats:
         """Evaluate every effect on each column of treatment values."""
@@ -121,6 +131,10 @@ class AllPairs(Frozen):
 
     def root(self, weights: Floats) -> Floats:
         """Find B, with a row per treatment, such that BB' = K'WK."""
+        root = self._root(weights)
+        return np.pad(root, ((0, self.extra), (0, 0))) if self.extra else root
+
+    def _root(self, weights: Floats) -> Floats:
         count = len(self.treatments)
         if weights.min() == weights.max():
             return np.asarray(np.sqrt(weights[0] * count) * (np.eye(count) - 1 / count))
@@ -162,7 +176,7 @@ def parse_contrasts(contrasts: object, labels: Labels, references: Sequence[str]
         return contrasts
     if isinstance(contrasts, str):
         if contrasts != "all-pairs":
-            raise unknown("set of contrasts", contrasts, ["all-pairs"])
+            raise unknown("set of contrasts", contrasts, ["all-pairs", "levels"])
         pairs = AllPairs(tuple(name for name in labels.names if name not in references))
         if not references:
             return pairs

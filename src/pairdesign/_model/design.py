@@ -13,10 +13,10 @@ from .checks import ordered, slide_count
 from .fit import Fit, tally
 from .frozen import Bools, Floats, Ints, read_only
 from .limits import Limits
-from .measure import reference_measure
+from .measure import criterion_bound, ideal_criterion
 from .notes import Note
 from .problem import Problem, check_problem, restated
-from .public import Printable, Public, changed, internal
+from .public import Printable, Public, changed, internal, publish
 from .spec import Pairs, Ratios
 from .words import plural
 
@@ -43,6 +43,12 @@ class DesignData:
     #: A lower bound on the criterion within the limits, if a solver showed one.
     bound: float = 0.0
     notes: tuple[Note, ...] = ()
+    #: The indices of some slides in the order to run them. The rest follow in a seeded order.
+    order: Sequence[int] = ()
+    #: The batch of each slide, from 1; 0 where it has none.
+    batches: Ints | None = None
+    #: What a file held beside its first slides, which `_files` gives back on writing.
+    source: Any = None
 
     @cached_property
     def plain_fit(self) -> Fit:
@@ -84,6 +90,8 @@ class Design(Public[DesignData], Printable):
         Treatment indices, red first.
     samples : tuple of pairs of str, or None
         The biological sample in each channel, where known.
+    batches : ndarray of int, or None
+        The batch of each slide, from 1, if `schedule` or a file gave any; 0 where it has none.
 
     Examples
     --------
@@ -96,6 +104,7 @@ class Design(Public[DesignData], Printable):
     problem: Problem
     slides: Ints
     samples: Samples | None
+    batches: Ints | None
 
     def __init__(
         self, problem: Problem, slides: Pairs, *, samples: Iterable[Sequence[object]] | None = None
@@ -133,6 +142,18 @@ class Design(Public[DesignData], Printable):
         new = np.ones(self.n_slides, dtype=np.bool_)
         new[list(self._value.existing)] = False
         return read_only(new)
+
+    @property
+    def run_order(self) -> Ints:
+        """The indices of `slides` in the order to run them: the existing, then the new.
+
+        The new ones are in a seeded random order, so that the day is not confounded with the
+        treatment or the colour. A layout that was read keeps its file's order.
+        """
+        place = np.random.default_rng(0).permutation(self.n_slides) + self.n_slides
+        place[~self.is_new] = np.flatnonzero(~self.is_new) + self.n_slides
+        place[list(self._value.order)] = np.arange(len(self._value.order))
+        return read_only(np.lexsort((place, self.is_new)).astype(np.int64))
 
     @property
     def uses(self) -> Ints:
@@ -177,12 +198,12 @@ class Design(Public[DesignData], Printable):
     @property
     def error_df(self) -> int:
         """The degrees of freedom left for error, under the problem's model."""
-        return self.n_slides - self._value.fit.rank
+        return self._value.fit.error_df
 
     def _efficiency(self, problem: Problem, criterion: float) -> float:
         if math.isinf(criterion):
             return 0.0
-        return min(1.0, reference_measure(problem).value / (self.n_slides * criterion))
+        return min(1.0, ideal_criterion(problem, self.n_slides) / criterion)
 
     @property
     def efficiency(self) -> float:
@@ -234,9 +255,9 @@ class Design(Public[DesignData], Printable):
         It covers the designs whose new slides each compare two different treatments.
         """
         model = internal(self.problem)
-        if self.n_slides < model.rank or not model.arrays.attainable():
+        if self.n_slides < model.rank - len(model.fixed_pairs) or not model.arrays.attainable():
             return math.inf
-        bound = reference_measure(self.problem).bound / self.n_slides
+        bound = criterion_bound(self.problem, self.n_slides)
         return min(self.criterion, max(bound, self._value.bound))
 
     @property
@@ -269,6 +290,31 @@ def check_design(design: object) -> None:
         )
 
 
+def under(problem: Problem, design: Design) -> Design:
+    """Put a design's slides, with their samples and schedule, under another problem."""
+    if design.problem is problem:
+        return design
+    slides = Design(problem, design.labels).slides
+    return changed(design, problem=problem, slides=slides, limits=Limits(), bound=0.0, notes=())
+
+
+def extended(existing: Design, new: Ints, samples: Samples = (), **fields: Any) -> Design:
+    """Add slides to those already run, which keep their samples, schedule and source.
+
+    If the existing slides name their samples and the new ones do not, those get fresh names.
+    """
+    slides, count = np.concatenate((existing.slides, new)), existing.n_slides
+    if existing.samples is not None and not samples:
+        taken = {name for pair in existing.samples for name in pair}
+        names = (f"new{number}" for number in range(1, 2 * len(slides) + len(taken) + 1))
+        fresh = (name for name in names if name not in taken)
+        samples = existing.samples + tuple((next(fresh), next(fresh)) for _ in new)
+    batches = None if existing.batches is None else np.pad(existing.batches, (0, len(new)))
+    order, source = internal(existing).order, internal(existing).source
+    data = DesignData(existing.problem, slides, samples or None, range(count), **fields)
+    return publish(Design, dataclasses.replace(data, order=order, batches=batches, source=source))
+
+
 def with_notes(design: Design, *notes: Note) -> Design:
     """Add to what every summary of a design says."""
     return changed(design, notes=(*internal(design).notes, *notes)) if notes else design
@@ -277,7 +323,7 @@ def with_notes(design: Design, *notes: Note) -> Design:
 def rank_was_overstated(problem: Problem) -> bool:
     """Tell whether the first release took rounding for rank here, and so stored a false bound."""
     model = internal(problem)
-    if model.factors or model.complete:
+    if model.factors or model.complete or model.has_zero:
         return False
     rows = model.contrasts.matrix
     return int(np.linalg.matrix_rank(rows / np.abs(rows).max(axis=1, keepdims=True))) > model.rank

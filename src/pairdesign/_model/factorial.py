@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from numpy.typing import ArrayLike
 
 from .problem import Problem, problem_from
-from .spec import FactorLevels, Pairs, ProblemSpec, Ratios, Treatment
+from .spec import FactorLevels, Measured, Pairs, ProblemSpec, Ratios, Treatment
 
 
 def factorial(
@@ -21,6 +21,7 @@ def factorial(
     references: Sequence[str] = (),
     dye_effect: bool = False,
     max_order: int | None = None,
+    measured: Measured | None = None,
 ) -> Problem:
     """Define the problem of estimating main effects and interactions.
 
@@ -58,6 +59,8 @@ def factorial(
         Whether the model has a term for red against green.
     max_order : int, optional
         Interactions of more factors than this are assumed absent.
+    measured : sequence of (a, b, variance), optional
+        Results in hand, such as those of a pilot study, as in `Problem`.
 
     Returns
     -------

@@ -31,7 +31,10 @@ class Fit(Frozen):
     criterion : float
         The weighted sum of variances; infinite if an effect is not estimable.
     rank : int
-        The number of parameters that the slides determine, the dye effect included.
+        The number of parameters that the slides and any measured results determine, the dye
+        effect included.
+    error_df : int
+        The observations that are left over.
     covariance : ndarray
         G, a generalised inverse of the information matrix, with a row per treatment and
         then one for the dye effect if there is one. Only estimable contrasts of it count.
@@ -42,6 +45,7 @@ class Fit(Frozen):
     problem: Problem
     criterion: float
     rank: int
+    error_df: int
     covariance: Floats
     null_space: Floats
 
@@ -51,6 +55,7 @@ class Fit(Frozen):
             problem=problem,
             criterion=state.criterion,
             rank=state.rank,
+            error_df=len(slides) + internal(problem).n_measured - state.rank,
             covariance=state.covariance(),
             null_space=state.null_space(),
         )

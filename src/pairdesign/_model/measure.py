@@ -162,3 +162,18 @@ def reference_measure(problem: Problem) -> MeasureData:
         cache["measure"] = _solve(problem, "newton", 1e-11, alarm=1e-6)
     measure: Measure = cache["measure"]
     return internal(measure)
+
+
+def ideal_criterion(problem: Problem, n_slides: int) -> float:
+    """Give the criterion of so many slides split as the optimal measure says."""
+    return reference_measure(problem).value / n_slides
+
+
+def criterion_bound(problem: Problem, n_slides: int) -> float:
+    """Give a criterion that no design of this size beats, from the measure as far as it got."""
+    return reference_measure(problem).bound / n_slides
+
+
+def measure_unfinished(problem: Problem, n_slides: int) -> bool:
+    """Tell whether a time limit cut the measure short, so that `ideal_criterion` would wait."""
+    return bool(internal(problem).cache.get("unfinished"))

@@ -9,13 +9,14 @@ import numpy as np
 
 from .._core.arrays import ProblemArrays
 from .checks import check_treatment_count, distinct_names, flag, non_negative, unknown
-from .contrasts import AllPairs, Contrasts, parse_contrasts
+from .contrasts import AllPairs, ContrastMatrix, Contrasts, parse_contrasts
 from .factors import Factors, factorial_effects, factorial_treatments
 from .frozen import Floats, Ints
 from .labels import Labels
+from .measured import checked_absolute, checked_results, fixed_edges, with_zero
 from .spec import ProblemSpec
 from .tolerance import in_rounding_units, row_rank
-from .variances import checked_variances
+from .variances import checked_variances, merged_variances
 from .words import option
 
 
@@ -30,6 +31,10 @@ class Model:
         The structure of factorial effects.
     basis : ndarray or None
         Columns that span the treatment means which the model allows; None if it allows all.
+    fixed_pairs, fixed_precisions : ndarray
+        The information in hand, as edges that every design has. They have no dye term.
+    n_measured : int
+        The number of observations that those edges stand for.
     cache : dict
         Results that are computed once per problem.
     """
@@ -37,7 +42,7 @@ class Model:
     def __init__(self, spec: ProblemSpec) -> None:
         self.contrasts: Contrasts
         self.factors: Factors | None = None
-        self.basis: Floats | None = None
+        self.basis = spec.basis
         self.cache: dict[str, Any] = {}
         if spec.factors is not None and spec.contrasts is None:
             spec, self.labels, self.contrasts, weights, self.basis, self.factors = (
@@ -45,7 +50,6 @@ class Model:
             )
         else:
             spec, self.labels, self.contrasts, weights = _own_effects(spec)
-        self.treatments = tuple(self.labels.names)
         self.weights = _reweighted(weights, self.contrasts, spec.effect_weights, "effect_weights")
         largest = self.weights.max()
         if largest == 0:
@@ -54,6 +58,23 @@ class Model:
             raise ValueError("the largest weight must lie between 1e-100 and 1e100; rescale them")
         self.dye_effect = flag(spec.dye_effect, "dye_effect")
         spec, self.pair_variances = checked_variances(spec, self.labels)
+        results = () if spec.measured is None else checked_results(spec.measured, self.labels)
+        alone = {} if spec.absolute is None else checked_absolute(spec.absolute, self.labels)
+        #: Whether the last treatment is the extra node, whose value is zero.
+        self.has_zero = bool(alone) or isinstance(spec.contrasts, str)
+        if self.has_zero:
+            own = None if isinstance(spec.contrasts, str) else self.contrasts
+            self.labels, self.contrasts, matrix = with_zero(
+                self.labels, own, self.pair_variances, alone
+            )
+            self.pair_variances = merged_variances(matrix, None, self.labels)
+        self.treatments = tuple(self.labels.names)
+        self.fixed_pairs, self.fixed_precisions = fixed_edges(
+            results, self.labels, self.pair_variances
+        )
+        known = any(second is None for _, second, _ in results)
+        self.n_measured = len(results) - (known and not self.has_zero)
+        spec = dataclasses.replace(spec, measured=results, absolute=alone)
         named = {name: float(weight) for name, weight in (spec.effect_weights or {}).items()}
         self.spec = dataclasses.replace(spec, effect_weights=named, dye_effect=self.dye_effect)
 
@@ -61,8 +82,9 @@ class Model:
     def rank(self) -> int:
         """The number of linearly independent effects."""
         if isinstance(self.contrasts, AllPairs):
-            return len(self.treatments) - 1
-        return len(self.contrasts) if self.factors else row_rank(self.contrasts.matrix)
+            return len(self.contrasts.treatments) - 1
+        independent = self.factors or isinstance(self.spec.contrasts, str)
+        return len(self.contrasts) if independent else row_rank(self.contrasts.matrix)
 
     @cached_property
     def complete(self) -> bool:
@@ -73,7 +95,7 @@ class Model:
 
     def arrays_for(self, weights: Floats) -> ProblemArrays:
         """Give the problem as the kernels see it, under any weights."""
-        effects = None if self.complete else in_rounding_units(self.contrasts.matrix)
+        effects = None if self.complete else in_rounding_units(self.contrasts.spanning())
         root = self.contrasts.root(weights)
         return ProblemArrays(root, self.basis, self.pair_variances, effects, self.rank)
 
@@ -106,10 +128,17 @@ def _own_effects(spec: ProblemSpec) -> tuple[ProblemSpec, Labels, Contrasts, Flo
             check_treatment_count(len(spec.treatments))
         names = distinct_names(spec.treatments, "the treatments")
     references = distinct_names(spec.references, "the references")
-    labels = Labels(tuple(dict.fromkeys([*names, *references])))
+    names = tuple(dict.fromkeys([*names, *references]))
+    labels = Labels(names)
     check_treatment_count(len(labels.names))
     given = "all-pairs" if spec.contrasts is None else spec.contrasts
-    contrasts = parse_contrasts(given, labels, references)
+    levels = isinstance(given, str) and given == "levels"
+    # Until the extra node is there, levels need only their names.
+    contrasts = (
+        ContrastMatrix(np.empty((len(names), 0)), names)
+        if levels
+        else parse_contrasts(given, labels, references)
+    )
     if spec.weights is None or isinstance(spec.weights, Mapping):
         weights = _reweighted(np.ones(len(contrasts)), contrasts, spec.weights, "weights")
     else:
@@ -120,7 +149,7 @@ def _own_effects(spec: ProblemSpec) -> tuple[ProblemSpec, Labels, Contrasts, Flo
         exclude=(),
         treatments=labels.names,
         references=references,
-        contrasts=contrasts,
+        contrasts="levels" if levels else contrasts,
         weights=weights,
     )
     return checked, labels, contrasts, weights

@@ -10,7 +10,7 @@ from .factors import Factors as Factors  # Pickles of format 1 look for it here.
 from .frozen import Floats
 from .model import Model
 from .public import Public, internal, publish
-from .spec import Pairs, ProblemSpec
+from .spec import Measured, Pairs, ProblemSpec
 from .words import plural
 
 
@@ -41,6 +41,9 @@ class Problem(Public[Model]):
         Pairs of treatments that may not share a slide.
     dye_effect : bool, optional
         Whether the model has a term for red against green.
+    measured : sequence of (a, b, variance), optional
+        Results in hand: the difference of a and b or, with None as b, the value of a, each
+        with its own variance. They inform every criterion, and count toward no limit.
 
     Attributes
     ----------
@@ -76,6 +79,7 @@ class Problem(Public[Model]):
         pair_variances: ArrayLike | None = None,
         forbid: Pairs | None = None,
         dye_effect: bool = False,
+        measured: Measured | None = None,
     ) -> None:
         keywords = dict(locals())
         del keywords["self"]

@@ -8,10 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .contrasts import Contrasts
+from .frozen import Floats
 
 Treatment = str | int
 Pairs = Iterable[Sequence[Treatment]] | ArrayLike
 FactorLevels = Sequence[int] | Mapping[str, Sequence[object] | int]
+Measured = Iterable[tuple[Treatment, Treatment | None, float]]
 Ratios = ArrayLike | Mapping[str, float]
 
 
@@ -33,6 +35,13 @@ class ProblemSpec:
     references: Sequence[str] = ()
     dye_effect: bool = False
     max_order: int | None = None
+    measured: Measured | None = None
+    #: The variance of measuring each of some treatments alone.
+    absolute: Mapping[str, float] | None = None
+    #: Whether it is a network of measurements, in which there are no dyes.
+    network: bool = False
+    #: With contrasts of one's own: columns that span the means which the model allows.
+    basis: Floats | None = None
 
     def replace(self, **changes: Any) -> Self:
         """Change some keywords, and drop those that the changes supersede."""

@@ -48,7 +48,9 @@ def symmetries(problem: Problem) -> Ints:
     if model.factors and not (model.spec.exclude or model.spec.effect_weights):
         found = _of_factorial(model.factors)
     elif isinstance(model.contrasts, AllPairs) and np.ptp(problem.weights) == 0:
-        found = _shuffles(list(range(count)), count)
+        found = _shuffles(list(range(len(model.contrasts.treatments))), count)
+    if len(model.fixed_pairs):
+        found = []
     variances = problem.pair_variances
     if variances is not None:
         found = [image for image in found if (variances[np.ix_(image, image)] == variances).all()]

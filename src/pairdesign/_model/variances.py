@@ -13,7 +13,7 @@ from .tolerance import same
 from .words import option
 
 # Beyond this ratio of pair variances, double precision cannot rank designs reliably.
-_VARIANCE_RANGE = 1e9
+VARIANCE_RANGE = 1e9
 
 
 def checked_variances(spec: ProblemSpec, labels: Labels) -> tuple[ProblemSpec, Floats | None]:
@@ -21,7 +21,7 @@ def checked_variances(spec: ProblemSpec, labels: Labels) -> tuple[ProblemSpec, F
     if spec.variance_ratios is None:
         if spec.pair_variances is None and spec.forbid is None:
             return spec, None
-        matrix = _merged(spec.pair_variances, spec.forbid, labels)
+        matrix = merged_variances(spec.pair_variances, spec.forbid, labels)
         return dataclasses.replace(spec, pair_variances=matrix, forbid=None), matrix
     if spec.pair_variances is not None:
         raise ValueError(
@@ -29,11 +29,13 @@ def checked_variances(spec: ProblemSpec, labels: Labels) -> tuple[ProblemSpec, F
         )
     ratios = labels.ratios(spec.variance_ratios, option("variance_ratios"))
     forbid = None if spec.forbid is None else labels.pairs(spec.forbid, "forbid")
-    matrix = _merged(ratios[:, None] + ratios + 1, forbid, labels)  # section 6.1 of the paper
+    matrix = merged_variances(
+        ratios[:, None] + ratios + 1, forbid, labels
+    )  # section 6.1 of the paper
     return dataclasses.replace(spec, variance_ratios=ratios, forbid=forbid), matrix
 
 
-def _merged(values: object, forbid: object, labels: Labels) -> Floats | None:
+def merged_variances(values: object, forbid: object, labels: Labels) -> Floats | None:
     count = len(labels.names)
     if hasattr(values, "iterrows"):
         values = _in_label_order(values, labels)
@@ -68,12 +70,12 @@ def _merged(values: object, forbid: object, labels: Labels) -> Floats | None:
     if not finite.size:
         raise ValueError("every pair is forbidden; allow some")
     least, most = finite.min(), finite.max()
-    if not (least > 1e-50 and most < 1e50 and most <= _VARIANCE_RANGE * least):
+    if not (least > 1e-50 and most < 1e50 and most <= VARIANCE_RANGE * least):
         raise ValueError(
             f"the pair variances run from {least:g} to {most:g}; keep them between 1e-50 and 1e50 "
-            f"and within a ratio of {_VARIANCE_RANGE:g}, and use inf to forbid a pair"
+            f"and within a ratio of {VARIANCE_RANGE:g}, and use inf to forbid a pair"
         )
-    usable = (own >= most / _VARIANCE_RANGE) & (own <= least * _VARIANCE_RANGE)
+    usable = (own >= most / VARIANCE_RANGE) & (own <= least * VARIANCE_RANGE)
     np.fill_diagonal(matrix, np.where(usable, own, np.median(finite)))
     return None if (matrix == 1).all() else matrix
 

@@ -154,7 +154,7 @@ def _quality(design: Design, *, verdict: bool) -> Iterator[Block]:
     if not design.n_slides:
         return
     fits = internal(design).plain_fit, internal(design).dye_fit
-    plain_df, dye_df = (design.n_slides - fit.rank for fit in fits)
+    plain_df, dye_df = (fit.error_df for fit in fits)
     efficiency = f"{design.efficiency:.4f}", f"{design.efficiency_dye:.4f}"
     if design.problem.dye_effect:
         both = f"{efficiency[1]} with a dye effect ({efficiency[0]} without)"

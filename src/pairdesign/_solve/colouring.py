@@ -4,8 +4,7 @@ import numpy as np
 
 from .._core.colour import ColourSearch
 from .._core.design_state import DesignState
-from .._model.design import Design, DesignData
-from .._model.public import publish
+from .._model.design import Design, extended
 from . import effort
 from .task import Counts, Task
 
@@ -36,14 +35,5 @@ def without_existing(task: Task, whole: Counts) -> Counts:
 
 def assemble(task: Task, new: Counts, start: int | None, bound: float = 0.0) -> Design:
     """Make the design of the existing slides followed by new, coloured ones."""
-    slides = np.concatenate((task.existing.slides, new[0].repeat(new[1].astype(np.intp), axis=0)))
-    samples = task.existing.samples
-    if samples is not None:
-        taken = {name for pair in samples for name in pair}
-        names = (f"new{number}" for number in range(1, 2 * len(slides) + len(taken) + 1))
-        fresh = (name for name in names if name not in taken)
-        samples += tuple((next(fresh), next(fresh)) for _ in range(len(slides) - len(samples)))
-    existing = range(task.existing.n_slides)
-    return publish(
-        Design, DesignData(task.problem, slides, samples, existing, task.limits, start, bound)
-    )
+    slides = new[0].repeat(new[1].astype(np.intp), axis=0)
+    return extended(task.existing, slides, limits=task.limits, start=start, bound=bound)

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._core.design_state import DesignState, LimitArrays
 from .._model.checks import slide_count
-from .._model.design import Design
+from .._model.design import Design, under
 from .._model.fit import tally
 from .._model.frozen import Floats, Ints
 from .._model.limits import Limits
@@ -35,9 +35,7 @@ class Task:
         self.limits = limits = limits or Limits()
         if not isinstance(existing, Design):
             existing = Design(problem, () if existing is None else existing)
-        elif existing.problem is not problem:
-            existing = Design(problem, existing.labels, samples=existing.samples)
-        self.existing = existing
+        self.existing = existing = under(problem, existing)
         self.existing_counts = tally(existing.slides, len(problem.treatments))
         self.caps = limits.caps(problem)
         self.max_repeats = limits.max_repeats or math.inf
@@ -72,5 +70,5 @@ class Task:
         """The slides with other treatments that each treatment has in any admissible design."""
         needed = np.full(len(self.caps), self.model.basis is None)
         if not self.model.complete:
-            needed &= (np.abs(in_rounding_units(self.problem.contrasts)) > 1).any(axis=0)
+            needed &= (np.abs(in_rounding_units(self.model.contrasts.spanning())) > 1).any(axis=0)
         return np.where(needed, 1.0 + self.limits.survive_loss, 0.0)
