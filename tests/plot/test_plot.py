@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pairdesign import Design, Problem, factorial, find_design, optimal_measure, plot
+from pairdesign.plot._charts import power_curve
 from pairdesign.plot._graphs import design_scene, measure_scene
 from pairdesign.plot._placement import place
 from pairdesign.plot._routing import Router
@@ -196,17 +197,38 @@ def test_too_many_edges_are_refused():
     assert not pyplot.get_fignums()
 
 
-def test_curves_mark_the_sizes_that_rounding_reaches():
+def test_the_efficiency_curve_rises_by_size_and_needs_no_legend():
     designs = {size: stepped(factorial((3, 3)), size) for size in range(24, 13, -1)}
     ax = drawn(plot.efficiency_curve(designs))
     sizes, values = curve(ax, "efficiency").get_data()
     assert list(sizes) == list(range(14, 25))
     assert list(values) == pytest.approx([66.468256 / (n * designs[n].criterion) for n in sizes])
-    assert list(curve(ax, "rounding").get_xdata()) == [16, 18, 22]
-    ax = drawn(plot.error_curve(designs.values()))
-    assert list(curve(ax, "rounding").get_xdata()) == [16, 18, 22]
-    legend = plot.efficiency_curve([designs[14], designs[15]]).get_legend()
-    assert "none of these sizes" in legend.get_texts()[-1].get_text()
+    assert ax.get_legend() is None
+
+
+def legend_of(ax):
+    return [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+def test_the_power_curve_follows_the_weakest_effect_that_counts():
+    problem = factorial((2, 2), effect_weights={"B[1-0]": 0})
+    designs = [Design(problem, SIX[:size]) for size in (3, 4, 5, 6)]
+    by_name = {"A[1-0]": [0.7, 0.9, 0.95], "B[1-0]": [0.1] * 3, "A[1-0]:B[1-0]": [0.5, 0.8, 0.9]}
+    powers = [None, *np.array([by_name[name] for name in problem.effects]).T]
+    ax = drawn(power_curve(designs, powers, 0.8))
+    np.testing.assert_array_equal(curve(ax, "weakest").get_ydata(), [np.nan, 0.5, 0.8, 0.9])
+    assert curve(ax, "reached").get_xydata().tolist() == [[5, 0.8]]
+    assert ax.get_title().endswith("80% power: 5 slides")
+    assert legend_of(ax) == [
+        "weakest: A[1-0]:B[1-0]",
+        "strongest effect",
+        "target, 80%",
+        "no test is possible",
+    ]
+    for own in powers, [None] * 4:
+        assert drawn(power_curve(designs, own, 0.925)).get_title().startswith("No size")
+    changing = [np.array([0.2, 0.2, 0.3]), np.array([0.6, 0.6, 0.5])]
+    assert legend_of(power_curve(designs[2:], changing, 0.8))[0] == "weakest effect"
 
 
 def test_a_dye_problem_has_both_efficiencies():

@@ -88,8 +88,7 @@ def efficiency_curve(
 ) -> "Axes":
     """Plot efficiency against the number of slides.
 
-    Triangles mark the sizes that plain rounding of the optimal measure reaches. A
-    problem with a dye effect gets two curves, with it and without.
+    A problem with a dye effect gets two curves, with it and without.
 
     Parameters
     ----------
@@ -117,8 +116,7 @@ def error_curve(
     """Plot standard errors, in units of σ, against the number of slides.
 
     Up to seven effects get a curve each. More are grouped, with a curve for each
-    group's median and a band for its range. Triangles mark the sizes that plain
-    rounding of the optimal measure reaches.
+    group's median and a band for its range.
 
     Parameters
     ----------

@@ -1,4 +1,4 @@
-"""Charts of efficiency and standard errors."""
+"""Charts of efficiency, power and standard errors."""
 
 import itertools
 from collections.abc import Iterable, Mapping, Sequence
@@ -9,12 +9,12 @@ import numpy as np
 from .._model.design import Design, check_design
 from .._model.effects import effect_groups, effect_order
 from .._model.frozen import Floats, Ints
-from .._model.measure import reference_measure
 from .._model.problem import Problem
 from .._model.public import internal
-from .._solve.rounding import rounded_slides, smallest_size
+from .._model.words import plural
 from ._axes import axes_for
-from ._scene import BLUE, GREEN, GREY, RED, shortened, text_width
+from ._scene import BLUE, GREEN, GREY, INK, PALE_BLUE, RED, shortened, text_width
+from ._words import edge_noun
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
@@ -27,7 +27,6 @@ _MARKERS = "osDvPX*p"
 _MOST_CURVES = 7
 _MOST_ROWS = 36
 _MOST_MARKED_SIZES = 60
-_ERROR_LABEL = "Standard error, in units of σ"
 
 
 def _style(number: int, **more: Any) -> dict[str, Any]:
@@ -76,40 +75,20 @@ def by_size(designs: object) -> list[Design]:
     return found
 
 
-def _rounded_sizes(designs: list[Design]) -> list[int]:
-    """Find the sizes in the plotted range that rounding the measure reaches."""
-    problem = designs[0].problem
-    if not internal(problem).arrays.attainable():
-        return []
-    measure = reference_measure(problem)
-    grid = rounded_slides(measure, smallest_size(measure), designs[-1].n_slides)[1]
-    return [size for size in grid if size >= designs[0].n_slides]
-
-
-def _size_axis(ax: "Axes", designs: list[Design]) -> list[tuple["Artist", str]]:
-    """Set up the axis of sizes, and give the legend entry for those that rounding reaches."""
-    from matplotlib.lines import Line2D
+def _size_axis(ax: "Axes", problem: Problem) -> None:
     from matplotlib.ticker import MaxNLocator
 
-    ax.set_xlabel("Number of slides")
+    new = "new " if internal(problem).spec.network and internal(problem).spec.measured else ""
+    ax.set_xlabel(f"Number of {new}{edge_noun(problem)}s")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
     _tidy(ax, "y")
-    sizes = _rounded_sizes(designs)
-    if not sizes:
-        return [(Line2D([], [], linestyle="none"), "rounding reaches none of these sizes")]
-    along = ax.get_xaxis_transform()
-    if len(sizes) <= _MOST_MARKED_SIZES:
-        ax.vlines(sizes, 0, 1, transform=along, colors=GREY, linewidths=0.7, linestyles=":")
-    (marks,) = ax.plot(
-        sizes,
-        [0.018] * len(sizes),
-        "^",
-        color=GREY,
-        markersize=6,
-        transform=along,
-        label="rounding",
-    )
-    return [(marks, "size that rounding reaches")]
+
+
+def _error_label(problem: Problem) -> str:
+    # A network's variances are given in the user's own units.
+    model = internal(problem)
+    own_units = model.spec.network and model.pair_variances is not None
+    return "Standard error" if own_units else "Standard error, in units of σ"
 
 
 def _marker_spacing(designs: list[Design]) -> int:
@@ -136,7 +115,65 @@ def efficiency_curve(designs: list[Design], given: object) -> "Axes":
     ax.set(ylim=(lowest - 0.12 * margin, 1 + 0.04 * margin))
     ax.set_ylabel("Efficiency against the optimal measure")
     ax.ticklabel_format(axis="y", useOffset=False)
-    _legend(ax, entries + _size_axis(ax, designs), loc="best", borderaxespad=1.3)
+    _size_axis(ax, designs[0].problem)
+    if len(entries) > 1:
+        _legend(ax, entries, loc="best")
+    return ax
+
+
+def power_curve(
+    designs: list[Design], powers: Sequence[Floats | None], target: float, given: object = None
+) -> "Axes":
+    """Plot the power of the weakest effect against size, and mark where it first meets a target.
+
+    `powers` has each design's power per effect, or None where no test is possible. Effects of
+    weight 0 do not count.
+    """
+    from matplotlib.ticker import PercentFormatter
+
+    problem = designs[0].problem
+    counted = np.flatnonzero(problem.weights > 0)
+    sizes = [design.n_slides for design in designs]
+    least, most = np.full((2, len(designs)), np.nan)
+    weakest = np.ones(len(counted), dtype=np.bool_)
+    for number, (_, power) in enumerate(zip(designs, powers, strict=True)):
+        if power is not None:
+            own = np.nan_to_num(power[counted])
+            least[number], most[number] = own.min(), own.max()
+            weakest &= np.isclose(own, own.min())
+    name = "weakest effect"
+    # It is named only if it is the same one, alone, at every size.
+    if weakest.sum() == 1:
+        effect = internal(problem).contrasts.name(int(counted[weakest][0]))
+        name = effect if len(counted) == 1 else f"weakest: {effect}"
+
+    ax = axes_for(given, 6.8, 4.2)
+    style = _style(0, markersize=4.5, markevery=_marker_spacing(designs), clip_on=False)
+    (line,) = ax.plot(sizes, least, linewidth=2, label="weakest", zorder=3, **style)
+    entries: list[tuple[Artist, str]] = [(line, name)]
+    if not np.allclose(least, most, equal_nan=True):
+        (line,) = ax.plot(sizes, most, color=PALE_BLUE, linewidth=1, label="strongest")
+        ax.fill_between(sizes, least, most, color=BLUE, alpha=0.08, linewidth=0)
+        entries.append((line, "strongest effect"))
+    aim = f"{100 * target:g}%"
+    line = ax.axhline(target, color=INK, linewidth=1, linestyle="--", label="target")
+    entries.append((line, f"target, {aim}"))
+    if untested := [size for size, power in zip(sizes, powers, strict=True) if power is None]:
+        (line,) = ax.plot(untested, [0] * len(untested), "x", color=GREY, clip_on=False, zorder=3)
+        entries.append((line, "no test is possible"))
+    if len(reached := np.flatnonzero(least >= target)):
+        size, height = sizes[reached[0]], least[reached[0]]
+        ax.vlines(size, 0, height, colors=RED, linewidths=1.2, linestyles=":")
+        ax.plot(
+            size, height, "o", color=RED, markersize=9, label="reached", zorder=4, clip_on=False
+        )
+        ax.set_title(f"First size shown to reach {aim} power: {plural(size, edge_noun(problem))}")
+    else:
+        ax.set_title(f"No size shown reaches {aim} power")
+    ax.set(ylim=(0, 1.02), ylabel="Power")
+    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    _size_axis(ax, problem)
+    _legend(ax, entries, loc="best")
     return ax
 
 
@@ -163,7 +200,8 @@ def _spread(design: Design, rows: Mapping[str, Ints]) -> Floats:
 def error_curve(designs: list[Design], given: object) -> "Axes":
     """Plot standard errors against size, for each effect or each group of effects."""
     ax = axes_for(given, 6.8, 4.6)
-    rows, grouped = _rows(designs[0].problem, _MOST_CURVES, 4)
+    problem = designs[0].problem
+    rows, grouped = _rows(problem, _MOST_CURVES, 4)
     sizes = [design.n_slides for design in designs]
     spreads = np.array([_spread(design, rows) for design in designs])
     entries: list[tuple[Artist, str]] = []
@@ -177,8 +215,9 @@ def error_curve(designs: list[Design], given: object) -> "Axes":
         if grouped:
             ax.fill_between(sizes, least, most, color=style["color"], alpha=0.14, linewidth=0)
     ax.set_ylim(bottom=0)
-    ax.set_ylabel(_ERROR_LABEL + ("\n(median and range of each group)" if grouped else ""))
-    _legend(ax, entries + _size_axis(ax, designs), loc="best", borderaxespad=1.3)
+    ax.set_ylabel(_error_label(problem) + ("\n(median and range)" if grouped else ""))
+    _size_axis(ax, problem)
+    _legend(ax, entries, loc="best")
     return ax
 
 
@@ -200,14 +239,15 @@ def by_name(designs: object) -> dict[str, Design]:
             )
     # The keys of a sweep are its sizes.
     return {
-        f"{name} slides" if name == design.n_slides else str(name): design
+        f"{name} {edge_noun(design.problem)}s" if name == design.n_slides else str(name): design
         for name, design in designs.items()
     }
 
 
 def standard_errors(designs: dict[str, Design], given: object) -> "Axes":
     """Plot each effect's standard error, with a marker for each design."""
-    rows, grouped = _rows(next(iter(designs.values())).problem, _MOST_ROWS, _MOST_ROWS // 2)
+    problem = next(iter(designs.values())).problem
+    rows, grouped = _rows(problem, _MOST_ROWS, _MOST_ROWS // 2)
     labels = [shortened(name) for name in rows]
     height = 1.2 + len(rows) * min(0.16 + 0.09 * len(designs), 0.6)
     beside = sum(max(text_width(shortened(name), 10) for name in own) for own in (rows, designs))
@@ -236,7 +276,7 @@ def standard_errors(designs: dict[str, Design], given: object) -> "Axes":
         xlim=(0, (1.06 if np.isfinite(errors).all() else 1.4) * largest),
         ylim=(len(rows) - 0.5, -0.5),
     )
-    ax.set_xlabel(_ERROR_LABEL + (" (median and range of each group)" if grouped else ""))
+    ax.set_xlabel(_error_label(problem) + (" (median and range)" if grouped else ""))
     _tidy(ax, "x")
     if any(designs):
         _legend(ax, entries, loc="upper left", bbox_to_anchor=(1, 1))

@@ -137,7 +137,7 @@ def _stroke(x: float, y: float) -> Floats:
 def design_scene(design: Design) -> Scene:
     """Draw a design, with an arrow from the green treatment of each slide to its red one."""
     drawn = arrows(design)
-    scene = Scene()
+    scene = Scene(description="an arrow from green to red for each slide")
     placement = place(design.problem, scene)
     most = max((arrow.count for arrow in drawn), default=1)
     router = Router(placement, labelled=most > 1 and len(drawn) <= 60)

@@ -97,13 +97,15 @@ def rectangle(left: float, top: float, right: float, bottom: float, colour: str)
 
 @dataclass
 class Scene:
-    """Shapes in layers, which are painted in the order of these fields."""
+    """Shapes in layers, which are painted in the order of their fields."""
 
     panels: list[Polygon] = field(default_factory=list)
     lines: list[Line] = field(default_factory=list)
     marks: list[Polygon] = field(default_factory=list)
     discs: list[Disc] = field(default_factory=list)
     texts: list[Text] = field(default_factory=list)
+    #: How to read it, as a phrase that can follow "drawn with".
+    description: str = ""
 
     def bounds(self, margin: float = 8.0) -> tuple[float, float, float, float]:
         """Find the left, top, right and bottom of everything, with a margin."""
