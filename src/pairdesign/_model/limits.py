@@ -3,17 +3,18 @@
 import dataclasses
 import math
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 
-from .checks import flag, whole_number
+from .checks import whole_number
 from .frozen import Floats
 from .problem import Problem
 from .public import internal
 from .words import option
 
 MaxUses = int | Mapping[str, int] | None
+SurviveLoss = bool | Literal["where-possible"]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -23,7 +24,7 @@ class Limits:
     max_repeats: int | None = None
     #: The caps by label. A treatment that is not named has none.
     max_uses: Mapping[str, int] = dataclasses.field(default_factory=dict)
-    survive_loss: bool = False
+    survive_loss: SurviveLoss = False
 
     @classmethod
     def checked(
@@ -35,7 +36,7 @@ class Limits:
     ) -> Self:
         """Check the limits that a user or a file gives."""
         repeats = None if max_repeats is None else _cap(max_repeats, option("max_repeats"), 1)
-        return cls(repeats, _caps(max_uses, problem), flag(survive_loss, "survive_loss"))
+        return cls(repeats, _caps(max_uses, problem), _survival(survive_loss))
 
     def in_force(self) -> dict[str, Any]:
         """Give the keywords that limit anything, with their values."""
@@ -52,6 +53,14 @@ class Limits:
         Otherwise a slide on any allowed pair does at least as well.
         """
         return problem.dye_effect or bool(self.max_uses)
+
+
+def _survival(value: object) -> SurviveLoss:
+    if isinstance(value, str) and value == "where-possible":
+        return "where-possible"
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f'survive_loss must be True or False, or "where-possible", not {value!r}')
+    return bool(value)
 
 
 def _cap(value: object, name: str, least: int) -> int:

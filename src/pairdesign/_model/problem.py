@@ -134,6 +134,11 @@ def check_problem(problem: object) -> None:
         raise TypeError(f"expected a Problem, not {problem!r}; make one with factorial or Problem")
 
 
+def unit_of(problem: Problem) -> str:
+    """Give the word for one comparison. A network has no slides."""
+    return "measurement" if internal(problem).spec.network else "slide"
+
+
 def problem_from(spec: ProblemSpec) -> Problem:
     """Build the problem of any description."""
     return publish(Problem, Model(spec))

@@ -21,15 +21,25 @@ def _stepped(start: int, direction: str) -> str:
     return f"How it was found: {_STEPS[direction]} {origin}."
 
 
-def _power_reached(n_slides: int, power: float, tried: int, fewest: int) -> str:
-    text = f"These {n_slides:,} slides reach a power of {power:g}."
-    if tried < n_slides:
-        several = f"designs found with {tried:,} to {n_slides - 1:,} slides do"
-        one = f"design found with {plural(tried, 'slide')} does"
-        text += f" The best {one if tried == n_slides - 1 else several} not."
-    if tried > fewest:
-        text += f" Not every size from {fewest:,} to {tried - 1:,} was tried."
-    return f"{text} No admissible design of fewer than {fewest:,} slides can."
+def _power_reached(
+    n_slides: int,
+    power: float,
+    fewest: int,
+    sigma: float = 1,
+    alpha: float = 0.05,
+    effect_size: float | None = None,
+    effects: Sequence[str] | None = None,
+    unit: str = "slide",
+    **more: object,
+) -> str:
+    size = "the sizes given" if effect_size is None else f"effect size {effect_size:g}"
+    return (
+        f"With sigma {sigma:g} assumed, {n_slides:,} {unit}s reach a power of {power:g} "
+        f"({size}, level {alpha:g}). "
+        + "That is proved to be the fewest." * (fewest == n_slides)
+        + f"No design of fewer than {fewest:,} {unit}s can." * (fewest < n_slides)
+        + f" Only {listing(effects or ())} had to reach it." * bool(effects)
+    )
 
 
 def _lookalikes(factor: str, pair: tuple[str, str] | None) -> str:
