@@ -8,7 +8,7 @@ from libc.stdint cimport uint64_t
 
 from .random cimport below, random_bits
 from .loops cimport Scan, loops
-from .design_state cimport DesignState, BestDesign
+from .design_state cimport DesignState, BestDesign, spare_uses
 from .arrays cimport check_slides
 from .state cimport LEAST_SLACK, Move, add_term, cross, g_of, h_of
 
@@ -120,7 +120,7 @@ cdef class Annealer:
         if i == green and j == red:
             if not self.state.dye:
                 return False
-        elif (i == red and j == green) or self.state.room(i, j) < 1:
+        elif (i == red and j == green) or not self.state.may_take(i, j):
             return False
         add_term(move, i, j, 1)
         add_term(move, red, green, -1)
@@ -142,7 +142,7 @@ cdef class Annealer:
         self.state.meter.work += self.state.v
         for k in range(first, first + self.state.v):
             i = k if k < self.state.v else k - self.state.v
-            if side * (self.state.uses[i] - self.state.limits.max_uses[i]) > 0:
+            if side * spare_uses(self.state, i) < 0:
                 return i
         return -1
 
@@ -156,7 +156,7 @@ cdef class Annealer:
         move.size = 0
         add_term(move, under if red == over else red, green if red == over else under, 1)
         add_term(move, red, green, -1)
-        return self.state.room(move.red[0], move.green[0]) >= 1
+        return self.state.may_take(move.red[0], move.green[0])
 
     cdef bint propose_crossing(
         self, Move* move, Py_ssize_t place, bint side, uint64_t bits
@@ -166,14 +166,14 @@ cdef class Annealer:
         if not side:
             a, b = b, a
         c = self.partner(a, bits)
-        if c == b or self.state.room(a, c) < 1:
+        if c == b or not self.state.may_take(a, c):
             return False
         other = self.place_of(c, bits >> 32)
         if other < 0:
             return False
         self.state.meter.work += 100
         d = self.state.red[other] + self.state.green[other] - c
-        if d == a or self.state.room(b, d) < 1 or self.state.free_count(other) < 1:
+        if d == a or not self.state.may_take(b, d) or self.state.free_count(other) < 1:
             return False
         add_term(move, a if side else c, c if side else a, 1)
         cdef bint d_is_red = self.state.red[other] == d
@@ -203,7 +203,7 @@ cdef class Annealer:
         """Make a move if it gains more than `bar` and keeps the design within its limits."""
         if self.state.limits.capped and self.state.excess(move) > 0:
             return False
-        if not self.beats(move, bar):
+        if not (self.beats(move, bar) and self.state.keeps_repeats(move)):
             return False
         self.state.prepare(move)
         if self.state.singular or self.state.critical(move):
@@ -222,7 +222,8 @@ cdef class Annealer:
         # The price of a broken limit must outweigh the many ways there are to break one.
         cdef double price = 2 + log(self.state.v * self.state.size)
         for i in range(self.state.v):
-            excess += max(0, self.state.uses[i] - self.state.limits.max_uses[i])
+            if self.state.limits.group[i] == i:
+                excess += max(0, -spare_uses(self.state, i))
         move.size = 0
         critical = self.state.critical(&move)
         while excess or critical or (self.state.ridge and not self.state.estimable(-1)):
@@ -236,7 +237,7 @@ cdef class Annealer:
                 elif not self.propose(&move, LIMITED_CROSSINGS):
                     continue
                 gain = self.state.gain(&move)
-                if not -INFINITY < gain:
+                if not (-INFINITY < gain and self.state.keeps_repeats(&move)):
                     continue
                 change = self.state.excess(&move)
                 energy = weight * log(max(LEAST_RATIO, 1 - gain / self.state.psi))
@@ -307,7 +308,7 @@ cdef class Annealer:
                 add_term(&move, i if direction > 0 else j, j if direction > 0 else i, 1)
                 add_term(&move, red, green, -1)
                 if (
-                    self.state.room(i, j) >= 1 or (i == max(red, green) and j == min(red, green))
+                    self.state.may_take(i, j) or (i == max(red, green) and j == min(red, green))
                 ) and self.attempt(&move, bar):
                     return True
             self.state.meter.spend(15 * i)

@@ -12,6 +12,10 @@ cdef class ProblemArrays:
     cdef bint reduced
     cdef double[:, ::1] root, variances
     cdef const double[:, ::1] basis, effects
+    # The information in hand: edges that every design has, with no dye term.
+    cdef readonly Py_ssize_t n_fixed
+    cdef const long long[:, ::1] fixed_pairs
+    cdef const double[::1] fixed_precisions
     cdef object attained
 
     cdef inline double variance(self, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
@@ -21,14 +25,19 @@ cdef class ProblemArrays:
 @cython.final
 cdef class NullSpace:
     cdef ProblemArrays arrays
-    cdef bint dye
+    cdef bint dye, has_slide
     cdef Py_ssize_t n, width
     cdef readonly Py_ssize_t rank
     cdef double[:, ::1] vectors
     cdef double[::1] response, zeros
     cdef Py_ssize_t[::1] nonzero
     cdef unsigned char[::1] determined
+    # What the fixed edges alone leave, which `reset` returns to.
+    cdef double[:, ::1] first_vectors
+    cdef unsigned char[::1] first_determined
+    cdef Py_ssize_t first_rank
 
+    cdef add_fixed(self)
     cdef void reset(self) noexcept nogil
     cdef bint add(self, Py_ssize_t red, Py_ssize_t green) noexcept nogil
     cdef bint raises_rank(self, Py_ssize_t red, Py_ssize_t green) noexcept nogil

@@ -4,6 +4,7 @@ from numpy.typing import NDArray
 class ProblemArrays:
     v: int
     rank: int
+    n_fixed: int
     scale: float
     variance_scale: float
     complete: bool
@@ -15,6 +16,8 @@ class ProblemArrays:
         variances: NDArray[np.float64] | None,
         effects: NDArray[np.float64] | None,
         rank: int,
+        fixed_pairs: NDArray[np.int64],
+        fixed_precisions: NDArray[np.float64],
     ) -> None: ...
     def attainable(self) -> bool: ...
     def allowed_null_space(self) -> NullSpace: ...

@@ -29,13 +29,16 @@ cdef class ProblemArrays:
         The variance of each pair, inf where forbidden.
     effects : (e, v) array or None
         The contrasts that must be estimable, scaled so that rounding moves a sum of a row's
-        coefficients by at most 1. None if they span the model.
+        coefficients by at most 1. None if they and the fixed edges span the model.
     rank : int
-        The number of independent effects.
+        The rank of the effects and the fixed edges together, which every design must reach.
+    fixed_pairs, fixed_precisions : (f, 2) and (f,) arrays
+        Edges that every design has. They have no dye term, and may lie on forbidden pairs.
     """
 
     def __init__(
-        self, const double[:, :] root not None, basis, variances, effects, Py_ssize_t rank
+        self, const double[:, :] root not None, basis, variances, effects, Py_ssize_t rank,
+        const long long[:, ::1] fixed_pairs not None, fixed_precisions,
     ):
         cdef Py_ssize_t v = root.shape[0], q = root.shape[1], i, j
         cdef double size = 0
@@ -44,8 +47,10 @@ cdef class ProblemArrays:
             and (basis is None or len(basis) == v)
             and (variances is None or variances.shape == (v, v))
             and (effects is None or effects.shape[1] == v)
+            and len(fixed_precisions) == fixed_pairs.shape[0]
         ):
             raise ValueError("the arrays of a problem do not fit together")
+        check_slides(fixed_pairs, v)
         self.v = v
         self.rank = rank
         self.width = padded(q)
@@ -72,6 +77,9 @@ cdef class ProblemArrays:
             self.variance_stride = self.variances.shape[1]
             np.divide(variances, self.variance_scale, out=np.asarray(self.variances)[:, :v])
         self.scale = size * size * self.variance_scale
+        self.n_fixed = fixed_pairs.shape[0]
+        self.fixed_pairs = fixed_pairs
+        self.fixed_precisions = np.multiply(fixed_precisions, self.variance_scale)
 
     def attainable(self):
         """Tell whether the allowed pairs, all together, can estimate every effect."""
@@ -93,10 +101,10 @@ cdef class ProblemArrays:
 
 @cython.final
 cdef class NullSpace:
-    """The directions that the slides added so far cannot see, kept by Gaussian elimination.
+    """The directions that the fixed edges and the slides added so far cannot see.
 
-    It ignores counts and variances. Without a basis or a dye effect its columns are the 0/1
-    indicators of the graph's components, so connectivity is decided exactly.
+    It is kept by Gaussian elimination, and ignores counts and variances. Without a basis or a dye
+    effect its columns are the 0/1 indicators of the components, so connectivity is decided exactly.
     """
 
     def __init__(self, ProblemArrays arrays not None, bint dye):
@@ -110,10 +118,29 @@ cdef class NullSpace:
         self.nonzero = np.empty(self.width, dtype=np.intp)
         self.determined = np.empty(self.width, dtype=np.uint8)
         self.reset()
+        if arrays.n_fixed:
+            self.add_fixed()
+
+    cdef add_fixed(self):
+        cdef Py_ssize_t k
+        self.vectors[self.arrays.v, self.width - 1] = 0
+        for k in range(self.arrays.n_fixed):
+            self.add(self.arrays.fixed_pairs[k, 0], self.arrays.fixed_pairs[k, 1])
+        self.vectors[self.arrays.v, self.width - 1] = self.dye
+        self.first_vectors = np.array(self.vectors)
+        self.first_determined = np.array(self.determined)
+        self.first_rank = self.rank
+        self.has_slide = False
 
     cdef void reset(self) noexcept nogil:
-        cdef Py_ssize_t i
-        memset(&self.vectors[0, 0], 0, self.n * self.vectors.shape[1] * sizeof(double))
+        cdef Py_ssize_t i, size = self.n * self.vectors.shape[1] * sizeof(double)
+        self.has_slide = False
+        self.rank = self.first_rank
+        if self.first_rank:
+            memcpy(&self.vectors[0, 0], &self.first_vectors[0, 0], size)
+            memcpy(&self.determined[0], &self.first_determined[0], self.width)
+            return
+        memset(&self.vectors[0, 0], 0, size)
         memset(&self.determined[0], 0, self.width)
         for i in range(self.arrays.v):
             if self.arrays.reduced:
@@ -125,7 +152,6 @@ cdef class NullSpace:
                 self.vectors[i, i] = 1
         if self.dye:
             self.vectors[self.n - 1, self.width - 1] = 1
-        self.rank = 0
 
     cdef bint raises_rank(self, Py_ssize_t red, Py_ssize_t green) noexcept nogil:
         """Tell whether a slide would raise the rank; leave x'vectors in `response`."""
@@ -144,6 +170,7 @@ cdef class NullSpace:
         cdef double* response = &self.response[0]
         cdef Py_ssize_t i, c, pivot = 0, count = 0
         cdef double factor
+        self.has_slide = True
         if not self.raises_rank(red, green):
             return False
         for c in range(self.width):
@@ -170,7 +197,7 @@ cdef class NullSpace:
         cdef double* zeros = &self.zeros[0]
         cdef Py_ssize_t e, i, c
         cdef double reach, k
-        if self.rank < self.arrays.rank + self.dye:
+        if self.rank < self.arrays.rank + (self.dye and self.has_slide):
             return False
         if self.arrays.complete or self.full():
             return True
@@ -204,6 +231,8 @@ cdef class NullSpace:
         """Add slides until every effect is estimable; return how many, or None if too few."""
         cdef Py_ssize_t k
         check_slides(slides, self.arrays.v)
+        if self.estimable():
+            return 0
         for k in range(slides.shape[0]):
             if self.add(slides[k, 0], slides[k, 1]) and self.estimable():
                 return k + 1

@@ -12,19 +12,37 @@ cdef class LimitArrays:
     cdef bint survive, capped, has_existing
     # The slides already run: as counts by [red, green].
     cdef int[:, ::1] fixed
+    # The caps are on groups. Each is known by its first treatment, and most hold only that.
+    cdef Py_ssize_t[::1] group
+    cdef bint grouped
+    # By two groups, whether a slide between them may be critical; one row of zeros if none may.
+    cdef unsigned char[:, ::1] exempt
+
+    cdef inline bint is_exempt(self, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
+        return self.exempt.shape[0] > 1 and self.exempt[self.group[i], self.group[j]]
 
 
 cdef class DesignState(State):
     cdef LimitArrays limits
-    cdef double[::1] uses
+    cdef double[::1] uses, group_uses
+    # With groups and a cap on repeats, the slides between two groups, the larger first.
+    cdef double[:, ::1] between
+    cdef bint counts_between
     cdef double total
 
     cdef double free_count(self, Py_ssize_t place) noexcept nogil
     cdef double room(self, Py_ssize_t i, Py_ssize_t j) noexcept nogil
+    cdef bint may_take(self, Py_ssize_t i, Py_ssize_t j) noexcept nogil
+    cdef bint keeps_repeats(self, const Move* move) noexcept nogil
     cdef double excess(self, const Move* move) noexcept nogil
     cdef Py_ssize_t critical(self, const Move* move) noexcept nogil
     cdef bint is_critical(self, const Move* move, Py_ssize_t red, Py_ssize_t green) noexcept nogil
     cdef double judge(self) except -1 nogil
+
+
+cdef inline double spare_uses(DesignState s, Py_ssize_t i) noexcept nogil:
+    """Find how many more channels a treatment's group may fill."""
+    return s.limits.max_uses[i] - s.group_uses[s.limits.group[i]]
 
 
 @cython.final

@@ -16,6 +16,8 @@ class LimitArrays:
         max_repeats: float,
         max_uses: NDArray[np.float64],
         survive: bool,
+        exempt: NDArray[np.int64],
+        groups: NDArray[np.int64],
     ) -> None: ...
 
 class DesignState(State):

@@ -6,17 +6,20 @@ cimport cython
 from libc.math cimport INFINITY
 
 from .arrays cimport ProblemArrays, check_slides
-from .state cimport LEAST_SLACK, Term, along, count_of, g_of, h_of, term_of
+from .state cimport LEAST_SLACK, NEAR_ONE, Term, along, count_of, g_of, h_of, term_of
 
-# Only a slide of leverage 1 can be critical; the rank test decides for any that is this near.
-cdef double NEAR_ONE = 0.999
 # A slide that carries less than this share of the criterion carries only rounding error.
 cdef double NEGLIGIBLE = 1e-8
 
 
 @cython.final
 cdef class LimitArrays:
-    """The number of slides, those already run, and the caps (inf where there is none)."""
+    """The number of slides, those already run, and the caps (inf where there is none).
+
+    `groups` gives each treatment the first of its group. A cap on uses holds for a group's total,
+    and the cap on repeats for the slides between two groups. No new slide lies within a group.
+    With `survive`, only slides between the groups of an `exempt` pair may be critical.
+    """
 
     def __init__(
         self,
@@ -26,13 +29,25 @@ cdef class LimitArrays:
         double max_repeats,
         max_uses,
         bint survive,
+        const long long[:, ::1] exempt not None,
+        groups,
     ):
-        cdef Py_ssize_t k
+        cdef Py_ssize_t i, j, k
         self.max_uses = np.array(max_uses, dtype=np.float64)
         self.v = self.max_uses.shape[0]
         check_slides(existing, self.v)
         if counts.shape[0] != existing.shape[0]:
             raise ValueError("there must be one count per pair")
+        check_slides(exempt, self.v)
+        self.group = np.array(groups, dtype=np.intp).reshape(self.v)
+        for k in range(self.v):
+            if not (0 <= self.group[k] <= k and self.group[self.group[k]] == self.group[k]):
+                raise ValueError("each group must be known by its first treatment")
+            self.grouped |= self.group[k] != k
+        self.exempt = np.zeros((self.v if exempt.shape[0] else 1, self.v), dtype=np.uint8)
+        for k in range(exempt.shape[0]):
+            i, j = self.group[exempt[k, 0]], self.group[exempt[k, 1]]
+            self.exempt[i, j] = self.exempt[j, i] = True
         self.n_slides = n_slides
         self.max_repeats = max_repeats
         self.survive = survive
@@ -54,15 +69,26 @@ cdef class DesignState(State):
             raise ValueError("the limits are for another number of treatments")
         State.__init__(self, arrays, dye, poll)
         self.limits = limits
-        self.uses = np.zeros(arrays.v)
+        self.uses, self.group_uses = np.zeros((2, arrays.v))
+        self.counts_between = limits.grouped and limits.max_repeats < INFINITY
+        if self.counts_between:
+            self.between = np.zeros((arrays.v, arrays.v))
 
     cdef void clear(self) noexcept nogil:
         State.clear(self)
         self.uses[:] = 0
+        self.group_uses[:] = 0
+        if self.counts_between:
+            self.between[:, :] = 0
         self.total = 0
 
     cdef void put(self, Py_ssize_t red, Py_ssize_t green, double amount) noexcept nogil:
+        cdef Py_ssize_t a = self.limits.group[red], b = self.limits.group[green]
         State.put(self, red, green, amount)
+        self.group_uses[a] += amount
+        self.group_uses[b] += amount
+        if self.counts_between:
+            self.between[max(a, b), min(a, b)] += amount
         self.uses[red] += amount
         self.uses[green] += amount
         self.total += amount
@@ -78,13 +104,41 @@ cdef class DesignState(State):
 
     cdef double room(self, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
         """Find how many more slides a pair may take, leaving its treatments' caps aside."""
-        if i == j or self.arrays.variance(i, j) == INFINITY:
+        cdef Py_ssize_t a = self.limits.group[i], b = self.limits.group[j]
+        if a == b or self.arrays.variance(i, j) == INFINITY:
             return 0
         if self.limits.max_repeats == INFINITY:
             return INFINITY
+        if self.counts_between:
+            return self.limits.max_repeats - self.between[max(a, b), min(a, b)]
         return self.limits.max_repeats - count_of(self, i, j) - (
             count_of(self, j, i) if self.dye else 0
         )
+
+    cdef bint may_take(self, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
+        """Tell whether a move may add a slide to a pair. With groups, `keeps_repeats` decides."""
+        if self.counts_between:
+            return self.limits.group[i] != self.limits.group[j] and (
+                self.arrays.variance(i, j) < INFINITY
+            )
+        return self.room(i, j) >= 1
+
+    cdef bint keeps_repeats(self, const Move* move) noexcept nogil:
+        """Tell whether a move keeps the cap between groups, where its terms may interact."""
+        cdef const Py_ssize_t* group = &self.limits.group[0]
+        cdef Py_ssize_t a, b, c, d
+        cdef double room
+        cdef int t, other
+        for t in range(move.size if self.counts_between else 0):
+            a, b = group[move.red[t]], group[move.green[t]]
+            room = self.room(move.red[t], move.green[t])
+            for other in range(move.size):
+                c, d = group[move.red[other]], group[move.green[other]]
+                if (a == c and b == d) or (a == d and b == c):
+                    room -= move.amount[other]
+            if room < 0 < move.amount[t]:
+                return False
+        return True
 
     cdef double excess(self, const Move* move) noexcept nogil:
         """Find how a move would change the total of uses beyond the treatments' caps."""
@@ -95,13 +149,13 @@ cdef class DesignState(State):
             return 0
         for t in range(move.size):
             for end in range(2):
-                i = move.red[t] if end else move.green[t]
-                over = self.uses[i] - self.limits.max_uses[i]
+                i = self.limits.group[move.red[t] if end else move.green[t]]
+                over = self.group_uses[i] - self.limits.max_uses[i]
                 change += max(0, over + move.amount[t]) - max(0, over)
-                self.uses[i] += move.amount[t]
+                self.group_uses[i] += move.amount[t]
         for t in range(move.size):
-            self.uses[move.red[t]] -= move.amount[t]
-            self.uses[move.green[t]] -= move.amount[t]
+            self.group_uses[self.limits.group[move.red[t]]] -= move.amount[t]
+            self.group_uses[self.limits.group[move.green[t]]] -= move.amount[t]
         return change
 
     cdef Py_ssize_t critical(self, const Move* move) noexcept nogil:
@@ -130,6 +184,8 @@ cdef class DesignState(State):
             g -= along(self, term.a, red, green) * along(self, term.u, red, green)
         if 1 - g / variance > LEAST_SLACK + 2 * self.ridge * self.v:
             return False
+        if self.limits.is_exempt(red, green):
+            return False
         count = count_of(self, red, green)
         h = h_of(self, red, green)
         for t in range(move.size):
@@ -142,8 +198,11 @@ cdef class DesignState(State):
                 not self.dye and move.red[t] == green and move.green[t] == red
             ):
                 count += move.amount[t]
-        # Where the effects span less than the model, a bridge may carry none of them.
-        return count == 1 and (self.arrays.complete or h > NEGLIGIBLE * self.psi * variance)
+        # Where the effects span less than the model, a bridge may carry none of them. Nor does
+        # a lone slide that only finds the dye effect.
+        return count == 1 and (
+            (self.arrays.complete and self.total > 1) or h > NEGLIGIBLE * self.psi * variance
+        )
 
     cdef double judge(self) except -1 nogil:
         """Compute the exact criterion, or infinity if the design breaks any limit."""
@@ -152,18 +211,20 @@ cdef class DesignState(State):
         if self.total != self.limits.n_slides:
             return INFINITY
         for i in range(self.v):
-            if self.uses[i] > self.limits.max_uses[i]:
+            if spare_uses(self, i) < 0:
                 return INFINITY
         for k in range(self.size):
             i, j = self.red[k], self.green[k]
             if self.room(i, j) < 0 or self.arrays.variance(i, j) == INFINITY:
+                return INFINITY
+            if self.limits.group[i] == self.limits.group[j] and i != j and self.free_count(k) > 0:
                 return INFINITY
         value = self.evaluate()
         if self.limits.survive and value < INFINITY:
             for k in range(self.size):
                 i, j = self.red[k], self.green[k]
                 if self.count[k] == 1 and g_of(self, i, j) > NEAR_ONE * self.arrays.variance(i, j):
-                    if not self.estimable(k):
+                    if not (self.limits.is_exempt(i, j) or self.estimable(k)):
                         return INFINITY
                     self.meter.spend(0)
         return value

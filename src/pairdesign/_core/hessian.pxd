@@ -19,4 +19,6 @@ cdef class Hessian:
 
     cdef int build(self) except -1 nogil
     cdef int multiply(self, const double* x, double* out) except -1 nogil
+    cdef void keep_total(self) noexcept nogil
+    cdef void reprice(self) noexcept nogil
     cdef int solve(self, double damping, double accuracy) except -1 nogil

@@ -30,7 +30,7 @@ cdef class Hessian:
         self.state = it.state
         self.orbits = orbits
         self.size = orbits.shape[0]
-        self.scale = 2 * it.total / it.state.psi
+        self.scale = 2 / it.mean_h
         for a in range(self.size):
             n_pairs += orbit_size(it, orbits[a])
         # Compare the estimated costs of the two ways.
@@ -102,8 +102,32 @@ cdef class Hessian:
             self.state.meter.spend(10 + v // 2)
         return 0
 
+    cdef void keep_total(self) noexcept nogil:
+        """Scale the masses that the step leads to, so that it leaves their total as it is."""
+        cdef Py_ssize_t a
+        cdef double before = 0, after = 0
+        for a in range(self.size):
+            before -= orbit_size(self.it, self.orbits[a]) * self.least[a]
+            after += orbit_size(self.it, self.orbits[a]) * (self.step[a] - self.least[a])
+        for a in range(self.size if before > 0 and after > 0 else 0):
+            self.step[a] = self.least[a] + (self.step[a] - self.least[a]) * (before / after)
+
+    cdef void reprice(self) noexcept nogil:
+        """Take a price per unit of mass from the residual, so that its direction adds no mass."""
+        cdef Py_ssize_t a
+        cdef double size, added = 0, per_price = 0
+        for a in range(self.size):
+            size = orbit_size(self.it, self.orbits[a])
+            added += self.inverse[a] * size * self.residual[a]
+            per_price += self.inverse[a] * size * size
+        for a in range(self.size if per_price > 0 else 0):
+            self.residual[a] -= added / per_price * orbit_size(self.it, self.orbits[a])
+
     cdef int solve(self, double damping, double accuracy) except -1 nogil:
-        """Find the step d >= least that minimises d'Qd/2 - target'd, by conjugate gradients."""
+        """Find the step d >= least that minimises d'Qd/2 - target'd, by conjugate gradients.
+
+        Beside fixed edges the total mass matters, and the step keeps it.
+        """
         cdef const double* target = &self.target[0]
         cdef const double* least = &self.least[0]
         cdef double* d = &self.step[0]
@@ -113,7 +137,7 @@ cdef class Hessian:
         cdef double* inverse = &self.inverse[0]
         cdef Py_ssize_t a, n = self.size, _round, _iteration
         cdef double norm, previous, curvature, goal, error, worst = 0
-        cdef bint changed = True
+        cdef bint changed = True, constrained = self.state.arrays.n_fixed > 0
         for a in range(n):
             d[a] = 0
             inverse[a] = 1 / self.diagonal[a]
@@ -124,6 +148,9 @@ cdef class Hessian:
             changed = _round == 0
             for a in range(n):
                 residual[a] = target[a] - product[a] - damping * self.diagonal[a] * d[a]
+            if constrained and _round:
+                self.reprice()
+            for a in range(n):
                 if inverse[a] == 0 and residual[a] > goal * orbit_size(self.it, self.orbits[a]):
                     inverse[a] = 1 / self.diagonal[a]
                     changed = True
@@ -132,6 +159,8 @@ cdef class Hessian:
             previous = 0
             for _iteration in range(MOST_ITERATIONS):
                 norm = error = 0
+                if constrained:
+                    self.reprice()
                 for a in range(n):
                     if inverse[a]:
                         norm += residual[a] * residual[a] * inverse[a]
@@ -158,6 +187,8 @@ cdef class Hessian:
                 if d[a] < least[a]:
                     d[a] = least[a]
                     inverse[a] = 0
+            if constrained:
+                self.keep_total()
             if not changed:
                 break
         return 0

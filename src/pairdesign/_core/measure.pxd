@@ -11,6 +11,9 @@ cdef class Iterate:
     cdef Py_ssize_t n_orbits
     cdef double[::1] mass, ratio
     cdef double floor, total, value, max_ratio
+    # The effort that the masses share, beside fixed edges; the mean of h / variance under the
+    # masses, which the ratios are relative to; and the part of psi that the fixed edges carry.
+    cdef double effort, mean_h, fixed_part
     cdef bint definite
 
     cdef double[::1] best_mass

@@ -6,7 +6,7 @@ from .arrays import ProblemArrays
 class Iterate:
     iterations: int
     def __init__(
-        self, arrays: ProblemArrays, generators: NDArray[np.int64], definite: bool
+        self, arrays: ProblemArrays, generators: NDArray[np.int64], definite: bool, effort: float
     ) -> None: ...
     def multiplicative(self, tolerance: float, budget: float) -> None: ...
     def result(

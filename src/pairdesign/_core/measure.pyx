@@ -22,9 +22,13 @@ cdef class Iterate:
 
     `definite` says that the criterion is infinite at every singular measure. Otherwise the
     optimum may be singular, and a small floor under every mass keeps the iterates regular.
+
+    The masses have any total. The fixed edges are weighted by that total over `effort`, so the
+    value is `effort` times the criterion of that much effort.
     """
 
-    def __init__(self, ProblemArrays arrays not None, generators, bint definite):
+    def __init__(self, ProblemArrays arrays not None, generators, bint definite, double effort):
+        self.effort = effort
         self.state = State(arrays, False)
         self.pairs, self.starts = pair_orbits(arrays, generators)
         self.n_orbits = self.starts.shape[0] - 1
@@ -46,22 +50,27 @@ cdef class Iterate:
                 self.total += mass * orbit_size(self, o)
                 for k in range(self.starts[o], self.starts[o + 1]):
                     self.state.put(self.pairs[k, 0], self.pairs[k, 1], mass)
-        return self.state.estimable(-1)
+        self.state.fixed_weight = self.total / self.effort
+        return self.total > 0 and self.state.estimable(-1)
 
     cdef bint evaluate(self) except -1 nogil:
         """Find the value, and each orbit's ratio in (3.2), unless the masses are singular."""
         cdef Py_ssize_t o, i, j
-        cdef double scale, h
+        cdef double scale, carried = 0
         if not self.load():
             return False
         self.state.refresh()
         self.value = self.state.psi * self.total
-        scale = self.total / self.state.psi
-        self.max_ratio = 0
+        self.fixed_part = self.state.fixed_energy()
         for o in range(self.n_orbits):
             i, j = self.pairs[self.starts[o], 0], self.pairs[self.starts[o], 1]
-            h = h_of(self.state, i, j)
-            self.ratio[o] = max(0, scale * h / self.state.arrays.variance(i, j))
+            self.ratio[o] = max(0, h_of(self.state, i, j) / self.state.arrays.variance(i, j))
+            carried += (self.mass[o] + self.floor) * orbit_size(self, o) * self.ratio[o]
+        self.mean_h = (carried if self.state.arrays.n_fixed else self.state.psi) / self.total
+        scale = 1 / self.mean_h if self.mean_h > 0 else 0
+        self.max_ratio = 0
+        for o in range(self.n_orbits):
+            self.ratio[o] *= scale
             self.max_ratio = max(self.max_ratio, self.ratio[o])
         self.state.meter.spend(4 * self.n_orbits)
         return 0 < self.value < INFINITY
@@ -69,16 +78,18 @@ cdef class Iterate:
     cdef double certify(self) except -1 nogil:
         """Keep the evaluated masses if their gap (3.3) is the least so far, and return that least.
 
-        The bound tr(VB)^2 / max h holds for any V. It is taken over every pair, so it does not
-        rely on the symmetries.
+        The bound tr(VB)^2 / (max h + the fixed edges' h per unit of mass) holds for any V. It is
+        taken over every pair, so it does not rely on the symmetries.
         """
         cdef Py_ssize_t k, i, j
         cdef double most = 0, dual, share = self.bound / self.best_value
+        cdef double ceiling = self.fixed_part + self.total * self.mean_h * self.max_ratio
         self.iterations += 1
-        if 1 / self.max_ratio > share:
+        if self.state.psi / ceiling > share:
             for k in range(self.pairs.shape[0]):
                 i, j = self.pairs[k, 0], self.pairs[k, 1]
                 most = max(most, h_of(self.state, i, j) / self.state.arrays.variance(i, j))
+            most += self.fixed_part / self.total
             dual = self.state.dual_value()
             if dual * dual / most > share * self.value:
                 self.bound, self.best_value = dual * dual / most, self.value

@@ -94,6 +94,10 @@ cdef bint sparse_start(Iterate it) except -1:
             if opposition(s, &mean[0], &scale[0], i, j) > min(bar[i], bar[j]):
                 it.mass[o] = 1 / max(scale[i], scale[j])
                 total += it.mass[o] * orbit_size(it, o)
+        if total == 0 and s.arrays.n_fixed:
+            # Steps keep the total of the masses, so there must be some.
+            it.mass[:] = 1
+            total = it.pairs.shape[0]
         it.floor = 0
         if not (it.definite and it.evaluate()):
             it.floor = (FIRST_FLOOR * total if total > 0 else 1) / it.pairs.shape[0]

@@ -5,7 +5,7 @@ from .arrays cimport ProblemArrays, NullSpace
 cdef enum:
     MOST_TERMS = 4  # enough to replace two slides at once
 
-cdef double LEAST_SLACK
+cdef double LEAST_SLACK, NEAR_ONE
 
 
 # Slides to add (positive amounts, which come first) and to drop, as one change.
@@ -41,6 +41,8 @@ cdef class State:
     # Beyond WHOLE_UP_TO rows, only the lower triangles are kept up to date.
     cdef double[:, ::1] G, H
     cdef double psi, ridge
+    # What the fixed edges' precisions are multiplied by: 1, but in a measure of another total.
+    cdef double fixed_weight
     # Whether to keep the ridge even while the design is nonsingular.
     cdef bint keep_ridge
 
@@ -61,6 +63,7 @@ cdef class State:
     cdef int refactorise(self) except -1 nogil
     cdef double evaluate(self) except -1 nogil
     cdef double dual_value(self) noexcept nogil
+    cdef double fixed_energy(self) noexcept nogil
     cdef void mirror(self) noexcept nogil
 
     cdef double gain(self, const Move* move) noexcept nogil
@@ -72,6 +75,9 @@ cdef class State:
         self, const double* matrix, Py_ssize_t red, Py_ssize_t green, double* out
     ) noexcept nogil
     cdef void respond(self, Py_ssize_t red, Py_ssize_t green) noexcept nogil
+    cdef void add_edge(
+        self, Py_ssize_t i, Py_ssize_t j, double precision, bint dye
+    ) noexcept nogil
     cdef int assemble(self) except -1 nogil
 
 

@@ -1,6 +1,7 @@
 """The state (G, H) of a design or measure, and its Sherman-Morrison updates.
 
-With x = e_red - e_green (+ e_dye), the information matrix is the sum of count / variance * xx'.
+With x = e_red - e_green (+ e_dye), the information matrix is the sum of count / variance * xx',
+and of precision * xx' over the fixed edges, whose x has no dye term.
 G is a generalised inverse of it, H = GBB'G, and the criterion is psi = tr(B'GB).
 """
 
@@ -20,6 +21,8 @@ cdef double RIDGE = 1e-6
 cdef double RELATIVE_RIDGE = 1e-14
 # A drop that leaves less than this share of a direction's information makes it singular.
 LEAST_SLACK = 1e-8
+# Only a pair of leverage 1 can be critical; the rank test decides for any that is this near.
+NEAR_ONE = 0.999
 # Updates keep the rounding error of the largest psi, so refactorise once it has fallen this much,
 # or after this many updates (and more for large n, where it costs more). A ridge magnifies errors.
 cdef enum:
@@ -38,6 +41,7 @@ cdef class State:
         self.arrays = arrays
         self.dye = dye
         self.keep_ridge = not arrays.complete
+        self.fixed_weight = 1
         self.meter = Meter()
         self.null = NullSpace(arrays, dye)
         self.v = v
@@ -121,37 +125,46 @@ cdef class State:
                 self.meter.work += 20 + self.n
         return self.null.estimable()
 
+    cdef void add_edge(
+        self, Py_ssize_t i, Py_ssize_t j, double precision, bint dye
+    ) noexcept nogil:
+        """Add an edge to L in `work` or, with a basis, to L @ Z in G."""
+        cdef Py_ssize_t width = self.null.width
+        cdef double* x = &self.coordinates[0]
+        cdef double* zeros = &self.zeros[0]
+        if self.arrays.reduced:
+            memcpy(x, &self.basis[self.v, 0] if dye else zeros, self.side * sizeof(double))
+            loops.add_difference(x, 1, &self.basis[i, 0], &self.basis[j, 0], width)
+            loops.add_difference(&self.G[i, 0], precision, x, zeros, width)
+            loops.add_difference(&self.G[j, 0], -precision, x, zeros, width)
+            if dye:
+                loops.add_difference(&self.G[self.v, 0], precision, x, zeros, width)
+            self.meter.work += 20 + width
+            return
+        if i != j:
+            self.work[i, i] += precision
+            self.work[j, j] += precision
+            self.work[min(i, j), max(i, j)] -= precision
+        if dye:
+            self.work[i, self.v] += precision
+            self.work[j, self.v] -= precision
+            self.work[self.v, self.v] += precision
+
     cdef int assemble(self) except -1 nogil:
         """Fill `work` with [Z'LZ | Z' | Z'B], less the coordinates that are left out."""
         cdef Py_ssize_t i, j, k, side = self.side, width = self.null.width
         cdef Py_ssize_t q = self.arrays.width
-        cdef double s
-        cdef double* x = &self.coordinates[0]
-        cdef double* zeros = &self.zeros[0]
         memset(&self.work[0, 0], 0, side * self.work.shape[1] * sizeof(double))
         if self.arrays.reduced:
             # G = L @ Z for the moment
             memset(&self.G[0, 0], 0, side * self.stride * sizeof(double))
         for k in range(self.size):
             i, j = self.red[k], self.green[k]
-            s = self.count[k] / self.arrays.variance(i, j)
-            if self.arrays.reduced:
-                memcpy(x, &self.basis[self.v, 0] if self.dye else zeros, side * sizeof(double))
-                loops.add_difference(x, 1, &self.basis[i, 0], &self.basis[j, 0], width)
-                loops.add_difference(&self.G[i, 0], s, x, zeros, width)
-                loops.add_difference(&self.G[j, 0], -s, x, zeros, width)
-                if self.dye:
-                    loops.add_difference(&self.G[self.v, 0], s, x, zeros, width)
-                self.meter.spend(20 + width)
-                continue
-            if i != j:
-                self.work[i, i] += s
-                self.work[j, j] += s
-                self.work[min(i, j), max(i, j)] -= s
-            if self.dye:
-                self.work[i, self.v] += s
-                self.work[j, self.v] -= s
-                self.work[self.v, self.v] += s
+            self.add_edge(i, j, self.count[k] / self.arrays.variance(i, j), self.dye)
+            self.meter.spend(0)
+        for k in range(self.arrays.n_fixed):
+            i, j = self.arrays.fixed_pairs[k, 0], self.arrays.fixed_pairs[k, 1]
+            self.add_edge(i, j, self.fixed_weight * self.arrays.fixed_precisions[k], False)
         if self.arrays.reduced:
             add_product(
                 &self.work[0, 0], self.work.shape[1], 1,
@@ -222,6 +235,23 @@ cdef class State:
             total += part
         return total
 
+    cdef double fixed_energy(self) noexcept nogil:
+        """Sum precision * |Vx|^2 over the fixed edges, just after a refresh.
+
+        It is the part of psi that they carry. No term is negative, so few digits are lost.
+        """
+        cdef Py_ssize_t e, k
+        cdef double total = 0, part, x
+        cdef const long long[:, ::1] pairs = self.arrays.fixed_pairs
+        for e in range(self.arrays.width if self.arrays.n_fixed else 0):
+            part = 0
+            for k in range(self.arrays.n_fixed):
+                x = self.work[e, pairs[k, 0]] - self.work[e, pairs[k, 1]]
+                part += x * x * self.arrays.fixed_precisions[k]
+            total += part
+        self.meter.work += 2 * self.arrays.width * self.arrays.n_fixed
+        return self.fixed_weight * total
+
     cdef double evaluate(self) except -1 nogil:
         """Compute the exact criterion afresh, or infinity if an effect cannot be estimated.
 
@@ -242,7 +272,7 @@ cdef class State:
                 part += x * x * self.count[k] / self.arrays.variance(i, j)
             energy += part
             self.meter.spend(2 * self.size)
-        value = 2 * self.dual_value() - energy
+        value = 2 * self.dual_value() - energy - self.fixed_energy()
         return value if value > 0 else INFINITY
 
     cdef void mirror(self) noexcept nogil:
@@ -401,6 +431,18 @@ cdef class State:
             self.apply(&move)
             self.criterion = self.psi * self.arrays.scale
         return gain * self.arrays.scale
+
+    def indispensable(self):
+        """List the pairs of the last load without which some effect could not be estimated."""
+        cdef Py_ssize_t i, j, k
+        found = []
+        for k in range(self.size):
+            i, j = self.red[k], self.green[k]
+            if self.count[k] * g_of(self, i, j) > NEAR_ONE * self.arrays.variance(i, j):
+                if not self.estimable(k):
+                    found.append((i, j))
+                self.meter.spend(0)
+        return np.array(found, dtype=np.int64).reshape(-1, 2)
 
     def counts(self):
         """List the pairs in use, and the count on each."""

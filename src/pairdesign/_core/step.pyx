@@ -8,7 +8,7 @@ from libc.stdint cimport uint64_t
 
 from .random cimport random_bits
 from .loops cimport Scan, aligned_zeros, loops
-from .design_state cimport DesignState, BestDesign
+from .design_state cimport DesignState, BestDesign, spare_uses
 from .arrays cimport check_slides
 from .state cimport LEAST_SLACK, Move, add_term, g_of, h_of
 
@@ -79,8 +79,7 @@ cdef class Stepper:
     cdef double room(self, Py_ssize_t i, Py_ssize_t j, bint heed_caps) noexcept nogil:
         cdef double room = self.state.room(i, j)
         if heed_caps:
-            room = min(room, self.state.limits.max_uses[i] - self.state.uses[i])
-            room = min(room, self.state.limits.max_uses[j] - self.state.uses[j])
+            room = min(room, spare_uses(self.state, i), spare_uses(self.state, j))
         return room
 
     cdef bint find_addition(self, Move* move, bint heed_caps) noexcept nogil:
@@ -91,7 +90,7 @@ cdef class Stepper:
             scan.variance, scan.variance_stride = &self.open_pairs[0, 0], self.open_pairs.shape[1]
         if heed_caps and self.state.limits.capped:
             for i in range(scan.n):
-                if self.state.uses[i] >= self.state.limits.max_uses[i]:
+                if spare_uses(self.state, i) <= 0:
                     self.state.h_row[i] = -INFINITY
         for k in range(min(self.n_leaders, LEADERS)):
             i, j = self.leaders[k][0], self.leaders[k][1]

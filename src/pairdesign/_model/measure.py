@@ -1,6 +1,7 @@
 """The optimal measure: the best split of effort over pairs, if slides could be divided."""
 
 import dataclasses
+import math
 import warnings
 from typing import Any
 
@@ -10,8 +11,9 @@ from .._core.measure import Iterate
 from .._core.newton import newton
 from .checks import positive_number, unknown
 from .errors import InfeasibleError
+from .fit import Fit
 from .frozen import Floats, Ints
-from .problem import Problem, check_problem
+from .problem import Problem, check_problem, unit_of
 from .public import Printable, Public, internal, publish
 from .symmetry import symmetries
 from .words import listing, option, plural
@@ -21,6 +23,8 @@ _FINEST = 1e-14
 _METHODS = ("newton", "multiplicative")
 # In the kernels' units of work: about five minutes.
 _MULTIPLICATIVE_BUDGET = 3e11
+# With results in hand each size has its own measure. So many are kept whole; the rest, as figures.
+_MOST_KEPT = 4
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -38,6 +42,8 @@ class MeasureData:
     #: Every allowed pair, and its multiplier in (3.2).
     allowed: Ints
     ratios: Floats
+    #: The effort that the shares are best for; None if they are best for any.
+    total: float | None = None
 
 
 class Measure(Public[MeasureData], Printable):
@@ -52,7 +58,8 @@ class Measure(Public[MeasureData], Printable):
     masses : ndarray, shape (n,)
         Each pair's share. They sum to 1.
     value : float
-        The criterion of one slide split in these shares; N slides have ``value / N``.
+        The criterion of one slide split in these shares; N slides have ``value / N``. With
+        results in hand, that holds only where N is the `total` asked for.
     gap : float
         The certificate: no measure has a value below ``value * (1 - gap)``.
     iterations : int
@@ -93,11 +100,18 @@ def check_attainable(problem: Problem) -> None:
         )
 
 
-def _solve(problem: Problem, method: str, tol: float, alarm: float) -> Measure:
-    check_attainable(problem)
+def _solve(problem: Problem, method: str, tol: float, alarm: float, total: float | None) -> Measure:
     model = internal(problem)
+    if not len(model.fixed_pairs):
+        total = None
+    elif total is None:
+        raise ValueError(
+            f"with {option('measured')}, the best shares depend on how much effort is added; "
+            f"give {option('total')}, the number of {unit_of(problem)}s to share out"
+        )
+    check_attainable(problem)
     definite = model.complete and bool(model.weights.min() > 1e-13 * model.weights.max())
-    iterate = Iterate(model.arrays, symmetries(problem), definite)
+    iterate = Iterate(model.arrays, symmetries(problem), definite, total or 1)
     if method == "newton":
         newton(iterate, max(tol, _FINEST))
     else:
@@ -114,11 +128,13 @@ def _solve(problem: Problem, method: str, tol: float, alarm: float) -> Measure:
     support = masses.nonzero()[0]
     support = support[np.lexsort(pairs.take(support, axis=0).T[::-1])]
     figures = value, gap, iterate.iterations, bound
-    data = MeasureData(problem, pairs[support], masses[support], *figures, pairs, ratios)
+    data = MeasureData(problem, pairs[support], masses[support], *figures, pairs, ratios, total)
     return publish(Measure, data)
 
 
-def optimal_measure(problem: Problem, *, method: str = "newton", tol: float = 1e-11) -> Measure:
+def optimal_measure(
+    problem: Problem, *, total: float | None = None, method: str = "newton", tol: float = 1e-11
+) -> Measure:
     """Find the measure on pairs that minimises the criterion.
 
     Its value over N bounds the criterion of every N-slide design. A dye effect costs a
@@ -128,6 +144,9 @@ def optimal_measure(problem: Problem, *, method: str = "newton", tol: float = 1e
     ----------
     problem : Problem
         What to minimise.
+    total : float, optional
+        The effort to share out, in slides. A problem with ``measured`` results needs it, and
+        its criterion is then ``value / total``. Otherwise it changes nothing.
     method : {"newton", "multiplicative"}, optional
         Projected Newton, or the paper's far slower algorithm (3.2).
     tol : float, optional
@@ -152,26 +171,53 @@ def optimal_measure(problem: Problem, *, method: str = "newton", tol: float = 1e
     if method not in _METHODS:
         raise unknown("method", method, _METHODS)
     tol = positive_number(tol, option("tol"))
-    return _solve(problem, method, tol, alarm=tol)
+    if total is not None and not 1e-9 <= (total := positive_number(total, option("total"))) <= 1e15:
+        raise ValueError(f"{option('total')} must lie between 1e-9 and 1e15, not {total:g}")
+    return _solve(problem, method, tol, tol, total)
 
 
-def reference_measure(problem: Problem) -> MeasureData:
-    """Give the measure behind efficiencies and rounding, computed once per problem."""
-    cache = internal(problem).cache
-    if "measure" not in cache:
-        cache["measure"] = _solve(problem, "newton", 1e-11, alarm=1e-6)
-    measure: Measure = cache["measure"]
+def reference_measure(problem: Problem, n_slides: int | None = None) -> MeasureData:
+    """Give the measure behind efficiencies and rounding, computed once per problem.
+
+    With results in hand there is one for each number of slides, which must then be given.
+    """
+    model = internal(problem)
+    if not len(model.fixed_pairs):
+        if "measure" not in model.cache:
+            model.cache["measure"] = _solve(problem, "newton", 1e-11, 1e-6, None)
+        measure: Measure = model.cache["measure"]
+        return internal(measure)
+    total = None if n_slides is None else max(n_slides, 1)
+    kept = model.cache.get("measures", {})
+    measure = kept.get(total) or _solve(problem, "newton", 1e-11, 1e-6, total)
+    # Replaced and not changed, since other threads may be reading it.
+    model.cache["measures"] = dict([*kept.items(), (total, measure)][-_MOST_KEPT - 1 :])
+    model.cache[f"figures {total}"] = measure.value, internal(measure).bound
     return internal(measure)
+
+
+def _figures(problem: Problem, n_slides: int) -> tuple[float, float]:
+    """Give the criterion of the optimal measure at this size, and its bound."""
+    model = internal(problem)
+    if n_slides == 0:
+        alone = (
+            Fit(problem, model.fixed_pairs[:0], False).criterion if model.fixed_rank else math.inf
+        )
+        return alone, alone
+    if (figures := model.cache.get(f"figures {n_slides}")) is None:
+        measure = reference_measure(problem, n_slides)
+        figures = measure.value, measure.bound
+    return figures[0] / n_slides, figures[1] / n_slides
 
 
 def ideal_criterion(problem: Problem, n_slides: int) -> float:
     """Give the criterion of so many slides split as the optimal measure says."""
-    return reference_measure(problem).value / n_slides
+    return _figures(problem, n_slides)[0]
 
 
 def criterion_bound(problem: Problem, n_slides: int) -> float:
     """Give a criterion that no design of this size beats, from the measure as far as it got."""
-    return reference_measure(problem).bound / n_slides
+    return _figures(problem, n_slides)[1]
 
 
 def measure_unfinished(problem: Problem, n_slides: int) -> bool:

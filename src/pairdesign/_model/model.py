@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core.arrays import ProblemArrays
+from .._core.arrays import NullSpace, ProblemArrays
 from .checks import check_treatment_count, distinct_names, flag, non_negative, unknown
 from .contrasts import AllPairs, ContrastMatrix, Contrasts, parse_contrasts
 from .factors import Factors, factorial_effects, factorial_treatments
@@ -15,7 +15,7 @@ from .frozen import Floats, Ints
 from .labels import Labels
 from .measured import checked_absolute, checked_results, fixed_edges, with_zero
 from .spec import ProblemSpec
-from .tolerance import in_rounding_units, row_rank
+from .tolerance import in_rounding_units, row_rank, uncertainties
 from .variances import checked_variances, merged_variances
 from .words import option
 
@@ -87,17 +87,47 @@ class Model:
         return len(self.contrasts) if independent else row_rank(self.contrasts.matrix)
 
     @cached_property
-    def complete(self) -> bool:
-        """Whether the effects span the model, so that a design must be nonsingular."""
+    def dimension(self) -> int:
+        """The number of independent contrasts in the model."""
         if self.basis is None:
-            return self.rank == len(self.treatments) - 1
-        return self.rank == int(np.linalg.matrix_rank(self.basis)) - 1
+            return len(self.treatments) - 1
+        return int(np.linalg.matrix_rank(self.basis)) - 1
+
+    @cached_property
+    def _fixed_null_space(self) -> NullSpace:
+        root, fixed = np.ones((len(self.treatments), 1)), (self.fixed_pairs, self.fixed_precisions)
+        return NullSpace(ProblemArrays(root, self.basis, None, None, 0, *fixed), False)
+
+    @cached_property
+    def fixed_rank(self) -> int:
+        """The number of independent contrasts that the results in hand determine."""
+        return self._fixed_null_space.rank if len(self.fixed_pairs) else 0
+
+    @cached_property
+    def joint_rank(self) -> int:
+        """The rank of the effects and the results in hand together."""
+        if not self.fixed_rank or self.rank == self.dimension:
+            return self.rank
+        unseen, sizes, _ = np.linalg.svd(self._fixed_null_space.null_space().T, full_matrices=False)
+        rows = self.contrasts.spanning()
+        # As in `row_rank`, but on what the results cannot see.
+        rows = rows / np.linalg.norm(uncertainties(rows), axis=1, keepdims=True)
+        rows = rows @ unseen[:, sizes > 1e-9 * sizes.max()]
+        return self.fixed_rank + int(np.linalg.matrix_rank(rows, tol=2 * np.sqrt(len(rows))))
+
+    @property
+    def complete(self) -> bool:
+        """Whether effects and results span the model, so that a design must be nonsingular."""
+        return self.joint_rank == self.dimension
 
     def arrays_for(self, weights: Floats) -> ProblemArrays:
         """Give the problem as the kernels see it, under any weights."""
         effects = None if self.complete else in_rounding_units(self.contrasts.spanning())
         root = self.contrasts.root(weights)
-        return ProblemArrays(root, self.basis, self.pair_variances, effects, self.rank)
+        fixed = self.fixed_pairs, self.fixed_precisions
+        return ProblemArrays(
+            root, self.basis, self.pair_variances, effects, self.joint_rank, *fixed
+        )
 
     @cached_property
     def arrays(self) -> ProblemArrays:

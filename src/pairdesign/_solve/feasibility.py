@@ -8,23 +8,32 @@ from .._model.checks import MAX_SLIDES
 from .._model.errors import InfeasibleError
 from .._model.frozen import Floats
 from .._model.measure import check_attainable
-from .._model.problem import Problem
+from .._model.problem import Problem, unit_of
 from .._model.public import internal
 from .._model.words import listing, option, plural
 from .task import Task
 
 
 def parameter_count(problem: Problem) -> int:
-    """Count what every design must estimate. It needs a slide for each."""
-    return internal(problem).rank + problem.dye_effect
+    """Count what every design must estimate beyond the results in hand. Each needs a slide."""
+    model = internal(problem)
+    lacking = model.joint_rank - model.fixed_rank
+    return lacking and lacking + problem.dye_effect
+
+
+def _needs_spare(task: Task) -> bool:
+    """Tell whether the fewest slides that estimate every effect would break `survive_loss`."""
+    lacking = task.model.joint_rank - task.model.fixed_rank
+    return bool(task.limits.survive_loss) and len(task.exempt) < lacking
 
 
 def fewest_slides(task: Task) -> int:
     """Count the existing slides, and the new ones that their rank shows to be needed."""
-    count, spare = task.existing.n_slides, task.limits.survive_loss
+    count, spare = task.existing.n_slides, _needs_spare(task)
     needed = parameter_count(task.problem)
-    lacking = max(0, needed - (count - task.existing.error_df if count else 0))
-    return max(needed + spare, count + lacking + (spare and lacking > 0))
+    gained = internal(task.existing).fit.rank - task.model.fixed_rank if count else 0
+    lacking = max(0, needed - gained)
+    return max(needed + spare, count + lacking + (spare and lacking > 0 and not len(task.exempt)))
 
 
 def possible_sizes(task: Task) -> range:
@@ -45,7 +54,9 @@ def possible_sizes(task: Task) -> range:
 def without_self_self(task: Task) -> str:
     """Qualify a claim that there is no design, where a self-self slide could make one."""
     matters = task.problem.dye_effect or task.limits.in_force().keys() - {"survive_loss"}
-    return " (self-self slides are never planned)" if matters else ""
+    return (
+        " (self-self slides are never planned)" if matters and not task.model.spec.network else ""
+    )
 
 
 def check_feasible(task: Task) -> None:
@@ -54,66 +65,82 @@ def check_feasible(task: Task) -> None:
     if not task.keywords():
         _check_size(task)
         return
-    run = task.existing_matrix()
+    run = _by_group(task, task.existing_matrix())
     run += run.T
     _check_existing(task, run)
     _check_size(task)
     _check_caps(task, run)
 
 
+def _by_group(task: Task, values: Floats) -> Floats:
+    """Sum a vector or a square matrix over the nodes of each group."""
+    if not task.grouped:
+        return values
+    members = (np.unique(task.groups)[:, None] == task.groups).astype(np.float64)
+    return np.asarray(members @ values @ members.T if values.ndim == 2 else members @ values)
+
+
+def _names_and_caps(task: Task) -> tuple[list[str], Floats]:
+    first = np.unique(task.groups)
+    return [task.problem.treatments[node] for node in first.tolist()], task.caps[first]
+
+
 def _check_size(task: Task) -> None:
-    spare = task.limits.survive_loss
+    spare, unit = _needs_spare(task), unit_of(task.problem)
     if task.n_slides < (fewest := parameter_count(task.problem) + spare):
-        parts = [plural(task.model.rank, "independent effect")]
+        parts = [plural(task.model.joint_rank - task.model.fixed_rank, "independent effect")]
+        parts[0] += " beyond the measured results" * bool(task.model.fixed_rank)
         parts += ["a dye effect"] * task.problem.dye_effect
         why = f", with one to spare for {option('survive_loss')}" if spare else ""
         raise InfeasibleError(
-            f"at least {plural(fewest, 'slide')} are needed to estimate {' and '.join(parts)}"
-            f"{why}, not {task.n_slides}; add slides, or ask for fewer effects"
+            f"at least {plural(fewest, unit)} {'is' if fewest == 1 else 'are'} needed "
+            f"to estimate {' and '.join(parts)}"
+            f"{why}, not {task.n_slides}; add {unit}s, or ask for fewer effects"
         )
 
 
 def _check_existing(task: Task, run: Floats) -> None:
-    names, count = task.problem.treatments, task.existing.n_slides
+    (names, caps), count = _names_and_caps(task), task.existing.n_slides
+    unit = unit_of(task.problem)
     if not count:
         return
     if count > task.n_slides:
         raise InfeasibleError(
-            f"the {count:,} existing slides count toward the total, which is only "
-            f"{task.n_slides:,}; give the number of existing and new slides together"
+            f"the {count:,} existing {unit}s count toward the total, which is only "
+            f"{task.n_slides:,}; give the number of existing and new {unit}s together"
         )
     repeats = np.tril(run, -1)
     if repeats.max() > task.max_repeats:
         i, j = divmod(int(repeats.argmax()), len(run))
         raise InfeasibleError(
-            f"the existing slides compare {names[i]} with {names[j]} {repeats.max():.0f} times, "
+            f"the existing {unit}s compare {names[i]} with {names[j]} {repeats.max():.0f} times, "
             f"above {option('max_repeats', task.max_repeats)}; raise it"
         )
-    for i in np.flatnonzero(run.sum(axis=1) > task.caps).tolist():
+    for i in np.flatnonzero(run.sum(axis=1) > caps).tolist():
         raise InfeasibleError(
-            f"the existing slides use {names[i]} {run[i].sum():.0f} times, above its "
-            f"{option('max_uses')} of {task.caps[i]:.0f}; raise it, since existing slides count too"
+            f"the existing {unit}s use {names[i]} {run[i].sum():.0f} times, above its "
+            f"{option('max_uses')} of {caps[i]:.0f}; raise it, "
+            f"since existing {unit}s count too"
         )
     if task.n_slides < (fewest := fewest_slides(task)):
         raise InfeasibleError(
-            f"the {plural(count, 'existing slide')} need at least {fewest - count} more "
-            f"to make every effect estimable{' after a loss' * task.limits.survive_loss}; "
-            f"ask for at least {fewest} slides, not {task.n_slides}"
+            f"the {plural(count, f'existing {unit}')} need at least {fewest - count} more "
+            f"to make every effect estimable{' after a loss' * _needs_spare(task)}; "
+            f"ask for at least {fewest} {unit}s, not {task.n_slides}"
         )
 
 
 def _check_caps(task: Task, run: Floats) -> None:
-    problem, caps, own = task.problem, task.caps, run.diagonal()
-    for i in np.flatnonzero(caps - own < task.least_uses):
-        reason = option("survive_loss") if task.limits.survive_loss else "estimating its effects"
-        slides = plural(int(caps[i] - own[i]), "slide")
+    (names, caps), own = _names_and_caps(task), run.diagonal()
+    least, unit = _by_group(task, task.least_uses), unit_of(task.problem)
+    for i in np.flatnonzero(caps - own < least).tolist():
+        reason = option("survive_loss") if least[i] > 1 else "estimating its effects"
+        slides = plural(int(caps[i] - own[i]), unit)
         raise InfeasibleError(
-            f"{option('max_uses')} allows {problem.treatments[i]} on {slides}, "
-            f"but {reason} needs it on {task.least_uses[i]:.0f}; raise its cap"
+            f"{option('max_uses')} allows {names[i]} on {slides}, "
+            f"but {reason} needs it on {least[i]:.0f}; raise its cap"
         )
-    allowed = ~np.eye(len(run), dtype=np.bool_)
-    if problem.pair_variances is not None:
-        allowed &= np.isfinite(problem.pair_variances)
+    allowed = _by_group(task, task.allowed().astype(np.float64)) > 0
     room = np.where(allowed, task.max_repeats - run, 0)
     left = caps - run.sum(axis=1)
     repeats = option("max_repeats", task.max_repeats)
@@ -129,15 +156,15 @@ def _check_caps(task: Task, run: Floats) -> None:
         (np.minimum(left, partners).sum(), f"{treatments} with {both}", scope),
     ):
         if task.existing.n_slides + ends / 2 < task.n_slides:
-            most = plural(task.existing.n_slides + int(ends) // 2, "slide")
+            most = plural(task.existing.n_slides + int(ends) // 2, unit)
             raise InfeasibleError(
                 f"{subject} allow at most {most}, not {task.n_slides:,}{proviso}; "
-                "raise the limit, or ask for fewer slides"
+                f"raise the limit, or ask for fewer {unit}s"
             )
-    for i in np.flatnonzero(run.sum(axis=1) - own + partners < task.least_uses):
-        slides = plural(int(task.least_uses[i]), "slide")
+    for i in np.flatnonzero(run.sum(axis=1) - own + partners < least).tolist():
+        slides = plural(int(least[i]), unit)
         raise InfeasibleError(
             f"under {listing(list(map(option, task.keywords())))}, the allowed partners of "
-            f"{problem.treatments[i]} cannot give it the {slides} "
+            f"{names[i]} cannot give it the {slides} "
             "that it needs; allow more pairs, or raise the caps"
         )

@@ -8,9 +8,9 @@ from .._core.design_state import DesignState
 from .._model.checks import flag, positive_number, unknown
 from .._model.design import Design
 from .._model.errors import InfeasibleError, NoDesignFoundError, SearchInterrupted
-from .._model.limits import Limits, MaxUses
-from .._model.measure import reference_measure
-from .._model.problem import Problem, check_problem
+from .._model.limits import Limits, MaxUses, SurviveLoss
+from .._model.measure import criterion_bound, reference_measure
+from .._model.problem import Problem, check_problem, unit_of
 from .._model.spec import Pairs
 from .._model.words import listing, option, plural
 from . import effort
@@ -44,7 +44,7 @@ def find_design(
     existing: Design | Pairs | None = None,
     max_repeats: int | None = None,
     max_uses: MaxUses = None,
-    survive_loss: bool = False,
+    survive_loss: SurviveLoss = False,
     callback: Callback | None = None,
 ) -> Design:
     """Find the best design with a given number of slides.
@@ -78,8 +78,9 @@ def find_design(
         The most slides on one pair, in either colouring.
     max_uses : int or mapping, optional
         The most channels that a treatment may fill: one number for all, or by label.
-    survive_loss : bool, optional
-        Keep every effect estimable whichever one slide fails.
+    survive_loss : bool or "where-possible", optional
+        Keep every effect estimable whichever one slide fails. ``"where-possible"`` excuses the
+        slides on a pair without which the allowed pairs themselves would lose an effect.
     callback : callable, optional
         Called with a `Progress` up to ten times a second, and at the end, in the caller's
         thread. A true return value ends the run with the best design so far.
@@ -157,8 +158,8 @@ def _stepped_design(task: Task, monitor: Monitor) -> Design:
         if design.criterion < np.inf:
             return _finished(design, monitor)
     raise NoDesignFoundError(
-        f"the paper's steps found no design of {plural(task.n_slides, 'slide')} that estimates "
-        "every effect; use the default method, or add slides"
+        f"the paper's steps found no design of {plural(task.n_slides, unit_of(problem))} that "
+        f"estimates every effect; use the default method, or add {unit_of(problem)}s"
     )
 
 
@@ -174,7 +175,7 @@ def search_design(
     """Step, search and prove. `hints` are further designs to start from."""
     incumbent = Incumbent(task, monitor)
     monitor.begin(task.n_slides)
-    incumbent.raise_bound(reference_measure(task.problem).bound / task.n_slides)
+    incumbent.raise_bound(criterion_bound(task.problem, task.n_slides))
     try:
         start = _begin(incumbent, monitor, hints)
         with ThreadPool(threads, monitor) as pool:
@@ -202,7 +203,7 @@ def _begin(incumbent: Incumbent, monitor: Monitor, hints: Iterable[Counts]) -> C
     """Offer the first designs, and return one to search from, admissible or not."""
     task = incumbent.task
     starts: list[tuple[Counts | None, int | None]] = []
-    if task.keywords():
+    if task.limited:
         starts.append((grow(task, monitor), None))
     if not task.existing.n_slides:
         free = Task(task.problem, task.n_slides)
@@ -229,7 +230,8 @@ def _improve(
     seed: int,
     prove: bool,
 ) -> None:
-    size = len(incumbent.task.problem.treatments)
+    task = incumbent.task
+    size = len(task.problem.treatments)
     if incumbent.settled or monitor.remaining <= 0:
         return
     search = Search(incumbent, start, pool, monitor, seed) if start else None
@@ -239,7 +241,8 @@ def _improve(
         size <= effort.MOST_TREATMENTS_UNASKED and monitor.remaining > effort.PROOF_SET_UP * size**2
     )
     wanted = unasked or (prove and Proof.fits(size))
-    trusted = reference_measure(incumbent.task.problem).gap < _WIDEST_TRUSTED_GAP
+    trusted = reference_measure(task.problem, task.n_slides).gap < _WIDEST_TRUSTED_GAP
+    trusted &= not len(task.model.fixed_pairs)  # The relaxation does not hold them.
     proof = Proof(incumbent, pool, monitor) if wanted and trusted else None
     if proof:
         hopeful = prove and size <= effort.HOPEFUL_TREATMENTS
@@ -264,9 +267,10 @@ def _failure(incumbent: Incumbent) -> Exception:
     variances = task.problem.pair_variances
     if variances is not None and np.isinf(variances).any():
         names.append("the forbidden pairs")
-    what = f"design of {plural(task.n_slides, 'slide')} that estimates every effect"
+    unit = unit_of(task.problem)
+    what = f"design of {plural(task.n_slides, unit)} that estimates every effect"
     what += f" under {listing(names)}" if names else ""
-    remedy = "relax a limit, or change the number of slides" if names else "add slides"
+    remedy = f"relax a limit, or change the number of {unit}s" if names else f"add {unit}s"
     if incumbent.settled:
         what += without_self_self(task)
         return InfeasibleError(f"an exhaustive search shows that there is no {what}; {remedy}")

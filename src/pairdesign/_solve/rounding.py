@@ -23,7 +23,8 @@ def smallest_size(measure: MeasureData) -> int:
     count = NullSpace(internal(measure.problem).arrays, False).shortest_prefix(
         measure.pairs.take(order, axis=0)
     )
-    scale = 0.5 / max(measure.masses[order[(count or len(order)) - 1]], 1e-15)
+    last = -1 if count is None else max(0, count - 1)
+    scale = 0.5 / max(measure.masses[order[last]], 1e-15)
     return int((measure.masses * (scale * (1 + TOLERANCE)) + 0.5).astype(np.int64).sum())
 
 

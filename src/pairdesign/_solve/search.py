@@ -36,8 +36,8 @@ class Search:
         self._seeds = np.random.default_rng(seed)
         self._size = len(problem.treatments)
         arrays = guiding_arrays(problem)
-        promising = _promising_pairs(reference_measure(problem))
-        if task.keywords():
+        promising = _promising_pairs(reference_measure(problem, task.n_slides))
+        if task.limited:
             promising = np.concatenate((promising, start[0]))
 
         def equip() -> tuple[Annealer, DesignState, DesignState]:

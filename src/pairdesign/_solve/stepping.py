@@ -53,10 +53,14 @@ def grow(task: Task, monitor: Monitor | None = None) -> Counts | None:
     return Stepper(state).step(*task.existing_counts, batch=1 / (16 * len(task.caps)))
 
 
-def best_stepped(task: Task, state: DesignState, monitor: Monitor) -> tuple[Counts | None, int]:
+def best_stepped(
+    task: Task, state: DesignState, monitor: Monitor
+) -> tuple[Counts | None, int | None]:
     """Run Steps I to III, with no limit but the size; give the counts and the start's size."""
     n_slides, n_treatments = task.n_slides, len(task.problem.treatments)
-    measure = reference_measure(task.problem)
+    if not n_slides:
+        return task.existing_counts, None
+    measure = reference_measure(task.problem, n_slides)
     smallest = smallest_size(measure)
     most = 2 * n_slides
     if (

@@ -11,7 +11,7 @@ from .._model.checks import MAX_SLIDES, slide_count
 from .._model.design import Design
 from .._model.errors import SearchInterrupted
 from .._model.fit import tally
-from .._model.limits import Limits, MaxUses
+from .._model.limits import Limits, MaxUses, SurviveLoss
 from .._model.measure import reference_measure
 from .._model.problem import Problem, check_problem
 from .._model.public import changed
@@ -35,7 +35,7 @@ def sweep(
     existing: Design | Pairs | None = None,
     max_repeats: int | None = None,
     max_uses: MaxUses = None,
-    survive_loss: bool = False,
+    survive_loss: SurviveLoss = False,
     callback: Callback | None = None,
 ) -> dict[int, Design]:
     """Find the best design at each of several sizes.
@@ -82,7 +82,7 @@ def sweep(
     check_feasible(smallest.resized(counts[-1]))
     monitor, seed = Monitor(None, checked_callback(callback)), draw_seed(rng)
     threads = thread_count(workers, len(problem.treatments))
-    reference_measure(problem)
+    reference_measure(problem, counts[0])
     designs: dict[int, Design] = {}
     found: Iterable[Design]
     try:
@@ -115,7 +115,7 @@ def _at_size(task: Task, seed: int, threads: int, monitor: Monitor, size: int) -
 def _resized(design: Design, task: Task) -> Counts | None:
     """Step a design to the task's size. Going up, its slides keep their colours."""
     if task.n_slides > design.n_slides:
-        task = Task(task.problem, task.n_slides, task.limits, design)
+        task = Task(task.problem, task.n_slides, task.limits, design, task.groups)
         counts = grow(task)
     else:
         stepper = Stepper(DesignState(guiding_arrays(design.problem), False, task.limit_arrays))

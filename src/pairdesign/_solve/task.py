@@ -6,10 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from .._core.design_state import DesignState, LimitArrays
+from .._core.state import State
 from .._model.checks import slide_count
 from .._model.design import Design, under
 from .._model.fit import tally
-from .._model.frozen import Floats, Ints
+from .._model.frozen import Bools, Floats, Ints
 from .._model.limits import Limits
 from .._model.problem import Problem
 from .._model.public import internal
@@ -21,7 +22,12 @@ Counts = tuple[Ints, Floats]
 
 
 class Task:
-    """A problem, a number of slides, the limits, and the slides already run."""
+    """A problem, a number of slides, the limits, and the slides already run.
+
+    `groups` labels each node of the problem with its group: the samples of one treatment, say,
+    which results in hand tie together. A cap on any node's uses then holds for its group's total,
+    and the cap on repeats for the slides between two groups. No new slide lies within a group.
+    """
 
     def __init__(
         self,
@@ -29,6 +35,7 @@ class Task:
         n_slides: int,
         limits: Limits | None = None,
         existing: Design | Pairs | None = None,
+        groups: Ints | None = None,
     ) -> None:
         self.problem, self.model = problem, internal(problem)
         self.n_slides = slide_count(n_slides)
@@ -37,22 +44,67 @@ class Task:
             existing = Design(problem, () if existing is None else existing)
         self.existing = existing = under(problem, existing)
         self.existing_counts = tally(existing.slides, len(problem.treatments))
-        self.caps = limits.caps(problem)
+        nodes = np.arange(len(problem.treatments), dtype=np.int64)
+        _, first, place = np.unique(
+            nodes if groups is None else groups, return_index=True, return_inverse=True
+        )
+        #: For each node, the first node of its group.
+        self.groups: Ints = nodes[first[place]]
+        self.grouped = len(first) < len(nodes)
+        caps = limits.caps(problem)
+        np.minimum.at(caps, self.groups, caps.copy())
+        #: For each node, the cap on its group's uses.
+        self.caps = caps[self.groups]
+        #: The pairs whose slides may be critical in spite of `survive_loss`, one per two groups.
+        self.exempt = np.empty((0, 2), dtype=np.int64)
+        if limits.survive_loss == "where-possible":
+            self.exempt = self._indispensable_pairs()
         self.max_repeats = limits.max_repeats or math.inf
         self.limit_arrays = LimitArrays(
-            self.n_slides, *self.existing_counts, self.max_repeats, self.caps, limits.survive_loss
+            self.n_slides,
+            *self.existing_counts,
+            self.max_repeats,
+            self.caps,
+            bool(limits.survive_loss),
+            self.exempt,
+            self.groups,
         )
 
+    def _indispensable_pairs(self) -> Ints:
+        """Find the pairs without which all the other allowed pairs would lose an effect."""
+        key = f"indispensable {self.groups.tobytes().hex() if self.grouped else ''}"
+        if key not in self.model.cache:
+            pairs = np.argwhere(np.tril(self.allowed())).astype(np.int64)
+            ends = np.sort(self.groups[pairs], axis=1) @ [len(self.groups), 1]
+            pairs = pairs[np.sort(np.unique(ends, return_index=True)[1])]
+            state = State(self.model.arrays, False)
+            state.load(pairs, self.model.slide_variances(pairs) / self.model.arrays.variance_scale)
+            self.model.cache[key] = state.indispensable()
+        found: Ints = self.model.cache[key]
+        return found
+
     def __reduce__(self) -> tuple[object, ...]:
-        return Task, (self.problem, self.n_slides, self.limits, self.existing)
+        return Task, (self.problem, self.n_slides, self.limits, self.existing, self.groups)
 
     def resized(self, n_slides: int) -> "Task":
         """Ask the same of another number of slides."""
-        return Task(self.problem, n_slides, self.limits, self.existing)
+        return Task(self.problem, n_slides, self.limits, self.existing, self.groups)
 
     def keywords(self) -> list[str]:
         """Name the options that limit the design."""
         return ["existing"] * bool(self.existing.n_slides) + list(self.limits.in_force())
+
+    @property
+    def limited(self) -> bool:
+        """Whether a rounding of the measure may be inadmissible."""
+        return self.grouped or bool(self.keywords())
+
+    def allowed(self) -> Bools:
+        """Tell for each two nodes whether a new slide may join them."""
+        allowed: Bools = self.groups[:, None] != self.groups
+        if self.problem.pair_variances is not None:
+            allowed &= np.isfinite(self.problem.pair_variances)
+        return allowed
 
     def judge(self) -> DesignState:
         """Make a state that can check designs. One thread may use it at a time."""
@@ -71,4 +123,6 @@ class Task:
         needed = np.full(len(self.caps), self.model.basis is None)
         if not self.model.complete:
             needed &= (np.abs(in_rounding_units(self.model.contrasts.spanning())) > 1).any(axis=0)
-        return np.where(needed, 1.0 + self.limits.survive_loss, 0.0)
+        needed[self.model.fixed_pairs] = False
+        spare = bool(self.limits.survive_loss) & ~np.isin(self.groups, self.groups[self.exempt])
+        return np.where(needed, 1.0 + spare, 0.0)
