@@ -33,16 +33,6 @@ FUSED = "Cy5,Cy3\nP11wt,Pool\nP11_mt,Pool\nmt.P21,P11wt\np21 WT,P21mt\n"
 AGES = {"age": ["P11", "P21"], "genotype": ["wt", "mt"]}
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **options):
-        path = tmp_path / "layout"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_layout(path, **options)
-
-    return read
-
-
 def notes(design):
     return " ".join(notes_of(design))
 
@@ -228,11 +218,14 @@ def test_maanova(read):
     assert read("Array,Dye,Sample\n1,Cy5,1\n1,Cy3,2\n").labels == (("1", "2"),)
 
 
-def test_maanova_sample_0_is_a_reference_only_if_it_is_used_as_one(read):
+def test_maanova_sample_0_is_the_reference(read):
     rows = "Array,Dye,Line,Sample\nA,Cy3,a,0\nA,Cy5,a,1\nB,Cy3,a,0\nB,Cy5,b,2\n"
     assert read(rows).labels == (("a", "0"), ("b", "0"))
     assert read(rows, references=[]).labels == (("a", "a"), ("b", "a"))
-    assert read(MAANOVA.replace(",1,", ",0,")).labels == read(MAANOVA).labels
+    assert read(rows + "C,Cy3,a,3\nC,Cy5,b,4\n").labels == (("a", "0"), ("b", "0"), ("b", "a"))
+    assert read("Array,Dye,Sample\n1,Cy5,1\n1,Cy3,0\n2,Cy5,2\n2,Cy3,0\n").problem.effects == (
+        "2-1",
+    )
 
 
 def sdrf(columns, *slides):
@@ -325,7 +318,7 @@ def test_missing_combinations(read):
         "A[b-a]:B[y-x]",
     )
     assert read(corner, max_order=1).inestimable == ()
-    no_baseline = read(layout("b,y", "a,y", "b,x"))
+    no_baseline = read(layout("b,y", "wt,y", "b,none"))
     assert len(no_baseline.problem.effects) == 3
     assert "No factorial was assumed" in notes(no_baseline)
 

@@ -1,6 +1,6 @@
 """What every kind of layout file is reduced to, before it has a problem."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -13,6 +13,11 @@ from .table.grid import clean, folded
 
 #: What a pair of columns with the names of samples may be called.
 SAMPLE_STEMS = ("sample", "samples", "sampleid", "samplename")
+#: The column that holds the labels themselves, so that they can be one factor among others.
+TREATMENT = "treatment"
+MOST_COLUMNS = 1000
+#: The names of a file's columns, each with a cell for each slide.
+OwnColumns = list[tuple[str, list[str]]]
 
 
 class Channel(NamedTuple):
@@ -45,7 +50,26 @@ class Layout:
     design: Design | None = None
     #: The indices of the slides that the file marks as already run.
     existing: Sequence[int] = ()
+    #: What to give back on writing, and which two of those hold the (red, green) labels.
+    own: OwnColumns | None = None
+    spelt: Sequence[str] = ()
     notes: list[Note] = field(default_factory=list)
+
+    def cells(self, column: str | None) -> list[str]:
+        """Give each channel's cell in a column or, for None, its label."""
+        if column is None:
+            return [channel.label for channel in self.channels]
+        place = list(self.columns).index(column)
+        return [channel.values[place] for channel in self.channels]
+
+    def put(self, column: str, cells: Sequence[str]) -> None:
+        """Replace a column's cells, or add the column."""
+        self.columns = list(dict.fromkeys([*self.columns, column]))
+        place = self.columns.index(column)
+        self.channels = [
+            Channel(line, label, (*values[:place], cell, *values[place + 1 :]), sample)
+            for (line, label, values, sample), cell in zip(self.channels, cells, strict=True)
+        ]
 
     def column(self, name: object) -> str | None:
         """Find a column by its name, whatever the case and spacing."""
@@ -69,6 +93,18 @@ class Layout:
         samples = list(zip(names[::2], names[1::2], strict=True)) if any(names) else None
         slides = list(zip(treatments[::2], treatments[1::2], strict=True))
         return changed(Design(problem, slides, samples=samples), existing=self.existing)
+
+
+def by_slide(columns: Iterable[tuple[str, list[str]]]) -> OwnColumns:
+    """Turn columns with a cell per channel into one with a cell per slide, or a pair of them."""
+    found = []
+    for name, cells in columns:
+        red, green = cells[::2], cells[1::2]
+        if red != green:
+            found += [(f"{name}.Cy3", green), (f"{name}.Cy5", red)]
+        elif any(red):
+            found.append((name, red))
+    return found
 
 
 def layout_of(design: Design, places: Sequence[int] | None = None) -> Layout:

@@ -15,15 +15,17 @@ from .._model.words import option
 from .atomic import PathLike
 from .formats.entry import Channels
 from .formats.known import FORMATS
-from .layout import Layout
+from .layout import MOST_COLUMNS, Layout
 from .meaning.baselines import Baselines, rebased
 from .meaning.carry import carried_over
+from .meaning.factor_columns import settle_factors
 from .meaning.inference import inferred, with_given_factors
 from .meaning.matching import match
+from .meaning.samples import WHOLE, offer_whole_labels
+from .source import with_source
 from .table.grid import filled, read_table
-from .table.source import decode, is_workbook, naming, read_bytes, too_large
-
-_MOST_COLUMNS = 1000
+from .table.source import decode, is_workbook, joined, naming, opened, too_large
+from .table.stream import opening, picked_lines
 
 
 def read_layout(
@@ -48,10 +50,11 @@ def read_layout(
 ) -> Design:
     r"""Read the slides of an experiment, in their own order and colours.
 
-    The file may be a limma or marray targets file, a maanova design, a MAGE-TAB SDRF or
-    what `write_layout` wrote, as tab-separated text, CSV or xlsx, of up to 64 MiB. Its
-    factor columns define the effects; with none, they are all pairwise differences.
-    Printing the result shows, under "Notes", whatever was assumed.
+    The file may be a limma or marray targets file, a maanova design, an SDRF of arrays or
+    of SILAC, GEO's series matrix, SOFT or phenotype table, or what `write_layout` wrote.
+    It may be gzipped, and a table may be text, CSV or xlsx. Its factor columns define the
+    effects; with none, they are all pairwise differences. Printing the result shows
+    whatever was assumed. The file's other columns are kept for `write_layout`.
 
     Parameters
     ----------
@@ -59,7 +62,7 @@ def read_layout(
         The file. Its kind is told from its content.
     factors : mapping or sequence of int, optional
         Factors as in `factorial`. They are matched to the columns of the same names, or
-        else to labels such as ``P11wt`` or ``P11_wt``.
+        else to labels such as ``P11wt``, ``P11_wt`` or ``P11_wt_rep2``.
     factor_columns : sequence of str, optional
         The columns that are factors, if not the ones detected.
     baselines : mapping or sequence of str, optional
@@ -123,6 +126,9 @@ def read_layout(
             raise ValueError("a problem has its own factors and references; give it or those")
     with naming(path):
         layout = _load(path, _channel_names(red, green), sheet, encoding)
+        settle_factors(layout)
+        if factor_columns and WHOLE in factor_columns:
+            offer_whole_labels(layout)
         columns = None if factor_columns is None else layout.chosen(factor_columns)
         if references is not None and layout.reference not in references:
             layout.reference = None
@@ -137,7 +143,8 @@ def read_layout(
         design = layout.design_for(*found)
     if stored and problem is None and (factors, columns, references) != (None, None, None):
         layout.notes.append(Note("problem_replaced"))
-    return with_notes(carried_over(stored, design) if stored else design, *layout.notes)
+    design = with_source(carried_over(stored, design) if stored else design, layout)
+    return with_notes(design, *layout.notes)
 
 
 def _channel_names(red: object, green: object) -> Channels:
@@ -150,7 +157,14 @@ def _channel_names(red: object, green: object) -> Channels:
 
 
 def _load(path: PathLike, given: Channels, sheet: str | None, encoding: str | None) -> Layout:
-    data = read_bytes(path)
+    with opened(path) as (head, rest):
+        start = "" if is_workbook(head) else opening(head[:4096])
+        for form in FORMATS:
+            if form.starts and form.read_lines and form.starts(start):
+                lines, notes = picked_lines(head, rest, form.lines, encoding)
+                layout = form.read_lines(lines, given)
+                return replace(layout, notes=notes + layout.notes)
+        data = joined(head, rest)
     if not is_workbook(data):
         text, notes = decode(data, encoding)
         for form in FORMATS:
@@ -170,8 +184,8 @@ def _load(path: PathLike, given: Channels, sheet: str | None, encoding: str | No
         f"if the channels have other names, give them as {option('red')} and {option('green')}"
     )
     table = read_table(data, rank, wanted, sheet=sheet, encoding=encoding)
-    if len(filled(table.header.cells)) > _MOST_COLUMNS:
-        raise too_large(f"{_MOST_COLUMNS:,} columns for a layout")
+    if len(filled(table.header.cells)) > MOST_COLUMNS:
+        raise too_large(f"{MOST_COLUMNS:,} columns for a layout")
     found = zip(FORMATS, scores(table.header.cells), strict=True)
     layout = next(form.read_table for form, score in found if score and form.read_table)(
         table, given

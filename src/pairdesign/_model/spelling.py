@@ -40,6 +40,8 @@ def _keys(label: str) -> Iterator[tuple[str, ...]]:
         label = f"{float(label):g}"
     tokens = _tokens(label)
     yield ("".join(tokens) or label,)
+    if remark := re.fullmatch(r"(.*\S) +\([^()]*\)", label[:200]):  # anti-Q7 (lot B)
+        yield "remark", "".join(_tokens(remark[1]))
     if not label.isdecimal():
         yield "shape", label.replace("0", "O").replace("1", "l")
     for place, word in enumerate(tokens):
@@ -63,7 +65,7 @@ def lookalikes(labels: Sequence[str]) -> list[tuple[str, str]]:
             shared[key].add(index)
     groups: list[Iterator[tuple[int, ...]]] = [itertools.combinations(g, 2) for g in whole.values()]
     for key, members in shared.items():
-        if len(key) == 1 or key[0] == "short":
+        if len(key) == 1 or key[0] in ("short", "remark"):
             groups.append(itertools.product(members, whole.get(key[-1], ())))
         else:
             groups.append(itertools.combinations(members, 2))

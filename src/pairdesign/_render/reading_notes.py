@@ -1,8 +1,47 @@
 """The words for the notes on what a file was taken to say, as templates of `notes.py`."""
 
-from collections.abc import Callable, Mapping
+import shlex
+from collections.abc import Callable, Mapping, Sequence
 
-from .._model.words import listing
+from .._model.words import listing, option
+
+
+def _at_a_shell() -> bool:
+    return option("factor_columns") != "factor_columns"
+
+
+def _columns(names: Sequence[str]) -> str:
+    """Spell the option that makes factors of some columns."""
+    return option("factor_columns", shlex.quote(",".join(names)) if _at_a_shell() else list(names))
+
+
+def _numbered(labels: Sequence[str], stems: Sequence[str], whole: Sequence[str] | None) -> str:
+    text = f"Taken as samples of {listing(stems)}: {listing(labels, 6)}."
+    if whole:
+        text += f" If the numbers mark different treatments, such as times, give {_columns(whole)}."
+    return text
+
+
+def _maybe_samples(
+    labels: Sequence[str], stems: Sequence[str], factors: Mapping[str, Sequence[str]]
+) -> str:
+    ((name, levels),) = factors.items()
+    typed = option("factors", factors)
+    if _at_a_shell():
+        typed = "the factor " + shlex.quote(f"{name}={','.join(levels)}")
+    return (
+        f"{listing(labels, 6)} count as different treatments, but may be numbered samples of "
+        f"{listing(stems)}. If they are, give {typed}."
+    )
+
+
+def _slide_factors(columns: Sequence[str], every: Sequence[str]) -> str:
+    return (
+        f"Not taken as a factor, as no slide compares its levels: {listing(columns)}. To let the "
+        f"effects differ between them, give {_columns(every)}; these slides can then estimate "
+        "the interactions, but not such a factor's own effect."
+    )
+
 
 READING: Mapping[str, str | Callable[..., str]] = {
     # Tables
@@ -15,6 +54,30 @@ READING: Mapping[str, str | Callable[..., str]] = {
     "row_names": "Each row has one cell more than the header, so the first was taken as a row "
     "name, as R writes them.",
     "colours": "The {what} {red} was taken as red, and {green} as green.",
+    "trailing_comments": "{lines:Line|Lines} {lines:list}: what follows the # was taken as a "
+    "comment, as R takes it. If it is part of a label, put the label in double quotes.",
+    "swaps_unused": "The column {column} was not used: each sample was taken to have the colour of "
+    "its own column. If the marked slides had the other colours, exchange their two cells.",
+    "weights_unused": "The column {column} was not used, so the figures do not allow for its "
+    "weights. To weight the slides, give 1 over each pair's weight in {@pair_variances}.",
+    "run_order_unused": "The column {column} is not all numbers, so the rows' order was taken as "
+    "the run order.",
+    # GEO and SDRF-Proteomics
+    "one_channel": "Left out, having only one channel: {samples:list}.",
+    "dyes_unclear": "The labels of {samples:list} do not say which channel is red ({labels:list}), "
+    "so channel 1 was taken as red, and what is said of the dyes may be wrong. If those are two "
+    "dyes, name them as {@red} and {@green}.",
+    "platforms": "The slides are on {platforms:#platform} ({platforms:list}), and all count. That "
+    "holds only for a gene that each platform has; the series matrix of one has its slides alone.",
+    "characteristics": "Taken as factors, because they vary: {columns:list}. To choose among them, "
+    "give {@factor_columns}.",
+    "labels_skipped": "The rows with the {labels:label|labels} {labels:list} were left out, since "
+    "a comparison has two labels.",
+    "fractions": "The {runs:#run} are fractions of {mixtures:#mixture}. Each mixture counts as "
+    "one slide.",
+    "fractions_assumed": "The {runs:#run} have different source names, but were taken as "
+    "fractions of {mixtures:#mixture}, each of which counts as one slide. If they are separate "
+    "mixtures, give each its own biological replicate.",
     # What a file stores
     "edited": "The slides or the model are not those that the file was written for, so what it "
     "says of them was dropped: {dropped:list}.",
@@ -39,7 +102,18 @@ READING: Mapping[str, str | Callable[..., str]] = {
     "go on new slides.",
     "uncrossed": "{first} and {second} are not crossed, so they count as one factor, {first}.",
     "no_factorial": "No factorial was assumed: the levels of {columns:list} do not form a "
-    "factorial of usable size.",
+    "factorial of usable size. To take fewer columns as factors, give {@factor_columns}.",
+    "numbered_samples": _numbered,
+    "maybe_samples": _maybe_samples,
+    "partly_matched": "Only part of some labels names a level, and the rest was not used: "
+    "{pairs:list}. If the rest matters, add it as a factor, or name the label in {@references}.",
+    "slide_factors": _slide_factors,
+    "slide_factors_used": "Both channels of each slide have the same {columns:list}, so those "
+    "slides cannot estimate {columns:its own effect|their own effects}, only interactions.",
+    "blank_level": "{column} has one level and empty cells, as on line {line}. Those were taken as "
+    "its absence, {level}. If they are unknown, leave the column out of {@factor_columns}.",
+    "unknown_levels": "{lines:Line|Lines} {lines:list}: a level of {columns:list} is missing, so "
+    "the channel is in no effect. Fill it in, or choose other {@factor_columns}.",
     "baselines": "Baselines assumed: {chosen:list}. To choose others, give {@baselines}.",
     "excluded_cells": "On no slide, and excluded: {count:#combination} of levels.",
     "empty_cells": "On no slide, and kept in the model: {count:#combination} of levels.",

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 
 from ..._model.notes import Note
 from ..._model.words import listing, option
-from ..layout import Channel, Layout
+from ..layout import Channel, Layout, by_slide
 from ..table.columns import data_rows, one_column, required
 from ..table.grid import Grid, Row, clean, folded
+from ..table.markers import without_markers
 from .entry import Channels
 from .slide_rows import DYES
 
@@ -94,6 +95,15 @@ def layout_from(
     named: list[int],
 ) -> Layout:
     """Make a channel of each group of rows, given the columns of levels and of sample names."""
+    own_columns = by_slide(
+        (name, ["; ".join(dict.fromkeys(row.cells[k] for row in rows)) for rows in groups])
+        for k, name in enumerate(table.header.cells)
+        if name and not _is_dye(name, k, groups)
+    )
+    for k in {*named, *(k for own in columns.values() for k in own)}:
+        cells = without_markers([row.cells[k] for row in table.rows], names=k in named)
+        for row, cell in zip(table.rows, cells, strict=True):
+            row.cells[k] = cell
     named = [k for k in named if any(row.cells[k] for row in table.rows)]
     if not (factors or named):
         raise ValueError(
@@ -104,16 +114,26 @@ def layout_from(
     for rows in groups:
         values = {
             name: {
-                " ".join(r.value(k) if name in factors else r.cells[k] for k in own) for r in rows
+                " ".join(r.value(k) if name in factors else r.cells[k] for k in own)
+                * bool(r.cells[own[0]])  # A unit alone is no level.
+                for r in rows
             }
             for name, own in columns.items()
         }
         identities = [sorted({row.value(k) for row in rows}) for k in named]
         sample = next((own[0] for own in identities if len(own) == 1 and own[0]), None)
         if sample is None:
-            sample = "+".join(identities[0]) if identities else ""
+            sample = "+".join(filter(None, identities[0])) if identities else ""
         if any(len(values[name]) > 1 for name in factors):
             values = {name: {""} for name in values}  # A pool of treatments is a reference.
-        cells = tuple("+".join(sorted(own)).strip() for own in values.values())
-        channels.append(Channel(rows[0].line, sample, cells, sample))
-    return Layout(channels, list(columns), factors, notes=table.notes)
+        levels = tuple("+".join(sorted(own)).strip() for own in values.values())
+        channels.append(Channel(rows[0].line, sample, levels, sample))
+    return Layout(
+        channels, list(columns), factors, list(columns), own=own_columns, notes=table.notes
+    )
+
+
+def _is_dye(name: str, column: int, groups: list[list[Row]]) -> bool:
+    """Tell whether a column only says which colour each channel has."""
+    sides = [{row.cells[column] for rows in groups[k::2] for row in rows} for k in (0, 1)]
+    return folded(name).removeprefix("comment") in DYE_COLUMNS and max(map(len, sides)) == 1

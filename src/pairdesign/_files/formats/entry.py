@@ -22,6 +22,9 @@ class Format:
     #: For other text: whether a file starts as it does, and the reader of the text.
     starts: Callable[[str], object] | None = None
     read_text: Callable[[str], Layout] | None = None
+    #: For text too large to hold: how the lines that matter begin, and the reader of those.
+    lines: str = ""
+    read_lines: Callable[[list[tuple[int, str]], Channels], Layout] | None = None
     #: Gives the bytes of a file, whose name has the ending that is passed.
     write: Callable[[Design, str], bytes] | None = None
     #: The endings that choose it when no format is named.

@@ -2,8 +2,11 @@
 
 from .contrasts import CONTRASTS
 from .design_json import JSON
+from .geo import GEO
 from .maanova import MAANOVA
+from .proteomics import PROTEOMICS
 from .sdrf import SDRF
+from .swap_flags import SWAP_FLAGS
 from .targets import CSV, TARGETS, XLSX
 
-FORMATS = (TARGETS, CSV, XLSX, JSON, CONTRASTS, SDRF, MAANOVA)
+FORMATS = (TARGETS, CSV, XLSX, JSON, CONTRASTS, GEO, PROTEOMICS, SDRF, MAANOVA, SWAP_FLAGS)

@@ -1,9 +1,7 @@
 """The design files of maanova, and other plain tables with a row per channel."""
 
-import re
-
 from ..layout import Layout
-from ..table.columns import one_column
+from ..table.columns import cut_comments, is_bookkeeping, one_column
 from ..table.grid import Grid, folded
 from .channel_rows import (
     DYE_COLUMNS,
@@ -15,11 +13,6 @@ from .channel_rows import (
     layout_from,
 )
 from .entry import Channels, Format
-
-_BOOKKEEPING = re.compile(
-    r"^(spot|label|id|no|row|index|batch|block|operator|barcode|rin|rep|replicate|)$"
-    r"|^(file|date|comment|note|remark|descr|unnamed)|(filename|file|notes|comments)$|scandate"
-)
 
 
 def _columns(table: Grid, n_slides: int) -> tuple[dict[str, list[int]], list[str]]:
@@ -34,7 +27,7 @@ def _columns(table: Grid, n_slides: int) -> tuple[dict[str, list[int]], list[str
     columns, factors = {}, []
     for same in find_columns(header, list(names)):
         name = header[same[0]]
-        bookkeeping = _BOOKKEEPING.search(folded(name)) or folded(name) in DYE_COLUMNS
+        bookkeeping = is_bookkeeping(name) or folded(name) in DYE_COLUMNS
         columns[name] = [same[0] if bookkeeping else one_column(table, same)]
         cells = [row.cells[columns[name][0]] for row in table.rows]
         numbering = len(set(cells)) == len(cells) > 4 and n_slides > 2
@@ -44,6 +37,8 @@ def _columns(table: Grid, n_slides: int) -> tuple[dict[str, list[int]], list[str
 
 
 def _read(table: Grid, given: Channels) -> Layout:
+    if not is_bookkeeping(table.header.cells[-1]):
+        cut_comments(table, range(len(table.header.cells)))
     groups = channel_groups(table, given)
     for rows in groups:
         if len(rows) > 1:
@@ -53,19 +48,9 @@ def _read(table: Grid, given: Channels) -> Layout:
             )
     named = [one_column(table, same) for same in find_columns(table.header.cells, SAMPLE_COLUMNS)]
     layout = layout_from(table, groups, *_columns(table, len(groups) // 2), named)
-    layout.spare, layout.reference = layout.columns, _sample_zero(layout)
+    if "0" in layout.cells(None):  # maanova's own convention
+        layout.reference = "0"
     return layout
-
-
-def _sample_zero(layout: Layout) -> str | None:
-    """Follow maanova in taking sample 0 as a reference, if it is used as one."""
-    labels = [channel.label for channel in layout.channels]
-    places = [k for k, name in enumerate(layout.columns) if name in layout.factors]
-    others = {
-        tuple(c.values[k] for k in places) or c.label for c in layout.channels if c.label != "0"
-    }
-    everywhere = all("0" in pair for pair in zip(labels[::2], labels[1::2], strict=True))
-    return "0" if everywhere and len(others) > 1 else None
 
 
 MAANOVA = Format("maanova", lambda header, _: 2 * has_channel_rows(header), _read)

@@ -5,7 +5,7 @@ from collections import defaultdict
 
 from ..layout import Layout
 from ..table.columns import one_column
-from ..table.grid import Grid, folded
+from ..table.grid import Grid, Row, folded
 from .channel_rows import (
     SAMPLE_COLUMNS,
     channel_groups,
@@ -42,11 +42,12 @@ def _score(header: list[str], given: Channels) -> int:
     return 2 * (own and has_channel_rows(header))
 
 
-def _read(table: Grid, given: Channels) -> Layout:
+def read_groups(table: Grid, groups: list[list[Row]]) -> Layout:
+    """Read an SDRF whose rows are grouped into channels."""
     named = [same[0] for same in find_columns(table.header.cells, SAMPLE_COLUMNS)]
-    layout = layout_from(table, channel_groups(table, given), *_columns(table), named)
+    layout = layout_from(table, groups, *_columns(table), named)
     layout.blanks_allowed = True
     return layout
 
 
-SDRF = Format("sdrf", _score, _read)
+SDRF = Format("sdrf", _score, lambda table, given: read_groups(table, channel_groups(table, given)))

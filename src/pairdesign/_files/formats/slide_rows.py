@@ -4,11 +4,14 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 
-from ..._model.notes import Note
-from ..layout import SAMPLE_STEMS, Channel, Layout
-from ..table.columns import data_rows, one_column, required
+from ..._model.notes import Caution, Note
+from ..layout import SAMPLE_STEMS, TREATMENT, Channel, Layout
+from ..table.columns import cut_comments, data_rows, is_bookkeeping, one_column, required
 from ..table.grid import Grid, Row, clean, computed, folded
+from ..table.markers import without_markers
+from ..table.numbers import as_number
 from .entry import Channels
+from .swap_flags import REWRITE, is_swap_flag
 
 #: The names of the (red, green) channels, the surest first.
 DYES = (
@@ -18,7 +21,11 @@ DYES = (
     ("alexa647", "alexa555"),
     ("hy5", "hy3"),
 )
-_NOT_TREATMENTS = re.compile(r"file|image|path|scan|date|comment|note|barcode")
+_NOT_TREATMENTS = re.compile(
+    r"file|image|path|scan|date|comment|note|barcode|^original"
+    r"|signal$|intensit|mean|median|^(bg|bkg)|^ratio$|pixel|pmt"
+)
+_PROBES = re.compile(r"idref|(probe|gene|spot|feature|reporter|protein|peptide)(id|ids|name|num)?")
 
 #: The (red, green) columns for each stem: "RIN" for RIN.Cy5 and RIN.Cy3, "" for Cy5 and Cy3.
 _Pairs = dict[str, tuple[list[int], list[int]]]
@@ -42,6 +49,14 @@ def _stem(name: str, dye: str) -> str | None:
         if match := re.fullmatch(pattern, name, re.IGNORECASE):
             return match[1]
     return None
+
+
+def column_key(name: str) -> str:
+    """Give what two headers share if they name the same column, as Cy3 age and age.Cy3 do."""
+    for dye in DYES[0] if len(name) < 300 else ():
+        if (stem := _stem(name, dye)) is not None:
+            return f"{folded(stem) or stem}.{dye}"
+    return folded(name) or name
 
 
 def _paired(header: Sequence[str], dyes: tuple[str, str]) -> _Pairs:
@@ -93,12 +108,13 @@ def read_by_slide(table: Grid, given: Channels) -> tuple[Layout, list[Row], Layo
         stem: (one_column(table, red), one_column(table, green))
         for stem, (red, green) in channel_columns(header, given)[1].items()
     }
-    sample = next((stem for stem in pairs if folded(stem) in SAMPLE_STEMS), None)
+    sample = next((stem for name in SAMPLE_STEMS for stem in pairs if folded(stem) == name), None)
     others = [stem for stem in pairs if stem and stem != sample]
     likely = [stem for stem in others if not _NOT_TREATMENTS.search(stem.casefold())] or others
     main = "" if "" in pairs else likely[0] if likely else str(sample)
     several = main != "" and len(likely) > 1
     keys = [k for stem in (likely if several else [main]) for k in pairs[stem]]
+    cut_comments(table, keys)
     rows = data_rows(table, keys)
 
     def cells(stem: str | None) -> list[str]:
@@ -114,14 +130,68 @@ def read_by_slide(table: Grid, given: Channels) -> tuple[Layout, list[Row], Layo
     if not given and "cy5" not in folded(red) and "red" not in folded(red):
         notes.append(Note("colours", what="column", red=red, green=green))
     columns = {stem: cells(stem) for stem in others}
-    # A stored problem knows its own treatments, which may be named Cy3 and Cy5.
-    for row in () if "problem" in map(folded, header) else rows:
+    # A stored problem knows its own treatments, which may be named Cy3, Cy5 or NA.
+    stored = "problem" in map(folded, header)
+    if not stored:
+        _refuse_data(table, names)
+        _check_swaps(table, pairs[main])
+        columns = {stem: without_markers(own) for stem, own in columns.items()}
+        names, samples = without_markers(names), without_markers(samples, names=True)
+    for row in () if stored else rows:
         if {row.cells[k].casefold() for k in pairs[main]} == set(DYES[0]):
             raise ValueError(f"line {row.line} starts a second table; keep one to a file")
     raw = Layout(_channels(places, names, columns, samples), others, likely * several, notes=notes)
-    if main != "":
-        return raw, rows, None
-    return _described(places, names, columns, samples, likely, notes), rows, raw
+    layout = raw if main else _described(places, names, columns, samples, likely, notes)
+    if main and not several:
+        layout.spare = [stem for stem in likely if stem != main]
+    layout.own = [
+        (name or "Row", [row.cells[k] for row in rows])
+        for k, name in enumerate(header)
+        if name or any(row.cells[k] for row in rows)
+    ]
+    if table.comments:
+        layout.own.append(("Comment", [table.comments.get(row.line, "") for row in rows]))
+    layout.spelt = () if several else (red, green)
+    return layout, rows, None if main else raw
+
+
+def offer_slide_columns(layout: Layout) -> None:
+    """Let the columns that describe whole slides be factors, and mark those that look it."""
+    for name, cells in layout.own or ():
+        paired = any(dye in folded(name) for pair in DYES for dye in pair if _stem(name[:300], dye))
+        if not cells or name in layout.spelt or paired or layout.column(name) is not None:
+            continue
+        cells = without_markers(cells)
+        layout.put(name, [cell for cell in cells for _ in range(2)])
+        if not is_bookkeeping(name) and len(set(cells) - {""}) < sum(map(bool, cells)):
+            layout.spare = [*layout.spare, name]
+
+
+def _refuse_data(table: Grid, names: list[str]) -> None:
+    """Refuse a row per probe: its channels hold intensities, which hardly ever repeat."""
+    distinct = set(without_markers(names)) - {""}
+    numbers = [number for name in distinct if (number := as_number(name)) is not None]
+    if len(numbers) < len(distinct) or len(distinct) <= len(names) / 2 + 1:
+        return
+    counted = all(number.is_integer() for number in numbers) and max(numbers) - min(
+        numbers
+    ) < 4 * len(names)
+    probes = any(_PROBES.fullmatch(folded(name)) for name in table.header.cells)
+    if probes or (len(table.rows) > 10 and not counted and len(distinct) > 0.9 * len(names)):
+        raise ValueError(
+            f"the table on line {table.header.line} holds measurements, not a layout; give the "
+            "file that says which sample was in each channel, such as a targets file"
+        )
+
+
+def _check_swaps(table: Grid, channels: tuple[int, int]) -> None:
+    """Warn of a column that marks dye swaps, where the channels' columns show none."""
+    red, green = ({row.cells[k] for row in table.rows} for k in channels)
+    for k, name in enumerate(table.header.cells):
+        if is_swap_flag(name) and k in channels:
+            raise ValueError(f"the column {name!r} {REWRITE}")
+        if is_swap_flag(name) and len({row.cells[k] for row in table.rows}) > 1 and not red & green:
+            table.notes.append(Caution("swaps_unused", column=name))
 
 
 def _channels(
@@ -162,8 +232,8 @@ def _described(
         factors = []
     elif len(set(zip(*map(steady.__getitem__, factors), strict=True))) < len(set(names)):
         samples = samples if any(samples) else names
-    if "treatment" not in map(folded, columns):
-        columns["treatment"] = names
+    if TREATMENT not in map(folded, columns):
+        columns[TREATMENT] = names
     layout = Layout(_channels(places, names, columns, samples), list(columns), factors)
     layout.spare = [stem for stem in likely if stem in columns]
     layout.notes = notes

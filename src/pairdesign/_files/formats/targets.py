@@ -12,11 +12,12 @@ from ..._model.public import changed, internal
 from ..._model.spelling import misspelt
 from ..._model.words import listing
 from ..layout import Layout, descriptions, layout_of
+from ..source import slide_numbers, target_names, with_own_columns
 from ..table.grid import Grid, Row, clean, folded
 from ..table.writer import Columns, check_table, single_line, table_bytes
 from .entry import Channels, Format
 from .r_names import r_names
-from .slide_rows import channel_columns, read_by_slide
+from .slide_rows import channel_columns, column_key, offer_slide_columns, read_by_slide
 from .stored import (
     FORMAT_VERSION,
     as_value_errors,
@@ -35,9 +36,12 @@ _CHANNELS = (("Cy3", 1), ("Cy5", 0))
 
 def slide_columns(design: Design) -> Columns:
     """Tabulate the slides, with a row for each."""
-    problem = design.problem
-    names = r_names(problem.treatments)
-    columns: Columns = {"SlideNumber": list(range(1, design.n_slides + 1))}
+    return with_own_columns(_our_columns(design), design)
+
+
+def _our_columns(design: Design) -> Columns:
+    problem, names = design.problem, target_names(design)
+    columns: Columns = {"SlideNumber": slide_numbers(design)}
     for suffix, values in [("", names), *((f"{s}.", v) for s, v in descriptions(problem).items())]:
         for dye, side in _CHANNELS:
             columns[suffix + dye] = [values[k] for k in design.slides[:, side].tolist()]
@@ -49,6 +53,9 @@ def slide_columns(design: Design) -> Columns:
         columns["Weight"] = (1 / variances).tolist()
     if internal(design).existing:
         columns["Status"] = ["new" if new else "existing" for new in design.is_new]
+    columns["RunOrder"] = (design.run_order.argsort() + 1).tolist()
+    if design.batches is not None:
+        columns["Batch"] = [batch or "" for batch in design.batches.tolist()]
     return columns
 
 
@@ -59,6 +66,9 @@ def _problem_cell(design: Design) -> str:
     cell: dict[str, Any] = {"format_version": FORMAT_VERSION, "problem": stored}
     if limits:
         cell["limits"] = limits
+    names = zip(target_names(design), r_names(problem.treatments), strict=True)
+    if spellings := {name: usual for name, usual in names if name != usual}:
+        cell["spellings"] = spellings
     spare = ["pair_variances", "forbid", "max_uses", "effect_weights"]
     if not problem.factors:
         spare += ["weights", "contrasts"]
@@ -78,11 +88,13 @@ def targets_columns(design: Design) -> Columns:
     text, count = _problem_cell(design), design.n_slides
     copies = {0, count // 2, count - 1}  # The rows of failed slides get deleted.
     cells = [text if row in copies else "" for row in range(count)]
-    return {**slide_columns(design), PROBLEM_COLUMN: cells}
+    return with_own_columns({**_our_columns(design), PROBLEM_COLUMN: cells}, design)
 
 
-def _stored(table: Grid, rows: list[Row], names: list[str]) -> tuple[Problem, Limits] | None:
-    """Rebuild the stored problem and limits, if the slides still belong to them."""
+def _stored(
+    table: Grid, rows: list[Row], names: list[str]
+) -> tuple[Problem, Limits, dict[str, int]] | None:
+    """Rebuild the stored problem and limits, and index its names, if the slides belong to it."""
     columns = [k for k, name in enumerate(table.header.cells) if folded(name) == "problem"]
     cells = {
         row.cells[k]: row.line for row in rows for k in columns if "format_version" in row.cells[k]
@@ -102,9 +114,11 @@ def _stored(table: Grid, rows: list[Row], names: list[str]) -> tuple[Problem, Li
             problem = stored_problem(stored.get("problem"))
             limits = Limits.checked(problem, **whole(stored.get("limits", {})))
             omitted = [str(key).replace("_", " ") for key in stored.get("omitted", ())]
+            known = _indices(problem)
+            spellings = dict(stored.get("spellings", {})).items()
+            known |= {name: known[usual] for name, usual in spellings if usual in known}
     except ValueError as error:
         raise ValueError(f"the problem stored on line {line}: {error}, {remedy}") from None
-    known = _indices(problem)
     for place, name in enumerate(names):
         if name not in known:
             if meant := misspelt(name, list(known), strict=True):
@@ -116,7 +130,7 @@ def _stored(table: Grid, rows: list[Row], names: list[str]) -> tuple[Problem, Li
             return None
     if omitted:
         table.notes.append(Note("problem_cut", parts=omitted))
-    return problem, limits
+    return problem, limits, known
 
 
 def _indices(problem: Problem) -> dict[str, int]:
@@ -125,9 +139,8 @@ def _indices(problem: Problem) -> dict[str, int]:
     return {name: k for names in labels for k, name in enumerate(names)}
 
 
-def _own_design(problem: Problem, raw: Layout) -> Design:
+def _own_design(problem: Problem, known: dict[str, int], raw: Layout) -> Design:
     """Go by Cy3 and Cy5, as limma will, but refuse a row whose other columns say otherwise."""
-    known = _indices(problem)
     treatments = [known[channel.label] for channel in raw.channels]
     for stem, values in descriptions(problem).items():
         if stem not in raw.columns:
@@ -156,11 +169,28 @@ def _existing(table: Grid, rows: list[Row]) -> list[int]:
 def _read(table: Grid, given: Channels) -> Layout:
     layout, rows, raw = read_by_slide(table, given)
     layout.existing = _existing(table, rows)
-    if raw and (stored := _stored(table, rows, [channel.label for channel in raw.channels])):
-        design = changed(_own_design(stored[0], raw), existing=layout.existing, limits=stored[1])
+    own, spelt, derived = layout.own or [], layout.spelt, set[str]()
+    if raw and (stored := _stored(table, rows, raw.cells(None))):
+        problem, limits, known = stored
+        design = changed(_own_design(problem, known, raw), existing=layout.existing, limits=limits)
         layout = layout_of(design, [row.line for row in rows])
         layout.notes = table.notes
+        stems = [*descriptions(problem), "Sample"]
+        derived = {column_key(f"{stem}.{dye}") for stem in stems for dye, _ in _CHANNELS}
+    layout.own, layout.spelt = [], spelt
+    for name, cells in own:
+        ours = name not in spelt and (column_key(name) in derived or _is_ours(name, cells))
+        layout.own.append((name, [] if ours else cells))
+    offer_slide_columns(layout)
     return layout
+
+
+def _is_ours(name: str, cells: list[str]) -> bool:
+    """Tell our Status and Problem columns, which are written afresh, from a lab's own."""
+    filled = {cell.casefold() for cell in cells} - {"", "na"}
+    if folded(name) == "status":
+        return bool(filled) and filled <= {"existing", "new"}
+    return folded(name) == "problem" and all("format_version" in cell for cell in filled)
 
 
 def _saved_as(name: str, ending: str, *more: str) -> Format:

@@ -16,8 +16,8 @@ from ..formats.stored import problem_document
 def carried_over(stored: Design, design: Design) -> Design:
     """Give the same slides, perhaps under another model, all that is still true of them.
 
-    The existing slides stay, and so does each limit that the slides keep. A bound or a stored
-    sentence is a claim about one model, and goes with it.
+    The existing slides, the schedule and the file's own columns stay, and so does each limit that
+    the slides keep. A bound or a stored sentence is a claim about one model, and goes with it.
     """
     old = internal(stored)
     if _same(stored, design):
@@ -32,9 +32,8 @@ def carried_over(stored: Design, design: Design) -> Design:
     if broken := [keyword for keyword in old.limits.in_force() if keyword not in kept]:
         notes.append(Note("limits_broken", keywords=broken))
     limits = Limits(**kept)
-    return changed(
-        design, existing=old.existing, limits=limits, start=start, bound=bound, notes=tuple(notes)
-    )
+    of_slides = {key: getattr(old, key) for key in ("existing", "order", "batches", "source")}
+    return changed(design, limits=limits, start=start, bound=bound, notes=tuple(notes), **of_slides)
 
 
 def _same(stored: Design, design: Design) -> bool:

@@ -2,52 +2,27 @@
 
 import itertools
 import math
-import re
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ..._model.checks import MAX_TREATMENTS, unknown
 from ..._model.factorial import factorial
 from ..._model.factors import treatment_labels
-from ..._model.notes import Note
+from ..._model.notes import Caution, Note
 from ..._model.problem import Problem, problem_from
 from ..._model.public import internal
 from ..._model.spec import ProblemSpec
 from ..._model.spelling import misspellings
 from ..._model.words import listing, option
-from ..layout import Layout
-from ..table.grid import clean, folded
+from ..layout import TREATMENT, Layout
+from ..table.grid import clean
 from .baselines import Baselines, rebased, with_baselines
-from .matching import (
-    Entry,
-    Matcher,
-    UnknownTreatments,
-    entries,
-    is_reference_word,
-    match,
-    note_unused,
-)
-
-_CONTROL = re.compile(
-    r"control|ctrl|ctl|wt|wildtype(genotype)?|none|untreated|mock|vehicle|normal|baseline|placebo"
-)
-_NUMBER = re.compile(r"[+-]?[0-9]{1,30}(?:[.,][0-9]{1,30})?(?:[eE][+-]?[0-9]{1,2})?")
-_BLANK = "(blank)"
-
-
-def _in_order(levels: Iterable[str]) -> list[str]:
-    """Sort levels, so that the order of rows never matters: controls, numbers, then words."""
-
-    def key(level: str) -> tuple[object, ...]:
-        control = level == _BLANK or bool(_CONTROL.fullmatch(folded(level)))
-        parts = re.split(r"((?:^[+-])?[0-9]{1,30}(?:[.,][0-9]{1,30})?)", level.casefold())
-        if _NUMBER.fullmatch(level):
-            parts = ["", level, ""]
-        natural = [float(p.replace(",", ".")) if k % 2 else p for k, p in enumerate(parts)]
-        return not control, natural, level
-
-    return sorted(set(levels), key=key)
+from .factor_columns import name_blanks, note_unused, unknown_levels
+from .labels import is_reference_word
+from .levels import BLANK, NOT_APPLICABLE, in_order
+from .matching import Entry, Matcher, UnknownTreatments, entries, match
+from .samples import read_numbers
 
 
 def with_given_factors(
@@ -111,12 +86,12 @@ def _crossed(columns: dict[str, list[str]], notes: list[Note]) -> dict[str, list
         sizes = len(set(columns[first])), len(set(columns[second]))
         if len(set(pairs)) > max(sizes):
             continue
-        if _BLANK in columns[first] and _BLANK not in columns[second]:
+        if BLANK in columns[first] and BLANK not in columns[second]:
             first, second, sizes = second, first, sizes[::-1]
             pairs = [(b, a) for a, b in pairs]
         notes.append(Note("uncrossed", first=first, second=second))
         if sizes[0] < sizes[1]:
-            joined = [a if b == _BLANK else f"{a}_{b}" for a, b in pairs]
+            joined = [a if b in NOT_APPLICABLE else f"{a}_{b}" for a, b in pairs]
             distinct = len(set(joined)) == len(set(pairs))
             columns[first] = joined if distinct else columns[second]
         del columns[second]
@@ -131,10 +106,13 @@ def inferred(
     options: dict[str, Any],
 ) -> tuple[Problem, list[int]]:
     """Take the factors from some columns or, with none, compare all pairs of labels."""
-    varied = [k for k, name in enumerate(layout.columns) if name in columns]
-    if len({tuple(channel.values[k] for k in varied) for channel in layout.channels}) < 2:
+    if len(set(zip(*map(layout.cells, columns), strict=True))) < 2:
         columns = []
-    found = entries(layout, columns)
+    wanted = baselines.values() if isinstance(baselines, Mapping) else baselines or ()
+    if layout.design is None:
+        read_numbers(layout, columns, list(map(str, wanted)), references or ())
+    name_blanks(layout, columns)
+    found = _without_gaps(layout, columns, entries(layout, columns))
     note_unused(layout, columns)
     insists = bool(baselines) or bool({"parametrization", "max_order"} & options.keys())
     if len(set(found)) < 2:
@@ -142,15 +120,18 @@ def inferred(
     if not columns:
         if not insists:
             return _pairs(layout, [entry.label for entry in found], references, options)
-        columns, found = ["treatment"], [Entry(e.label, (e.label,)) for e in found]
+        columns, found = [TREATMENT], [Entry(e.label, (e.label,)) for e in found]
     distinct = list(dict.fromkeys(found))
     outside = _references(layout, distinct, references, baselines)
     inside = [entry for entry in distinct if entry not in outside]
-    cells = {name: [e.levels[k] or _BLANK for e in inside] for k, name in enumerate(columns)}
+    cells = {name: [e.levels[k] or BLANK for e in inside] for k, name in enumerate(columns)}
     for name, own in cells.items():
-        layout.notes += misspellings(_in_order(own), name)
+        layout.notes += misspellings(in_order(own), name)
     cells = _crossed(cells, layout.notes)
-    factors = {name: _in_order(levels) for name, levels in cells.items()}
+    factors = {
+        name: in_order(own, _on_every_slide(found, dict(zip(inside, own, strict=True))))
+        for name, own in cells.items()
+    }
     size = math.prod(map(len, factors.values()))
     problem = None
     if factors and size + len(outside) <= MAX_TREATMENTS:
@@ -163,7 +144,10 @@ def inferred(
                 f"the levels of {listing(columns)} do not form a factorial of usable size; "
                 f"choose other {option('factor_columns')}"
             )
-        layout.notes.append(Note("no_factorial", columns=columns))
+        if len(inside) > 1:
+            layout.notes.append(Caution("no_factorial", columns=columns))
+        if references is None and len(inside) > 1:
+            references = [entry.label for entry in outside]
         labels = dict(zip(distinct, _distinct_labels(distinct), strict=True))
         return _pairs(layout, [labels[entry] for entry in found], references, options)
     if assumed:
@@ -176,6 +160,31 @@ def inferred(
     places = {e: matcher.find(Entry("", own)) for e, own in zip(inside, levels, strict=True)}
     places |= {entry: internal(problem).labels.index(entry.label) for entry in outside}
     return problem, [int(places[entry] or 0) for entry in found]
+
+
+def _without_gaps(layout: Layout, columns: Sequence[str], found: list[Entry]) -> list[Entry]:
+    """Put each channel with an unknown level outside the factorial, as a treatment by itself."""
+    places = [k for k, e in enumerate(found) if e.levels and not is_reference_word(e.label)]
+    cells = {name: [found[k].levels[c] for k in places] for c, name in enumerate(columns)}
+    gaps = unknown_levels({name: own for name, own in cells.items() if any(own)})
+    found = list(found)
+    for row in gaps:
+        place = places[row]
+        name = layout.channels[place].sample or f"slide {place // 2 + 1}{'RG'[place % 2]}"
+        found[place] = Entry(f"{found[place].label} ({name})", ())
+    if gaps:
+        lines = sorted({layout.channels[places[row]].line for row in gaps})
+        layout.notes.append(
+            Caution("unknown_levels", columns=sorted({*gaps.values()}), lines=lines)
+        )
+    return found
+
+
+def _on_every_slide(found: list[Entry], level_of: dict[Entry, str]) -> set[str]:
+    slides = zip(found[::2], found[1::2], strict=True)
+    return set.intersection(
+        *({level_of.get(red, ""), level_of.get(green, "")} for red, green in slides)
+    )
 
 
 def _distinct_labels(distinct: list[Entry]) -> list[str]:
@@ -217,14 +226,17 @@ def _factorial(
 def _pairs(
     layout: Layout, labels: list[str], references: Sequence[str] | None, options: dict[str, Any]
 ) -> tuple[Problem, list[int]]:
-    treatments = _in_order(labels)
+    treatments = in_order(labels)
     outside = list(map(clean, references or ()))
+    if references is None and layout.reference in treatments and len(treatments) > 2:
+        outside = [str(layout.reference)]
+        layout.notes.append(Note("references", labels=outside))
     for name in outside:
         if name not in treatments:
             raise unknown("reference", name, treatments)
     problem = problem_from(ProblemSpec(treatments=treatments, references=outside, **options))
     layout.notes += [*misspellings(treatments), Note("all_pairs", references=outside)]
-    likely = [name for name in treatments if is_reference_word(name) or name == layout.reference]
+    likely = [name for name in treatments if is_reference_word(name) and not outside]
     if references is None and likely and len(treatments) > 2:
         layout.notes.append(Note("likely_reference", label=likely[0]))
     return problem, list(map(internal(problem).labels.index, labels))

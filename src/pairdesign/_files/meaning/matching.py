@@ -1,13 +1,12 @@
 """Telling which treatment each channel of a layout holds."""
 
 import itertools
-import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from ..._model.checks import check_treatment_count, unknown
-from ..._model.notes import Note
+from ..._model.notes import Caution, Note
 from ..._model.problem import Problem
 from ..._model.public import internal
 from ..._model.spelling import misspelt
@@ -15,10 +14,9 @@ from ..._model.words import listing, option
 from ..formats.r_names import r_names
 from ..layout import Layout
 from ..table.grid import clean, computed, folded
+from .factor_columns import note_unused
+from .labels import Parts, Rest, is_reference_word, numbered
 
-_REFERENCE = re.compile(
-    r"(common|universal|pooled)?(ref|reference|pool|pooled)(pool|rna|sample)?|uhrr?"
-)
 _SEPARATORS = ("_", "", " ", ".", "-", ":", "|", "/", ",", ", ", ";", "+")
 
 
@@ -36,11 +34,6 @@ class UnknownTreatments(ValueError):
     def __init__(self, message: str, labels: Sequence[str] = ()) -> None:
         super().__init__(message)
         self.labels = tuple(labels)
-
-
-def is_reference_word(label: str) -> bool:
-    """Tell whether a label is a usual name for a common reference."""
-    return bool(_REFERENCE.fullmatch(folded(label)))
 
 
 def at(line: int) -> str:
@@ -144,28 +137,83 @@ def respelled(labels: Sequence[str], problem: Problem) -> list[str]:
     return list(found.values())
 
 
+class _Within:
+    """Finds a problem's treatments inside longer labels: oak2, A_0h, "wt leaf, day 3"."""
+
+    def __init__(self, matcher: Matcher, problem: Problem) -> None:
+        self._matcher = matcher
+        self._factors = dict(problem.factors) or {"": problem.treatments}
+        self._parts = Parts(self._factors)
+
+    def find(self, label: str, cells: dict[str, str], line: int) -> tuple[int | None, set[Rest]]:
+        """Give the treatment, and what was left over.
+
+        `cells` has the cell of each factor that has a column; the others are sought in `label`.
+        """
+        split = numbered(label)
+        if split and not cells and (index := self._exact(split.stem, (), line)) is not None:
+            return index, {"number"}
+        texts = [([name], cell) for name, cell in cells.items()]
+        if others := [name for name in self._factors if name not in cells]:
+            texts.append((others, label))
+        levels: dict[str, str] = {}
+        rest: set[Rest] = set()
+        for names, text in texts:
+            if (found := self._parts.find(text, names)) is None:
+                return None, rest
+            levels |= zip(names, found[0], strict=True)
+            rest.add(found[1])
+        wanted = tuple(clean(levels[name]) for name in self._factors)
+        return self._exact(levels.get("", ""), wanted, line), rest
+
+    def _exact(self, label: str, levels: tuple[str, ...], line: int) -> int | None:
+        return self._matcher.find(Entry(label, levels), line)
+
+
 def match(layout: Layout, problem: Problem, columns: Sequence[str] | None = None) -> list[int]:
     """Give each channel's index in a problem."""
+    named = {name: column for name in problem.factors if (column := layout.column(name))}
     if columns is None:
-        named = [layout.column(name) for name in problem.factors]
-        columns = list(filter(None, named)) if named and all(named) else layout.factors
+        others = layout.factors if len(named) < max(1, len(problem.factors)) else ()
+        columns = list(dict.fromkeys([*others, *named.values()]))
+    named = {name: column for name, column in named.items() if column in columns}
     found = entries(layout, columns)
     matcher = Matcher(problem)
+    within = _Within(matcher, problem)
     indices: dict[tuple[Entry, str], int] = {}
     missing: dict[str, int] = {}
     spellings = defaultdict(set)
+    samples: dict[tuple[Entry, str], str] = {}
+    inside: dict[str, str] = {}
     for entry, channel in zip(found, layout.channels, strict=True):
-        if (entry, channel.label) in indices or entry.label in missing:
+        if (key := (entry, channel.label)) in indices:
             continue
         index = matcher.find(entry, channel.line)
         # A sample's name, such as 10, is no evidence of its treatment.
         if index is None and entry.levels and channel.label != channel.sample:
             index = matcher.find(Entry(channel.label, ()), channel.line)
-        if index is None:
-            missing[entry.label] = channel.line
-        else:
-            indices[entry, channel.label] = index
+        if index is not None:
             spellings[index].add(entry.label)
+        else:
+            cells = dict(zip(columns, entry.levels, strict=False))
+            own = {name: cells.pop(column) for name, column in named.items() if column in cells}
+            texts = ["_".join(cells.values())] * bool(cells) + [channel.label or entry.label]
+            for text in texts:
+                if text == channel.sample and entry.levels and not any(map(str.isalpha, text)):
+                    text = ""
+                index, rest = within.find(text, own, channel.line)
+                if index is not None:
+                    parts = [text] * (len(own) < max(1, len(problem.factors)))
+                    shown = "_".join([*parts, *own.values()])
+                    if "words" in rest:
+                        inside[shown] = problem.treatments[index]
+                    elif "number" in rest:
+                        samples[key] = shown
+                    break
+        if index is None:
+            missing.setdefault(entry.label, channel.line)
+        else:
+            indices[key] = index
     if missing:
         raise _unknown(missing, problem, matched=bool(indices))
     for index, labels in spellings.items():
@@ -174,21 +222,21 @@ def match(layout: Layout, problem: Problem, columns: Sequence[str] | None = None
             layout.notes.append(
                 Note("merged_labels", labels=spelt, treatment=problem.treatments[index])
             )
+    keys = [(entry, channel.label) for entry, channel in zip(found, layout.channels, strict=True)]
+    if samples:
+        stems = [problem.treatments[k] for k in sorted({indices[key] for key in samples})]
+        names = sorted(set(samples.values()))
+        layout.notes.append(Note("numbered_samples", labels=names, stems=stems, whole=None))
+        layout.channels = [
+            channel._replace(sample=channel.sample or samples.get(key, ""))
+            for key, channel in zip(keys, layout.channels, strict=True)
+        ]
+    if inside:
+        layout.notes.append(
+            Caution("partly_matched", pairs=[f"{a} as {b}" for a, b in inside.items()])
+        )
     note_unused(layout, columns)
-    return [indices[e, channel.label] for e, channel in zip(found, layout.channels, strict=True)]
-
-
-def note_unused(layout: Layout, columns: Sequence[str]) -> None:
-    """Say which columns might have been factors, but were not used."""
-    unused = [
-        name
-        for k, name in enumerate(layout.columns)
-        if name not in columns
-        and (name in layout.spare or name in layout.factors)
-        and len({channel.values[k] for channel in layout.channels}) > 1
-    ]
-    if unused:
-        layout.notes.append(Note("unused_columns", columns=unused))
+    return [indices[key] for key in keys]
 
 
 def _unknown(missing: dict[str, int], problem: Problem, matched: bool) -> ValueError:

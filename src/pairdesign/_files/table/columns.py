@@ -1,9 +1,38 @@
 """Finding the columns and rows of a table that matter."""
 
+import re
 from collections.abc import Sequence
 
 from ..._model.notes import Note
-from .grid import Grid, Row
+from .grid import Grid, Row, filled, folded
+
+_BOOKKEEPING = re.compile(
+    r"^(spot|label|id|no|row|index|batch|block|operator|barcode|rin|rep|replicate|names?|)$"
+    r"|^(file|date|comment|note|remark|descr|unnamed|original)|(filename|file|notes|comments)$"
+    r"|scandate|swap|^(status|problem|runorder|(array|slide)?weights?)$"
+    r"|^(slide|array|hyb|chip)(number|num|no|id|name)?$|(?<!candi)date$"
+)
+
+
+def is_bookkeeping(name: str) -> bool:
+    """Tell whether a column's name shows that it is no factor."""
+    return bool(_BOOKKEEPING.search(folded(name)))
+
+
+def cut_comments(table: Grid, columns: Sequence[int]) -> None:
+    """End a line at a ``#`` in the last of some columns, as R does, unless a label holds it."""
+    last = max(columns)
+    labels = {row.cells[k] for row in table.rows for k in columns if k != last}
+    lines = []
+    for row in table.rows:
+        cell = row.cells[last]
+        trailing = row.comment and row.commented == last == len(filled(row.cells)) - 1
+        if trailing and cell not in labels and not re.fullmatch(r"#.*|[^#]*# ?[0-9]*", cell):
+            row.cut_comment()
+            table.comments[row.line] = row.comment
+            lines.append(row.line)
+    if lines:
+        table.notes.append(Note("trailing_comments", lines=lines))
 
 
 def one_column(table: Grid, columns: Sequence[int]) -> int:

@@ -1,11 +1,12 @@
 """Finding the table in a file as people save it: the one reader behind layouts and tables."""
 
+import contextlib
 import csv
 import itertools
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ..._model.checks import unknown
@@ -22,6 +23,8 @@ _DELIMITERS = "\t;,|"
 _HEADER_WITHIN = 200
 _LONGEST_LINE = 2**20
 _OPEN_QUOTE = re.compile(r'(^|[\t;,|])"[^"]*$')
+_BEFORE_COMMENT = re.compile(r'(?:[^"#]|"[^"]*")++(?=#)')
+_PROSE = frozenset(("the", "and", "or", "is", "are", "was", "were", "with", "of", "in", "for"))
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\u00ad"))
 _SPREADSHEET_ERRORS = frozenset(
     ("#N/A", "#NAME?", "#REF!", "#VALUE!", "#DIV/0!", "#NUM!", "#NULL!", "#SPILL!", UNCOMPUTED)
@@ -33,6 +36,14 @@ class Row(NamedTuple):
 
     line: int
     cells: list[str]
+    #: The text from a ``#`` outside quotes to the line's end, and the cell in which it starts.
+    comment: str = ""
+    commented: int = 0
+
+    def cut_comment(self) -> None:
+        """Drop the comment from the cells."""
+        rest = [""] * (len(self.cells) - self.commented - 1)
+        self.cells[self.commented :] = [self.cells[self.commented].partition("#")[0].strip(), *rest]
 
     def value(self, column: int) -> str:
         """Give a cell that matters, which therefore may not be a failed formula."""
@@ -60,6 +71,8 @@ class Grid:
     notes: list[Note]
     #: Empty for a worksheet.
     delimiter: str
+    #: The comments that were cut from the ends of lines, by line.
+    comments: dict[int, str] = field(default_factory=dict)
 
 
 def clean(cell: str) -> str:
@@ -100,15 +113,19 @@ def read_table(
     for delimiters in (_DELIMITERS, " "):
         found = []
         for order, delimiter in enumerate(delimiters):
-            rows = [Row(number, _split(line, delimiter)) for number, line in top]
-            if place := _header(rows, rank):
+            rows = [Row(number, split_line(line, delimiter)) for number, line in top]
+            if place := _header(rows, rank, spaced=delimiter == " "):
                 widths = [len(row.cells) for row in rows if row.line >= -place[-1]]
                 found.append((place, widths.count(widths[0]), -order, delimiter))
         if found:
             place, _, _, delimiter = max(found)
             return _table(_parse(every, -place[-1], delimiter), notes, delimiter)
     first = next((line for _, line in top if not line.startswith("#")), "")
-    raise ValueError(f"found no header with {wanted}. The file starts with {first[:80]!r}")
+    names = filled(max((split_line(first, delimiter) for delimiter in _DELIMITERS), key=len))
+    seen = f"The file starts with {first[:80]!r}"
+    if len(names) > 1:
+        seen = f"Its columns are {listing([repr(name[:40]) for name in names], 12)}"
+    raise ValueError(f"found no header with {wanted}. {seen}")
 
 
 def _records(every: list[str]) -> Iterator[tuple[int, str]]:
@@ -155,15 +172,32 @@ def _without_mark(cells: list[str]) -> list[str]:
     return [cells[0].lstrip("# "), *cells[1:]]
 
 
-def _header(rows: list[Row], rank: Rank) -> tuple[float, bool, int] | None:
+def _is_prose(row: Row, following: list[Row], spaced: bool) -> bool:
+    """Tell a sentence or a comment that mentions a column from a header, which fits its rows."""
+    cells = _without_mark(row.cells)
+    width = len(filled(cells)) - (spaced and not cells[0])
+    widths = [len(filled(later.cells)) for later in following]
+    fits = not widths or width in widths or width + 1 in widths
+    if spaced:
+        small_words = sum(cell in _PROSE for cell in cells) + 2 * any(
+            c.endswith(":") for c in cells
+        )
+        return small_words > 1 or (not fits and (small_words > 0 or _is_comment(row)))
+    wordy = any(sum(word in _PROSE for word in cell.split()) > 1 for cell in cells)
+    return _is_comment(row) and (wordy or min(widths, default=0) > width + 1)
+
+
+def _header(rows: list[Row], rank: Rank, spaced: bool = False) -> tuple[float, bool, int] | None:
     """Score the best header: the surest, then one that is no comment, then minus its line."""
     rows = [row for row in rows if any(row.cells)]
     scores = []
     for index, row in enumerate(rows):
         later = rows[index + 1 :]
         following = [r for r in later if not _is_comment(r)] or later
-        if 1 < len(row.cells) <= MAX_COLUMNS and (
-            score := rank(_without_mark(row.cells), [r.cells for r in following[:5]])
+        if (
+            1 < len(row.cells) <= MAX_COLUMNS
+            and (score := rank(_without_mark(row.cells), [r.cells for r in following[:5]]))
+            and not _is_prose(row, following[:5], spaced)
         ):
             scores.append((score, not _is_comment(row), -row.line))
     return max(scores, default=None)
@@ -180,15 +214,24 @@ def _reader(source: Iterable[str], delimiter: str, strict: bool) -> Iterator[lis
     return csv.reader(source, delimiter=delimiter, skipinitialspace=True, strict=strict)
 
 
-def _split(line: str, delimiter: str) -> list[str]:
-    """Split one line leniently, to see whether it is the header."""
+def _requoted(line: str, delimiter: str) -> str:
+    """Double the quotation marks that R's write.table escapes, if only that makes a line sound."""
+    for text in (line, line.replace('\\"', '""')) if '\\"' in line else ():
+        with contextlib.suppress(csv.Error):
+            next(_reader([text], delimiter, True))
+            return text
+    return line
+
+
+def split_line(line: str, delimiter: str, most: int | None = MAX_COLUMNS + 1) -> list[str]:
+    """Split one line leniently, as to see whether it is the header."""
     if delimiter == " ":
         line = line.replace("\t", " ").strip()
     try:
         cells = next(_reader([line], delimiter, False))
     except csv.Error:
         return [line[:80]]
-    return list(map(_cell, cells[: MAX_COLUMNS + 1]))
+    return list(map(_cell, cells[:most]))
 
 
 def _parse(every: list[str], first: int, delimiter: str) -> list[Row]:
@@ -200,6 +243,8 @@ def _parse(every: list[str], first: int, delimiter: str) -> list[Row]:
     for number, line in numbered:
         if delimiter == " ":
             line = line.replace("\t", " ").strip()
+        line = _requoted(line, delimiter)
+        before = _BEFORE_COMMENT.match(line) if "#" in line else None
         if '"' not in line or (line.startswith("#") and line.count('"') % 2):
             cells = line.split(delimiter.strip(" ") or None)
         else:
@@ -220,6 +265,8 @@ def _parse(every: list[str], first: int, delimiter: str) -> list[Row]:
                 )
         if any(cells := list(map(_cell, cells))):
             rows.append(Row(number, cells))
+            if before and (place := len(split_line(before[0] + "#", delimiter)) - 1) < len(cells):
+                rows[-1] = Row(number, cells, line[before.end() :].strip(), place)
     return rows
 
 
@@ -249,6 +296,15 @@ def _table(rows: list[Row], notes: list[Note], delimiter: str) -> Grid:
     ]
     if not body:
         raise ValueError(f"there are no rows under the header on line {rows[0].line}")
+    comments = {}
+    named_rows = all(len(row.cells) == len(header) + 1 for row in body) and not all(
+        row.comment for row in body
+    )
+    for row in body:
+        if row.comment and len(filled(row.cells)) > len(header) + named_rows:
+            row.cut_comment()
+            row.cells[:] = filled(row.cells) or [""]
+            comments[row.line] = row.comment
     if (
         delimiter
         and all(len(row.cells) == len(header) + 1 for row in body)
@@ -269,4 +325,4 @@ def _table(rows: list[Row], notes: list[Note], delimiter: str) -> Grid:
                 f"{delimiter!r}"
             )
         row.cells[:] = row.cells[:width] + [""] * (width - len(row.cells))
-    return Grid(Row(rows[0].line, header), body, notes, delimiter)
+    return Grid(Row(rows[0].line, header), body, notes, delimiter, comments)

@@ -2,6 +2,9 @@
 
 import codecs
 import contextlib
+import gzip
+import io
+import zlib
 from collections.abc import Iterator
 
 from ..._model.notes import Note
@@ -11,6 +14,7 @@ MAX_BYTES = 64 * 2**20
 MAX_CELLS = 10_000_000
 MAX_LINES = 1_001_000
 MAX_COLUMNS = 16_384
+_CHUNK = 2**20
 
 # UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
 _MARKS = (
@@ -22,7 +26,8 @@ _MARKS = (
 )
 _FOREIGN = (
     (b"\xd0\xcf\x11\xe0", "an old .xls or a password-protected workbook; save it as plain .xlsx"),
-    (b"\x1f\x8b", "compressed with gzip; unpack it"),
+    (b"\x1f\x8b", "compressed twice; unpack it"),
+    (b"\xfd7zXZ", "compressed with xz; unpack it"),
     (b"%PDF", "a PDF; copy its table into a spreadsheet"),
     (b"{\\rtf", "rich text; save it as plain text"),
 )
@@ -46,19 +51,52 @@ def too_large(what: str) -> ValueError:
     return ValueError(f"it has more than the limit of {what}; is it the right file?")
 
 
-def read_bytes(path: PathLike) -> bytes:
-    """Read a file, but never more of it than the limit."""
+@contextlib.contextmanager
+def opened(path: PathLike) -> Iterator[tuple[bytes, Iterator[bytes]]]:
+    """Give a file's first chunk and its further ones, unzipped if it is gzipped."""
     file = as_path(path)
     if file.is_dir():
         raise IsADirectoryError(f"{file} is a folder; give a file")
-    with file.open("rb") as stream:
-        data = b"" if (large := file.stat().st_size > MAX_BYTES) else stream.read(MAX_BYTES + 1)
-    if large or len(data) > MAX_BYTES:
-        raise too_large(f"{MAX_BYTES // 2**20} MiB")
+    with file.open("rb") as raw:
+        stream: io.BufferedIOBase = raw
+        if raw.peek(2).startswith(b"\x1f\x8b"):
+            stream = gzip.GzipFile(fileobj=raw)
+        try:
+            head = stream.read(_CHUNK)
+            _refuse_foreign(head)
+            yield head, iter(lambda: stream.read(_CHUNK), b"")
+        except (EOFError, gzip.BadGzipFile, zlib.error):
+            raise ValueError("its gzip data is damaged or cut short; download it again") from None
+
+
+def _refuse_foreign(head: bytes) -> None:
     for signature, kind in _FOREIGN:
-        if data.startswith(signature):
+        if head.startswith(signature):
             raise ValueError(f"it is {kind}")
-    return data
+    archive = head[257:262] == b"ustar" and b"\0" in head[:257]
+    if b"<MINiML" in head[:2000] or (archive and head.startswith((b"GSE", b"GPL", b"GSM"))):
+        raise ValueError(
+            "it is GEO's MINiML or an archive of GEO's data; download the series matrix "
+            "(GSE..._series_matrix.txt.gz) or the SOFT family file of the same series"
+        )
+    if archive:
+        raise ValueError("it is a tar archive; unpack it, and give the layout inside")
+
+
+def joined(head: bytes, rest: Iterator[bytes]) -> bytes:
+    """Read a file to its end, but never more of it than the limit."""
+    chunks, size = [head], len(head)
+    for chunk in rest:
+        chunks.append(chunk)
+        if (size := size + len(chunk)) > MAX_BYTES:
+            raise too_large(f"{MAX_BYTES // 2**20} MiB")
+    return b"".join(chunks)
+
+
+def read_bytes(path: PathLike) -> bytes:
+    """Read a whole file, within the limit."""
+    with opened(path) as (head, rest):
+        return joined(head, rest)
 
 
 def is_workbook(data: bytes) -> bool:
@@ -66,7 +104,8 @@ def is_workbook(data: bytes) -> bool:
     return data.startswith((b"PK\x03\x04", b"PK\x05\x06"))
 
 
-def _marked_encoding(data: bytes) -> str | None:
+def marked_encoding(data: bytes) -> str | None:
+    """Give the encoding that a byte-order mark, or the zero bytes of UTF-16, show."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
@@ -77,9 +116,9 @@ def _marked_encoding(data: bytes) -> str | None:
     return None
 
 
-def decode(data: bytes, encoding: str | None) -> tuple[str, list[Note]]:
+def decode(data: bytes, encoding: str | None, first_line: int = 1) -> tuple[str, list[Note]]:
     """Give a file's text with plain line ends, and a note if its encoding was guessed."""
-    stated = _marked_encoding(data) or encoding
+    stated = marked_encoding(data) or encoding
     notes = []
     try:
         text = data.decode(stated or "utf-8")
@@ -87,7 +126,7 @@ def decode(data: bytes, encoding: str | None) -> tuple[str, list[Note]]:
         raise ValueError(f"unknown encoding {encoding!r}; use a name such as cp1250") from None
     except UnicodeDecodeError as error:
         before = data[: error.start].decode(stated or "utf-8", "replace")
-        line = max(before.count("\n"), before.count("\r")) + 1
+        line = max(before.count("\n"), before.count("\r")) + first_line
         if stated:
             raise ValueError(f"line {line} is not valid {stated}; save the file as UTF-8") from None
         if not _mostly_utf8(data):

@@ -1,0 +1,111 @@
+"""SDRF-Proteomics files of two labels, such as SILAC's. A mixture plays the part of a slide."""
+
+import re
+from collections import Counter, defaultdict
+from dataclasses import replace
+
+from ..._model.notes import Caution, Note
+from ..._model.words import listing, option
+from ..layout import Layout
+from ..table.columns import required
+from ..table.grid import Grid, Row, folded
+from ..table.markers import without_markers
+from .channel_rows import find_columns
+from .entry import Channels, Format
+from .sdrf import read_groups
+
+_RUNS = ("commentdatafile", "assayname")
+_MASSES = ("heavy", "medium", "intermediate", "light")
+_NAME = re.compile(r"(?:^|;) *NT=([^;]*)", re.IGNORECASE)
+
+#: The rows of the red and of the green label.
+_Run = tuple[list[Row], list[Row]]
+
+
+def _term(cell: str) -> str:
+    """Give the name in an ontology term, ``NT=name;AC=accession``."""
+    return match[1].strip() if (match := _NAME.search(cell)) else cell
+
+
+def _label(text: str) -> str:
+    """Reduce ``SILAC heavy K:13C(6)`` to its mass."""
+    return next((mass for mass in _MASSES if mass in text.casefold()), text)
+
+
+def _runs(table: Grid, given: Channels) -> list[_Run]:
+    """Pair the labels of each data file. Assay names may differ between the two."""
+    header = table.header.cells
+    columns = find_columns(header, ["commentlabel"])[0]
+    labels = []
+    for row in table.rows:
+        own = {
+            _label(cell) for cell in without_markers([row.cells[k] for k in columns], names=True)
+        }
+        if len(own - {""}) != 1:
+            raise ValueError(f"line {row.line} needs one label under {header[columns[0]]!r}")
+        labels.append(max(own))
+    present = sorted(set(labels))
+    pair = [mass for mass in _MASSES if mass in present]
+    if given:
+        spelt = {folded(label): label for label in present}
+        pair = [spelt.get(folded(_label(name)), "") for name in given]
+    if len(present) == 1:
+        raise ValueError(f"every row has the label {present[0]!r}, so no run compares two samples")
+    if len(set(pair) - {""}) != 2 or (len(present) > 2 and not given):
+        raise ValueError(
+            f"it has the labels {listing(present, 6)}, but a comparison has two; "
+            f"say which is {option('red')} and which is {option('green')}"
+        )
+    if others := [label for label in present if label not in pair]:
+        table.notes.append(Caution("labels_skipped", labels=others))
+    table.notes.append(Note("colours", what="label", red=pair[0], green=pair[1]))
+    candidates = [same[0] for same in find_columns(header, _RUNS)]
+    named = [k for k in candidates if all(without_markers([r.cells[k] for r in table.rows]))]
+    runs: dict[str, _Run] = defaultdict(lambda: ([], []))
+    for row, label in zip(table.rows, labels, strict=True):
+        if label in pair:
+            runs[required(table, row, (named or candidates)[0])][pair.index(label)].append(row)
+    if single := [name for name, run in runs.items() if not all(run)]:
+        if len(single) == len(runs):
+            raise ValueError(f"no run has both labels; give the two rows of {single[0]!r} one name")
+        table.notes.append(Caution("one_channel", samples=single))
+    return [run for run in runs.values() if all(run)]
+
+
+def _mixtures(runs: list[_Run], identity: list[int], fraction: list[int]) -> list[_Run]:
+    """Join the runs that differ only in their fraction. A fraction run again starts a repeat."""
+    seen = Counter[object]()
+    mixtures: dict[object, _Run] = defaultdict(lambda: ([], []))
+    for run in runs:
+        key = tuple(frozenset(tuple(r.cells[k] for k in identity) for r in rows) for rows in run)
+        part = key, tuple(run[0][0].cells[k] for k in fraction)
+        seen[part] += 1
+        for rows, more in zip(mixtures[key, seen[part]], run, strict=True):
+            rows.extend(more)
+    return list(mixtures.values())
+
+
+def _read(table: Grid, given: Channels) -> Layout:
+    table = replace(table, rows=[Row(r.line, list(map(_term, r.cells))) for r in table.rows])
+    names = list(map(folded, table.header.cells))
+
+    def columns(*starts: str) -> list[int]:
+        return [k for k, name in enumerate(names) if name.startswith(starts)]
+
+    runs, fraction = _runs(table, given), columns("commentfractionidentifier")
+    stated = columns("factorvalue", "commenttechnicalreplicate", "characteristicsbiologicalrep")
+    mixtures = _mixtures(runs, stated + columns("sourcename"), fraction)
+    if len(mixtures) < len(runs):
+        table.notes.append(Note("fractions", runs=len(runs), mixtures=len(mixtures)))
+    elif len(alike := _mixtures(runs, stated + columns("characteristics"), fraction)) < len(runs):
+        table.notes.append(Caution("fractions_assumed", runs=len(runs), mixtures=len(alike)))
+        mixtures = alike
+    return read_groups(table, [rows for mixture in mixtures for rows in mixture])
+
+
+def _score(header: list[str], given: Channels) -> int:
+    known = find_columns(header, ["commentlabel"]) and find_columns(header, _RUNS)
+    return 2 * bool(known and not find_columns(header, ["label"]))
+
+
+PROTEOMICS = Format("sdrf-proteomics", _score, _read)

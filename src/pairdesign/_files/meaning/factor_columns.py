@@ -1,0 +1,95 @@
+"""Which of a layout's columns are its factors, and what is said of the others."""
+
+from collections.abc import Sequence
+
+from ..._model.notes import Caution, Note
+from ..layout import TREATMENT, Layout
+from ..table.columns import is_bookkeeping
+from .labels import words
+from .levels import BLANK
+
+_NUMBERINGS = frozenset(("id", "ids", "no", "nr", "num", "number", "barcode", "replicate", "rep"))
+_INDIVIDUALS = frozenset(
+    ("animal", "individual", "subject", "patient", "donor", "mouse", "rat", "fish", "plant", "pair")
+)
+
+
+def is_identifier(name: str, cells: Sequence[str]) -> bool:
+    """Tell a column that says which individual a sample is from one that says how it differs."""
+    last = "".join(words(name)[-1:])
+    numbers = all(any(map(str.isdigit, cell)) for cell in set(cells) - {""})
+    return last in ("id", "ids") or (
+        numbers and (last in _NUMBERINGS | _INDIVIDUALS or name.endswith("#"))
+    )
+
+
+def _by_slide(cells: Sequence[str]) -> bool:
+    """Tell whether a column varies, but never within a slide."""
+    return cells[::2] == cells[1::2] and len(set(cells) - {""}) > 1
+
+
+def settle_factors(layout: Layout) -> None:
+    """Leave out identifiers and columns that no slide compares, while other factors remain."""
+    varied = {name: cells for name in layout.factors if len(set(cells := layout.cells(name))) > 1}
+    compared = [name for name, cells in varied.items() if not _by_slide(cells)]
+    kept = [name for name in compared if not is_identifier(name, varied[name])] or compared
+    layout.spare = list(dict.fromkeys([*layout.spare, *layout.factors]))
+    if layout.design is None and (kept or all(layout.cells(None))):
+        layout.factors = [name for name in layout.factors if name in kept or name not in varied]
+    if not kept and layout.column(TREATMENT) is None:
+        layout.put(TREATMENT, layout.cells(None))
+
+
+def name_blanks(layout: Layout, columns: Sequence[str]) -> None:
+    """Where a factor has one level and empty cells, those can only mean its absence."""
+    for name in columns if layout.blanks_allowed else ():
+        cells = layout.cells(name)
+        empty = [
+            k for k, c in enumerate(layout.channels) if not cells[k] and c.label != layout.reference
+        ]
+        others = [layout.cells(other) for other in columns if other != name]
+        if not empty or len(set(cells) - {""}) != 1 or any(_follows(cells, o) for o in others):
+            continue
+        layout.put(name, [cell or BLANK for cell in cells])
+        line = layout.channels[empty[0]].line
+        layout.notes.append(Caution("blank_level", column=name, line=line, level=BLANK))
+
+
+def _follows(cells: Sequence[str], other: Sequence[str]) -> bool:
+    """Tell whether another column's level says where one is empty, as no drug means no dose."""
+    pairs = set(zip(other, map(bool, cells), strict=True))
+    return len(pairs) == len(set(other)) and ("", False) not in pairs
+
+
+def unknown_levels(cells: dict[str, list[str]]) -> dict[int, str]:
+    """Find the rows with a gap that no other column explains, and the column of each."""
+    return {
+        row: name
+        for name, own in cells.items()
+        if not any(_follows(own, other) for key, other in cells.items() if key != name)
+        for row, cell in enumerate(own)
+        if not cell
+    }
+
+
+def note_unused(layout: Layout, columns: Sequence[str]) -> None:
+    """Say which columns might have been factors, and which factors no slide compares."""
+    if apart := [name for name in columns if _by_slide(layout.cells(name))]:
+        layout.notes.append(Note("slide_factors_used", columns=apart))
+    used = list(zip(*map(layout.cells, columns), strict=True))
+    unused: list[str] = []
+    constant: list[str] = []
+    for name in dict.fromkeys([*layout.spare, *layout.factors]):
+        cells = layout.cells(name)
+        if name in columns or len(set(cells)) < 2:
+            continue
+        if used and len(set(zip(used, cells, strict=True))) == len(set(used)):
+            continue  # It only repeats the factors.
+        factor = _by_slide(cells) and not (is_bookkeeping(name) or is_identifier(name, cells))
+        (constant if factor else unused).append(name)
+    if constant:
+        varied = [name for name in columns if len(set(layout.cells(name))) > 1]
+        every = [*(varied or [layout.column(TREATMENT) or TREATMENT]), *constant]
+        layout.notes.append(Caution("slide_factors", columns=constant, every=every))
+    if unused:
+        layout.notes.append(Note("unused_columns", columns=unused))
