@@ -19,7 +19,6 @@ OWN = """SlideNumber\tFileName\tCy3\tCy5\tDate\tStatus
 47\t"scan#47.gpr"\tT\twild type\t2024-01-09\tscratched
 """
 LOOP = Design(factorial((2, 2)), [(0, 1), (1, 3), (3, 2), (2, 0), (0, 3)])
-needs_r = pytest.mark.skipif(not (shutil.which("Rscript") or os.getenv("CI")), reason="needs R")
 
 
 def columns_of(path):
@@ -116,19 +115,26 @@ def test_a_file_with_no_run_order_keeps_its_own(read):
     assert (design.run_order.tolist(), design.batches) == (list(range(9)), None)
 
 
-def run_r(folder, code):
-    command = ["Rscript", "-e", f"library(limma); {code}"]
-    return subprocess.run(command, cwd=folder, capture_output=True, text=True, check=True).stdout
+@pytest.fixture
+def run_r(tmp_path):
+    probe = ["Rscript", "-e", "library(limma)"]
+    if not os.getenv("CI") and (
+        not shutil.which("Rscript") or subprocess.run(probe, capture_output=True).returncode
+    ):
+        pytest.skip("R with limma is not installed")
+    return lambda code: subprocess.check_output([*probe, "-e", code], cwd=tmp_path, text=True)
 
 
-@needs_r
-def test_limma_fits_an_extended_file_and_r_may_save_it_again(read, tmp_path):
+def test_limma_fits_an_extended_file_and_r_may_save_it_again(read, run_r, tmp_path):
     design = extend(read(OWN))
     write_layout(design, tmp_path / "t.txt")
+    write_layout(design, tmp_path / "c.txt", format="contrasts")
     variance = run_r(
-        tmp_path,
         'targets <- readTargets("t.txt"); stopifnot(targets$FileName[2] == "scan#47.gpr");'
-        'design <- modelMatrix(targets, ref = "wild type", verbose = FALSE);'
+        'theirs <- modelMatrix(targets, ref = "wild type", verbose = FALSE);'
+        'contrasts <- as.matrix(read.delim("c.txt", row.names = 1));'
+        "design <- modelMatrix(targets, contrasts, verbose = FALSE);"
+        "stopifnot(max(abs(design - theirs)) < 1e-12);"
         "cat(lmFit(matrix(1:8, 2), design)$stdev.unscaled[1]^2);"
         'write.table(targets, "tabs.txt", sep = intToUtf8(9), row.names = FALSE);'
         'write.table(targets, "spaces.txt"); write.csv(targets, "commas.csv")',

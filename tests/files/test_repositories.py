@@ -211,6 +211,17 @@ def test_fractions_of_a_mixture_are_one_comparison(read):
     assert read(silac(*((f"drug{k}", f"sham{k}", 1, 1) for k in (1, 2, 3)))).n_slides == 3
 
 
+def test_a_factor_may_have_two_columns(read):
+    header = "source name,comment[label],comment[data file],factor value[drug],factor value[drug]"
+    cells = ["a,x", "a,y", "a,y", "b,y", "b,y", "b,x", "b,x", "a,x"]
+    rows = [f"s,SILAC {('heavy', 'light')[k % 2]},{k // 2}.raw,{c}" for k, c in enumerate(cells)]
+    design = read("\n".join([header, *rows]))
+    assert (list(design.problem.factors), design.criterion) == (
+        ["drug", "drug 2"],
+        pytest.approx(2.5),
+    )
+
+
 def test_other_numbers_of_labels(read):
     three = silac(("drug", "sham", "half", 1, 1))
     with pytest.raises(ValueError, match="heavy, light, medium, but a comparison has two"):

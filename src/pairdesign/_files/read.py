@@ -15,6 +15,7 @@ from .._model.words import option
 from .atomic import PathLike
 from .formats.entry import Channels
 from .formats.known import FORMATS
+from .formats.own_columns import with_source
 from .layout import MOST_COLUMNS, Layout
 from .meaning.baselines import Baselines, rebased
 from .meaning.carry import carried_over
@@ -22,7 +23,6 @@ from .meaning.factor_columns import settle_factors
 from .meaning.inference import inferred, with_given_factors
 from .meaning.matching import match
 from .meaning.samples import WHOLE, offer_whole_labels
-from .source import with_source
 from .table.grid import filled, read_table
 from .table.source import decode, is_workbook, joined, naming, opened, too_large
 from .table.stream import opening, picked_lines

@@ -20,6 +20,7 @@ from ..table.source import naming
 from ..table.writer import Columns, check_table, table_bytes
 from .entry import Format
 from .numeric import CORNERS, TREATMENT_CORNERS, named_columns, read_numeric, spans
+from .own_columns import target_names
 from .r_names import r_names
 
 #: The start of the names of columns that complete the model, but are not effects.
@@ -150,7 +151,7 @@ def _write(design: Design, ending: str) -> bytes:
     effects, rest = _parameters(problem, used)
     own = ["Target", "Dye", *(f"{NUISANCE}{k + 1}" for k in range(rest.shape[1]))]
     names = r_names([*own, *map(_effect_name, problem.effects)])[len(own) :] + own[2:]
-    targets = r_names(problem.treatments)
+    targets = target_names(design)
     columns: Columns = {"Target": [targets[k] for k in used]}
     for name, column in zip(names, np.hstack([effects, rest]).T, strict=True):
         column = np.where(np.abs(column) < 1e-13 * np.abs(column).max(), 0.0, column)

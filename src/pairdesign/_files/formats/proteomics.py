@@ -85,8 +85,20 @@ def _mixtures(runs: list[_Run], identity: list[int], fraction: list[int]) -> lis
     return list(mixtures.values())
 
 
+def _told_apart(table: Grid) -> list[str]:
+    """Give a factor's further columns names of their own. A sample may have two treatments."""
+    seen = Counter[str]()
+    names = []
+    for name in table.header.cells:
+        seen[key := folded(name)] += 1
+        again = seen[key] > 1 and key.startswith(("factorvalue", "characteristics"))
+        names.append(name.replace("]", f" {seen[key]}]") if again else name)
+    return names
+
+
 def _read(table: Grid, given: Channels) -> Layout:
-    table = replace(table, rows=[Row(r.line, list(map(_term, r.cells))) for r in table.rows])
+    rows = [Row(row.line, list(map(_term, row.cells))) for row in table.rows]
+    table = replace(table, header=Row(table.header.line, _told_apart(table)), rows=rows)
     names = list(map(folded, table.header.cells))
 
     def columns(*starts: str) -> list[int]:

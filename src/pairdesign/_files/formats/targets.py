@@ -12,10 +12,10 @@ from ..._model.public import changed, internal
 from ..._model.spelling import misspelt
 from ..._model.words import listing
 from ..layout import Layout, descriptions, layout_of
-from ..source import slide_numbers, target_names, with_own_columns
 from ..table.grid import Grid, Row, clean, folded
 from ..table.writer import Columns, check_table, single_line, table_bytes
 from .entry import Channels, Format
+from .own_columns import slide_numbers, target_names, with_own_columns
 from .r_names import r_names
 from .slide_rows import channel_columns, column_key, offer_slide_columns, read_by_slide
 from .stored import (
@@ -69,9 +69,10 @@ def _problem_cell(design: Design) -> str:
     names = zip(target_names(design), r_names(problem.treatments), strict=True)
     if spellings := {name: usual for name, usual in names if name != usual}:
         cell["spellings"] = spellings
-    spare = ["pair_variances", "forbid", "max_uses", "effect_weights"]
+    spare = ["pairs", "pair_variances", "forbid", "max_uses", "effect_weights"]
     if not problem.factors:
         spare += ["weights", "contrasts"]
+    spare.append("measured")
     while len(text := json.dumps(cell, separators=(",", ":"))) > _LONGEST_CELL:
         if not spare:
             return ""

@@ -55,6 +55,8 @@ def _limits_kept(stored: Design, design: Design) -> dict[str, Any]:
         kept["max_repeats"] = limits.max_repeats
     if all(uses.get(label, cap + 1) <= cap for label, cap in caps.items()):
         kept["max_uses"] = caps
-    if limits.survive_loss and design.n_slides and not len(slide_losses(design).critical):
-        kept["survive_loss"] = True
+    if (limits.survive_loss == "where-possible" and _same(stored, design)) or (
+        limits.survive_loss and design.n_slides and not len(slide_losses(design).critical)
+    ):
+        kept["survive_loss"] = limits.survive_loss
     return kept

@@ -317,7 +317,7 @@ def _table(rows: list[Row], notes: list[Note], delimiter: str) -> Grid:
     if len(body) * width > MAX_CELLS:
         raise too_large(f"{MAX_CELLS:,} cells")
     for row in body:
-        count = len(filled(row.cells))
+        count = len(row.cells if delimiter == " " else filled(row.cells))
         if (count > width and delimiter) or (delimiter == " " and count != width):
             raise ValueError(
                 f"line {row.line} has {count} cells, but the header on line {rows[0].line} has "

@@ -14,17 +14,17 @@ from typing import Any
 
 import numpy as np
 
-from .._model.design import Design
-from .._model.frozen import read_only
-from .._model.notes import Caution, Note
-from .._model.public import changed, internal
-from .formats.r_names import r_names
-from .formats.slide_rows import column_key
-from .layout import Layout, OwnColumns
-from .table.grid import folded
-from .table.markers import without_markers
-from .table.numbers import as_number
-from .table.writer import Columns, guarded
+from ..._model.design import Design
+from ..._model.frozen import read_only
+from ..._model.notes import Caution, Note
+from ..._model.public import changed, internal
+from ..layout import Layout, OwnColumns
+from ..table.grid import folded
+from ..table.markers import without_markers
+from ..table.numbers import as_number
+from ..table.writer import Columns, guarded
+from .r_names import r_names
+from .slide_rows import column_key
 
 _NUMBERING = re.compile(r"(slide|array|hyb|hybridi[sz]ation)(number|num|no|nr)?")
 _WEIGHTS = re.compile(r"(array|slide)?weights?")
