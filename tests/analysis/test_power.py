@@ -1,5 +1,8 @@
+import contextlib
 import itertools
 import math
+import os
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -20,10 +23,15 @@ from pairdesign import (
     power,
     slides_for_power,
 )
+from pairdesign._model.limits import Limits
+from pairdesign._model.public import internal
 from pairdesign._model.ttest import needed_shift, t_power
-from pairdesign._solve.sizing import WINDOW, first_success, variance_floor
+from pairdesign._solve.power_floor import Floor
+from pairdesign._solve.power_goal import Goal
+from pairdesign._solve.task import Task
 
 from planning_cases import random_design
+from power_cases import detectable, random_question
 
 TWO = Problem(["a", "b"], "all-pairs")
 
@@ -120,10 +128,8 @@ def test_overflowing_ratios_of_size_to_sigma():
         (lambda: slides_for_power(TWO, 1, effects=[]), "empty"),
         (lambda: slides_for_power(TWO, 1, effects=["a-b"]), "unknown effect"),
         (lambda: slides_for_power(TWO, 1, effects="b-a"), "list or tuple"),
-        (
-            lambda: slides_for_power(factorial((2, 2), weights=(0, 1)), 1, effects=["A[1-0]"]),
-            "weight of 0",
-        ),
+        (lambda: slides_for_power(TWO, 1, workers=0), "workers must be"),
+        (lambda: slides_for_power(TWO, 1, rng=-1), "the seed"),
     ],
 )
 def test_bad_input(call, message):
@@ -137,77 +143,149 @@ def test_two_treatments_need_the_sample_size_of_a_paired_t_test(size, slides):
     assert slides_for_power(TWO, size).n_slides == slides
 
 
+def reached(design):
+    """Give the fields of the design's one note."""
+    (note,) = internal(design).notes
+    assert note.code == "power_reached"
+    return note.fields
+
+
+def flat(design):
+    return " ".join(str(design).split())
+
+
 @pytest.mark.parametrize(
-    ("model", "limits", "effects"),
+    ("levels", "sigma", "keywords", "slides"),
     [
-        ({}, {}, None),
-        ({}, {}, ["A[1-0]"]),
-        ({"weights": (1, 0)}, {}, None),
-        ({"dye_effect": True}, {"survive_loss": True}, None),
-        ({"max_order": 1}, {"max_repeats": 2}, None),
-        ({"variance_ratios": [0, 0, 0.2, 0.5]}, {"max_uses": {"00": 4}}, None),
-        ({}, {"existing": [("00", "01")] * 6}, None),
+        ((2, 2), 1, {}, 34),
+        ((2, 3), 0.4, {}, 12),
+        ((3, 3), 0.5, {}, 24),
+        # The paired t test needs 10 slides, and each further treatment needs one.
+        ((2, 2), 1, {"effects": ["B[1-0]"]}, 12),
+        ((2, 2), 1, {"effects": ["B[1-0]"], "max_uses": 12}, 12),
+        ((3, 4), 1, {"effects": ["B[1-0]"]}, 20),
     ],
 )
-def test_fewest_slides_equals_trying_every_size(model, limits, effects):
-    problem = factorial((2, 2), **model)
-    counted = [name in effects for name in problem.effects] if effects else problem.weights > 0
-    for size in itertools.count(1):
-        try:
-            design = find_design(problem, size, **limits)
-        except InfeasibleError:
-            continue
-        if design.error_df and power(design, 2.2)[counted].min() >= 0.8:
-            break
-    found = slides_for_power(problem, 2.2, effects=effects, **limits)
-    assert (found.n_slides, found.criterion) == (size, pytest.approx(design.criterion))
-    assert "Not every size" not in str(found)
+def test_the_search_is_for_the_power_and_not_for_the_criterion(levels, sigma, keywords, slides):
+    problem = factorial(levels)
+    design = slides_for_power(problem, 1, sigma=sigma, **keywords)
+    powers = dict(zip(problem.effects, power(design, 1, sigma=sigma), strict=True))
+    assert min(powers[name] for name in keywords.get("effects", powers)) >= 0.8
+    assert (design.n_slides, reached(design)["fewest"]) == (slides, slides)
+    assert design.uses.max() <= keywords.get("max_uses", math.inf)
+    assert not design.inestimable
+
+
+@pytest.mark.parametrize("seed", range(int(os.environ.get("PAIRDESIGN_POWER_CASES", "20"))))
+def test_fewest_slides_equals_listing_every_design(seed):
+    question = random_question(seed)
+    case = question.case
+    design = slides_for_power(case.problem, workers=1, **question.keywords)
+    assert reached(design)["fewest"] <= design.n_slides == question.fewest
+    assert detectable(case, design.slides[None], question.sizes)[0] <= 1
+    assert design.problem is case.problem
+    run = case.limits.get("existing", [])
+    assert design.slides[~design.is_new].tolist() == list(map(list, run))
+    rivals = replace(case, n_slides=design.n_slides).every_design()
+    assert design.lower_bound <= case.admissible_values(rivals).min() * (1 + 1e-9)
 
 
 @settings(max_examples=60)
 @given(st.integers(0, 2**32))
-def test_no_design_beats_the_bound_that_skips_sizes(seed):
+def test_the_floor_never_rules_out_a_design_that_has_the_power(seed):
     rng = np.random.default_rng(seed)
     design, _ = random_design(rng)
-    problem = design.problem
-    counted = (problem.weights > 0) & (rng.random(len(problem.weights)) < 0.7)
-    counted[problem.weights.argmax()] = True
-    sizes = rng.uniform(0.5, 2, counted.sum())
-    worst = (design.variances[counted] / sizes**2).max()
-    assert 0 < variance_floor(problem, sizes, counted) <= design.n_slides * worst
+    problem, slides = design.problem, design.slides
+    if design.inestimable or not design.error_df:
+        return
+    counted = rng.permutation(len(problem.weights)) <= rng.integers(len(problem.weights))
+    names = list(itertools.compress(problem.effects, counted))
+    goal = Goal(problem, detectable_effect(design) * 1.000001, names, 0.8, 1, 0.05)
+    limits = Limits.checked(problem, max_uses=design.uses)
+    task = Task(problem, 0, limits, slides[: rng.integers(len(slides))])
+    floor = Floor(task, goal, range(task.existing.n_slides, 1000))
+    floor.raise_by_measure(rng.dirichlet(np.ones(len(names))))
+    assert goal.reached_by(design)
+    assert not floor.excludes(design.n_slides)
+    assert floor.most_df(design.n_slides) >= design.error_df
 
 
-@given(st.integers(1, 400), st.sets(st.integers(1, 400), max_size=30), st.floats(1.001, 50))
-def test_the_search_of_sizes_keeps_its_promise_on_any_pattern(threshold, flipped, factor):
-    def shortfall(size):
-        assert 5 <= size < 300
-        return 1 if (size >= threshold) != (size in flipped) else factor
-
-    found = first_success(range(5, 300), shortfall)
-    top = found or 300
-    assert found is None or shortfall(found) == 1
-    assert all(shortfall(size) > 1 for size in range(max(5, top - WINDOW), top))
+def test_a_bound_passes_to_smaller_sizes_only_where_a_slide_can_be_added():
+    problem = Problem(list("abc"), "all-pairs")
+    goal = Goal(problem, 50, None, 0.8, 1, 0.05)
+    for caps, start in (None, 7), ({"a": 4}, 7), (4, 3):
+        floor = Floor(Task(problem, 0, Limits.checked(problem, None, caps)), goal, range(3, 9))
+        floor.record(6, math.inf)
+        assert floor.excludes(6)
+        assert floor.sizes.start == start
 
 
-def test_a_success_below_a_failure_is_found():
-    assert first_success(range(5, 99), lambda size: 1 if size == 12 or size > 30 else 3) == 12
+def test_the_note_says_fewest_only_where_that_is_proved():
+    design = slides_for_power(factorial((2, 2)), [1, 1, 2], sigma=0.5, effects=iter(["B[1-0]"]))
+    assert reached(design) == {
+        **{"n_slides": 7, "fewest": 7, "power": 0.8, "sigma": 0.5, "alpha": 0.05},
+        **{"effect_size": 1, "effects": ("B[1-0]",), "unit": "slide"},
+    }
+    assert "proved to be the fewest" in flat(design)
+    assert reached(slides_for_power(factorial((2, 2)), [3, 3, 4]))["effect_size"] is None
+
+
+def test_the_problems_own_best_design_is_the_answer_where_it_has_the_power():
+    problem = factorial((2, 3))
+    design = slides_for_power(problem, 6)
+    assert design.criterion == pytest.approx(find_design(problem, design.n_slides).criterion)
+    assert design.proved_optimal
+
+
+def test_a_design_for_other_weights_is_not_called_optimal_and_has_even_colours():
+    problem = factorial((2, 2))
+    design = slides_for_power(problem, 1)
+    best = find_design(problem, design.n_slides).criterion
+    assert design.lower_bound == pytest.approx(best)
+    assert not design.proved_optimal
+    reds = np.bincount(design.slides[:, 0], minlength=4)
+    assert np.abs(2 * reds - design.uses).max() <= 1
+
+
+def test_a_named_effect_needs_no_weight():
+    assert slides_for_power(factorial((2, 2), weights=(0, 1)), 1, effects=["A[1-0]"]).n_slides == 12
+
+
+def test_a_small_effect_gets_the_size_that_the_interaction_dictates():
+    # At best the interaction has a variance of 4/N, so N is near that of a t test of half the size.
+    design = slides_for_power(factorial((2, 2)), 0.05)
+    assert 0 <= design.n_slides - slides_for_power(TWO, 0.025).n_slides <= 1
 
 
 def test_limits_that_bar_the_power_are_named():
     with pytest.raises(InfeasibleError, match="up to 6 slides, the most under max_uses"):
         slides_for_power(factorial((2, 2)), 1, max_uses=3)
+    with pytest.raises(InfeasibleError, match="1,000,000 slides under max_uses"):
+        slides_for_power(factorial((2, 3)), 1, max_uses={"00": 4})
     with pytest.raises(InfeasibleError, match="existing slides use a 3 times"):
         slides_for_power(TWO, 1, existing=[(0, 1)] * 3, max_uses=2)
 
 
-def test_a_search_that_fails_is_not_called_infeasible():
+def test_a_search_that_fails_is_not_called_infeasible(monkeypatch):
+    def give_up(*arguments, **keywords):
+        raise NoDesignFoundError
+
+    monkeypatch.setattr("pairdesign._solve.sizing.find_design", give_up)
     with pytest.raises(NoDesignFoundError, match="one may exist"):
-        slides_for_power(factorial((2, 2)), 2.2, max_uses={"11": 1, "00": 9, "01": 9, "10": 9})
+        slides_for_power(factorial((2, 2)), 2.2)
 
 
 def test_existing_slides_that_suffice_need_no_more():
     design = slides_for_power(TWO, 1, existing=iter([(0, 1)] * 12))
     assert (design.n_slides, design.is_new.sum()) == (12, 0)
+
+
+def test_the_callback_ends_on_the_answers_own_figures():
+    seen = []
+    design = slides_for_power(factorial((2, 2)), 1, callback=seen.append)
+    last = seen[-1]
+    assert (last.n_slides, last.criterion) == (design.n_slides, design.criterion)
+    assert last.lower_bound == design.lower_bound
 
 
 def test_stopping_never_returns_a_design_that_falls_short():
@@ -223,18 +301,27 @@ def test_stopping_never_returns_a_design_that_falls_short():
     assert not isinstance(caught.value, SearchInterrupted)
 
 
-def test_ctrl_c_keeps_the_smallest_design_that_reaches_the_power(monkeypatch):
-    reached = []
+@pytest.mark.parametrize("ctrl_c", [False, True])
+def test_a_stop_keeps_a_design_that_has_the_power_and_claims_no_more(monkeypatch, ctrl_c):
+    sizes, has_power = [], Goal.reached_by
 
-    def search(problem, size, **keywords):
-        if reached:
+    def watch(goal, design):
+        sizes.extend([design.n_slides] * has_power(goal, design))
+        return has_power(goal, design)
+
+    def stop(progress):
+        if sizes and ctrl_c:
             raise KeyboardInterrupt
-        design = find_design(problem, size, **keywords)
-        reached.extend([size] * bool(power(design, 1).min() >= 0.8))
-        return design
+        return bool(sizes)
 
-    monkeypatch.setattr("pairdesign._solve.sizing.find_design", search)
-    with pytest.raises(SearchInterrupted) as caught:
-        slides_for_power(factorial((2, 2), weights=(5, 1)), 1)
-    assert [caught.value.design.n_slides] == reached
-    assert "Not every size" in " ".join(str(caught.value.design).split())
+    monkeypatch.setattr(Goal, "reached_by", watch)
+    monkeypatch.setattr("pairdesign._solve.progress._REPORT_EVERY", 0)
+    problem = Problem(list("abcdefghij"), "all-pairs")
+    with pytest.raises(SearchInterrupted) if ctrl_c else contextlib.nullcontext() as caught:
+        design = slides_for_power(problem, 2, callback=stop)
+    design = caught.value.design if ctrl_c else design
+    assert design.problem is problem
+    assert power(design, 2).min() >= 0.8
+    assert reached(design)["fewest"] < design.n_slides == min(sizes)
+    assert "No design of fewer than" in flat(design)
+    assert "proved to be the fewest" not in flat(design)

@@ -1,4 +1,4 @@
-"""The search for the fewest slides at which the best design reaches a power."""
+"""The search for the fewest slides at which some design reaches a power."""
 
 import bisect
 import contextlib
@@ -9,178 +9,302 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._model.checks import MAX_SLIDES, ordered, positive_number, unknown
-from .._model.contrasts import AllPairs
-from .._model.design import Design, with_notes
+from .._model.checks import MAX_SLIDES
+from .._model.design import Design, extended, with_notes
 from .._model.errors import InfeasibleError, NoDesignFoundError, SearchInterrupted
-from .._model.frozen import Bools, Floats
+from .._model.fit import tally
+from .._model.frozen import Floats
 from .._model.limits import Limits, MaxUses
-from .._model.measure import optimal_measure, reference_measure
 from .._model.notes import Note
-from .._model.problem import Problem, check_problem, restated
-from .._model.public import internal
+from .._model.problem import Problem, check_problem, unit_of
+from .._model.public import changed
 from .._model.spec import Pairs
-from .._model.ttest import check_test, effect_sizes, needed_shift, t_power
 from .._model.words import option, plural
-from .feasibility import parameter_count, possible_sizes, without_self_self
+from .colouring import assemble, assign_colours
+from .feasibility import possible_sizes, without_self_self
 from .find import Seed, checked_callback, draw_seed, find_design
-from .progress import Callback, Progress
+from .power_exchange import Exchange
+from .power_floor import Floor
+from .power_goal import Goal
+from .power_weights import balanced_shares, reweighted, separating_shares
+from .progress import Callback, Monitor, Progress, Stop
 from .task import Task
+from .threads import thread_count
 
-#: The search ends once this many sizes in a row, below its answer, have fallen short.
-WINDOW = 32
+# Effort changes how near the answer and the floor come, and never whether they are valid.
 
-
-def variance_floor(problem: Problem, sizes: Floats, counted: Bools) -> float:
-    """Find c such that any N slides leave some counted effect a variance over size² of c/N.
-
-    `sizes` has the counted effects' sizes. The largest such ratio is at least a weighted
-    mean of them, which the optimal measure bounds.
-    """
-    weights = np.where(counted, problem.weights, 0)
-    if (weights == problem.weights).all():
-        bound = reference_measure(problem).bound
-    else:
-        named = dict(zip(problem.effects, weights.tolist(), strict=True))
-        bound = internal(optimal_measure(restated(problem, effect_weights=named), tol=1e-4)).bound
-    floor = bound / (weights[counted] @ sizes**2)
-    if internal(problem).basis is None:
-        # An unbiased estimate of k'τ has coefficients whose absolute sum is at least |k|₁/2.
-        least = 1.0 if problem.pair_variances is None else problem.pair_variances.min()
-        mass: Floats | float = 1.0
-        if not isinstance(internal(problem).contrasts, AllPairs):
-            mass = np.abs(problem.contrasts).sum(axis=1)[counted] / 2
-        floor = max(floor, least * ((mass / sizes) ** 2).max())
-    return float(floor * (1 - 1e-9))
+#: The steps of a first walk at a size, and of one at the size just below the answer.
+_QUICK_STEPS, _THOROUGH_STEPS = 40, 250
+#: No walk takes more work than this, in nanoseconds. With fewer steps than a quick one, there is
+#: no exchange at all.
+_WALK_WORK = 2e9
+#: The most sets of weights that are tried at one size.
+_ROUNDS = 6
+#: The most sizes that get a thorough search, and that get only a try at a proof.
+_THOROUGH_SIZES, _PROOF_SIZES = 16, 4
 
 
-def first_success(sizes: range, shortfall: Callable[[int], float]) -> int | None:
-    """Find a small size whose `shortfall` is at most 1, or None if none is found.
-
-    The shortfall is the factor by which a size seems too small, and is not monotone.
-    So jump to a success, bisect to one that follows a failure, and then walk down until
-    `WINDOW` sizes in a row fail. Each size may be asked for more than once.
-    """
-    low, size, jump = sizes.start - 1, sizes.start, 1
-    while (factor := shortfall(size)) > 1 and size < sizes[-1]:
-        guess = size * min(factor, 4) if math.isfinite(factor) else 0
-        low, size, jump = size, min(sizes[-1], max(size + jump, math.ceil(guess))), 2 * jump
-    best = size if factor <= 1 else None
-    while best is not None and best - low > 1:
-        middle = (low + best) // 2
-        low, best = (low, middle) if shortfall(middle) <= 1 else (middle, best)
-    for size in reversed(range(sizes.start, best or sizes.stop)):
-        if (best or sizes.stop) - size > WINDOW:
-            break
-        if shortfall(size) <= 1:
-            best = size
-    return best
-
-
-class _Stopped(Exception):
-    """The callback asked for the end."""
-
-
-class Trials:
-    """The sizes tried so far, and the smallest design that reached the goal."""
+class Sizing:
+    """One search over sizes. It holds the smallest design that has the power, and the floor."""
 
     def __init__(
-        self,
-        solve: Callable[..., Design],
-        shortfall: Callable[[Design], float],
-        callback: Callback | None,
+        self, task: Task, goal: Goal, floor: Floor, monitor: Monitor, seed: int, workers: int
     ) -> None:
-        self._solve, self._shortfall, self._callback = solve, shortfall, callback
-        self._tried: dict[int, float] = {}
+        self._task, self._goal, self._floor, self._monitor = task, goal, floor, monitor
+        self._seed = seed
+        self._find: Callable[..., Design] = functools.partial(
+            find_design,
+            rng=seed,
+            workers=workers,
+            existing=task.existing,
+            callback=self._relay,
+            **task.limits.in_force(),
+        )
         self.best: Design | None = None
-        self.stopped = False
+        #: By size: the design that came nearest, and its largest variance over the ceiling.
+        self._nearest: dict[int, tuple[Design, float]] = {}
+        #: By size: the scaled variances of the designs met.
+        self._met: dict[int, list[Floats]] = {}
+        self._shares: dict[int, Floats] = {}
+        self._solved: dict[tuple[int, bytes], Design | None] = {}
+        #: By size: what `find_design` gives for the problem's own weights.
+        self._own: dict[int, Design] = {}
 
-    def _listen(self, progress: Progress) -> bool:
-        if self._callback is not None and self._callback(progress):
-            self.stopped = True
-        return self.stopped
+    def _relay(self, progress: Progress) -> bool:
+        """Pass a search's stage on, but not its figures, which are for other weights."""
+        self._monitor.stage = progress.stage
+        self._monitor.report()
+        return self._monitor.stopped
 
-    def _try(self, size: int) -> float:
-        if size not in self._tried:
+    def _turn_to(self, size: int) -> None:
+        self._monitor.poll()
+        self._monitor.begin(size)
+        self._monitor.stage = "search"
+        if size in self._nearest:
+            self._monitor.criterion = self._nearest[size][0].criterion
+
+    @property
+    def _answer_size(self) -> int:
+        return self.best.n_slides if self.best else self._floor.sizes.stop
+
+    def _reached(self, size: int) -> bool:
+        return self.best is not None and self.best.n_slides <= size
+
+    def _offer(self, design: Design) -> bool:
+        """Check a design exactly, keep it if it is of use, and tell whether it has the power."""
+        size, goal = design.n_slides, self._goal
+        counts = tally(design.slides, len(design.problem.treatments))
+        if math.isinf(self._task.resized(size).judge().exact_criterion(*counts)):
+            return False
+        scaled, ceiling = goal.scaled_variances(design), goal.ceiling(design.error_df)
+        self._met.setdefault(size, []).append(scaled)
+        shortfall = float(scaled.max()) / ceiling if ceiling else math.inf
+        if size not in self._nearest or shortfall < self._nearest[size][1]:
+            self._nearest[size] = design, shortfall
+            self._monitor.criterion = design.criterion
+        if not goal.reached_by(design):
+            return False
+        best = self.best
+        if best is None or (size, design.criterion) < (best.n_slides, best.criterion):
+            self.best = design
+        return True
+
+    def _balanced(self, size: int) -> Floats:
+        """Give the shares for a size. They depend on it only through what is already in hand."""
+        in_hand = self._task.existing.n_slides or self._task.model.n_measured
+        for other, shares in self._shares.items():
+            new = size - self._task.existing.n_slides
+            if abs(size - other) <= (new / 20 if in_hand else other):
+                return shares
+        self._shares[size] = balanced_shares(self._task.resized(size), self._goal, self._monitor)
+        return self._shares[size]
+
+    def _solve(self, size: int, shares: Floats) -> Design | None:
+        """Minimise a mean of the scaled variances, for both a design and a bound."""
+        key = size, shares.tobytes()
+        if key not in self._solved:
+            problem, factor = reweighted(self._task.problem, self._goal, shares)
+            self._solved[key] = None
             try:
-                design = self._solve(size, callback=self._listen)
-                factor = self._shortfall(design)
-            except (InfeasibleError, NoDesignFoundError):
-                factor = math.inf
-            if factor <= 1 and (self.best is None or size < self.best.n_slides):
-                self.best = design
-            if self.stopped:
-                raise _Stopped
-            self._tried[size] = factor
-        return self._tried[size]
+                found = self._find(problem, size)
+            except InfeasibleError:
+                self._floor.record(size, math.inf)
+            except NoDesignFoundError:
+                pass
+            except SearchInterrupted as interruption:
+                self._adopt(interruption.design)
+                raise
+            else:
+                self._solved[key] = self._adopt(found)
+                self._floor.record(size, factor * found.lower_bound)
+            self._monitor.poll()
+        return self._solved[key]
 
-    def search(self, sizes: range) -> None:
-        """Try sizes until `best` is the answer, or the callback stops the search."""
-        with contextlib.suppress(_Stopped):
-            first_success(sizes, self._try)
+    def _adopt(self, design: Design) -> Design:
+        """Offer the slides of a search, without what was shown for any other weights."""
+        task = self._task
+        if design.problem is task.problem:
+            self._own[design.n_slides] = design
+        else:
+            new = design.slides[task.existing.n_slides :]
+            design = extended(task.existing, new, limits=task.limits)
+        self._offer(design)
+        return design
 
-    def answer(self, sizes: range, power: float) -> Design:
-        """Give the best design, with a note on what is known of smaller sizes."""
-        assert self.best is not None
-        count = low = self.best.n_slides
-        while low - 1 in self._tried:
-            low -= 1
-        note = Note("power_reached", n_slides=count, power=power, tried=low, fewest=sizes.start)
-        return with_notes(self.best, note)
+    @functools.cached_property
+    def _exchange(self) -> Exchange:
+        return Exchange(self._task, self._goal, self._monitor, self._seed)
+
+    def _steps(self, size: int, wanted: int) -> int:
+        most = int(_WALK_WORK / Exchange.step_work(self._task.resized(size), self._goal))
+        return min(wanted, most * wanted // _THOROUGH_STEPS) if most >= _QUICK_STEPS else 0
+
+    def _walk(self, start: Design | None, size: int, steps: int) -> None:
+        steps = self._steps(size, steps)
+        if start and steps and not self._reached(size) and not self._floor.excludes(size):
+            self._turn_to(size)
+            any(map(self._offer, self._exchange.walk(start, size, steps)))
+            self._met.setdefault(size, []).extend(self._exchange.met)
+
+    def _try(self, size: int) -> bool:
+        """Look briefly for a design of one size: from one of nearly that size, or afresh."""
+        self._turn_to(size)
+        if self._nearest:
+            other = min(self._nearest, key=lambda n: (abs(n - size), -n))
+            if abs(other - size) <= self._steps(size, _QUICK_STEPS):
+                self._walk(self._nearest[other][0], size, _QUICK_STEPS)
+        if size not in self._nearest and not self._floor.excludes(size):
+            self._walk(self._solve(size, self._balanced(size)), size, _QUICK_STEPS)
+        return self._reached(size)
+
+    def _settle(self, size: int, steps: int) -> None:
+        """Work at one size until a design has the power, or none can, or no weights would tell."""
+        self._turn_to(size)
+        shares: Floats | None = self._balanced(size)
+        ceiling = self._goal.ceiling(self._floor.most_df(size))
+        rounds = _ROUNDS if self._steps(size, _THOROUGH_STEPS) == _THOROUGH_STEPS else 2
+        for turn in range(rounds):
+            if shares is None or self._reached(size) or self._floor.excludes(size):
+                return
+            found = self._solve(size, shares)
+            self._walk(found, size, steps // 4 if turn else steps)
+            if not turn and size in self._nearest:
+                self._walk(self._nearest[size][0], size, steps)
+            if found is None or not ceiling:
+                return
+            shares = separating_shares(np.array(self._met[size]) / ceiling, self._balanced(size))
+
+    def _guess(self, size: int) -> int:
+        """Find the size at which the nearest design would do, if variances fell as 1/N."""
+        if size not in self._nearest:
+            return size
+        design = self._nearest[size][0]
+        total, fitted = self._goal.scaled_variances(design).max() * size, size - design.error_df
+        sizes = range(size, 4 * size + 1)
+        return size + bisect.bisect_left(
+            sizes, True, key=lambda n: not self._goal.ruled_out(total / n, n - fitted)
+        )
+
+    def _bisect(self, low: int) -> None:
+        """Lower the answer until it follows a size that failed, which `low` is taken to be."""
+        while self.best and self.best.n_slides - (low := max(low, self._floor.sizes.start - 1)) > 1:
+            middle = (low + self.best.n_slides) // 2
+            if not self._try(middle):
+                low = middle
+
+    def run(self) -> None:
+        """Climb from the floor to a design, come down as far as possible, and raise the floor."""
+        floor = self._floor
+        self._turn_to(floor.sizes.start)
+        floor.raise_by_measure(self._balanced(floor.sizes.start))
+        low, size, jump = 0, floor.sizes.start, 1
+        while floor.sizes and not self._try(size) and size < floor.sizes.stop - 1:
+            guess = max(size + jump, self._guess(size), floor.sizes.start)
+            low, size, jump = size, min(guess, floor.sizes.stop - 1), 2 * jump
+        self._bisect(low)
+
+        size, jump = self._answer_size, 2
+        for _ in range(_THOROUGH_SIZES):
+            if (size := size - 1) not in floor.sizes:
+                break
+            self._settle(size, _THOROUGH_STEPS)
+            if self._reached(size):
+                self._bisect(size - jump)
+                size, jump = self._answer_size, 2 * jump
+            elif floor.extendable(size - 1):
+                break  # Under caps that leave no room, a smaller size may do where this did not.
+
+        high = size
+        for _ in range(_PROOF_SIZES):
+            if high <= floor.sizes.start or not floor.sizes:
+                break
+            middle = (floor.sizes.start + high) // 2
+            self._settle(middle, 0)
+            high = high if floor.excludes(middle) else middle
+        self._improve()
+
+    def _improve(self) -> None:
+        """Lower the problem's own criterion as far as the power allows."""
+        if self.best is None:
+            return
+        size = self.best.n_slides
+        self._turn_to(size)
+        if size not in self._own:
+            with contextlib.suppress(NoDesignFoundError):
+                self._adopt(self._find(self._task.problem, size))
+        own, steps = self._own.get(size), self._steps(size, _QUICK_STEPS)
+        if own and self._goal.reached_by(own) and own.criterion <= self.best.criterion * (1 + 1e-9):
+            self.best = own
+        elif steps:
+            for design in self._exchange.descend(self.best, steps):
+                self._offer(design)
+
+    def answer(self) -> Design:
+        """Give the best design its colours, its bound, and a note of what is proved."""
+        design, goal = self.best, self._goal
+        assert design is not None
+        size = design.n_slides
+        if design is not (own := self._own.get(size)):
+            task = self._task.resized(size)
+            if not task.problem.dye_effect:
+                counts = tally(design.slides, len(task.problem.treatments))
+                new = assign_colours(task, counts, hurry=self._monitor.stopped)
+                design = assemble(task, new, None)
+            design = changed(design, bound=own.lower_bound if own else 0.0)
+        note = Note(
+            "power_reached",
+            n_slides=size,
+            power=goal.power,
+            fewest=min(size, self._floor.sizes.start),
+            sigma=goal.sigma,
+            alpha=goal.alpha,
+            effect_size=goal.effect_size,
+            effects=goal.effects,
+            unit=unit_of(design.problem),
+        )
+        return with_notes(design, note)
 
 
-def _counted(problem: Problem, effects: Sequence[str] | None) -> Bools:
-    """Tell which effects must reach the power."""
-    if effects is None:
-        return problem.weights > 0
-    places = {name: index for index, name in enumerate(problem.effects)}
-    counted = np.zeros(len(places), dtype=np.bool_)
-    for name in ordered(effects, "effects"):
-        if name not in places:
-            raise unknown("effect", name, problem.effects)
-        if problem.weights[places[name]] == 0:
-            raise ValueError(f"{name} has a weight of 0, so designs neglect it; give it a weight")
-        counted[places[name]] = True
-    if not counted.any():
-        raise ValueError("effects is empty; name at least one, or leave it out")
-    return counted
-
-
-class _Goal:
-    """A power that some effects must reach."""
-
-    def __init__(self, sizes: Floats, counted: Bools, power: float, sigma: float, alpha: float):
-        if sizes[counted].min() == 0:
-            raise ValueError(
-                f"{option('effect_size')} must not be 0: no number of slides detects no effect"
-            )
-        with np.errstate(over="ignore", under="ignore"):
-            self.sizes = sizes[counted] / sigma
-        if not 1e-100 <= self.sizes.min() <= self.sizes.max() <= 1e100:
-            raise ValueError(
-                f"{option('effect_size')} must be from 1e-100 to 1e100 times sigma; check the units"
-            )
-        self.counted, self.power, self.alpha = counted, power, alpha
-
-    def hopeful(self, problem: Problem, sizes: range) -> range:
-        """Drop the sizes at which no design whatever can reach the power."""
-        floor, fitted = variance_floor(problem, self.sizes, self.counted), parameter_count(problem)
-
-        def may_reach(size: int) -> bool:
-            shift = np.array([math.sqrt(size / floor) if floor else math.inf])
-            return size > fitted and t_power(shift, size - fitted, self.alpha)[0] >= self.power
-
-        return sizes[bisect.bisect_left(sizes, True, key=may_reach) :]
-
-    def shortfall(self, design: Design) -> float:
-        """Find by what factor the weakest effect's variance is too large; 1 if it is not."""
-        if design.error_df == 0:
-            return math.inf
-        shift = (self.sizes / design.standard_errors[self.counted]).min(keepdims=True)
-        if t_power(shift, design.error_df, self.alpha)[0] >= self.power:
-            return 1.0
-        ratio = needed_shift(self.power, design.error_df, self.alpha) / float(shift[0])
-        return max(ratio * ratio, 1 + 1e-9)
+def _failure(task: Task, goal: Goal, floor: Floor, most: int, stopped: bool) -> Exception:
+    limit, remedy = plural(most, unit_of(task.problem)), "aim for a larger effect or a lower power"
+    caps = " and ".join(option(key) for key in task.limits.in_force() if key != "survive_loss")
+    if caps:
+        limit += f", the most under {caps}," if most < MAX_SLIDES else f" under {caps}"
+        remedy = f"raise the limit, or {remedy}"
+    if not floor.sizes:
+        scope = without_self_self(task)
+        return InfeasibleError(
+            f"no design of up to {limit} reaches a power of {goal.power}{scope}; {remedy}"
+        )
+    if stopped:
+        return NoDesignFoundError(
+            f"the search was stopped before a design reached a power of {goal.power}, "
+            "though one may exist; let it run longer"
+        )
+    return NoDesignFoundError(
+        f"no design found with up to {limit} reached a power of {goal.power}, "
+        f"though one may exist; {remedy}"
+    )
 
 
 def slides_for_power(
@@ -199,18 +323,17 @@ def slides_for_power(
     survive_loss: bool = False,
     callback: Callback | None = None,
 ) -> Design:
-    """Find the fewest slides at which the best design detects every effect with a power.
+    """Find the fewest slides at which some design detects every effect with a power.
 
-    The design that comes back reaches the power, and `find_design`'s designs of the 32
-    sizes below it do not. Usually that covers every size which a lower bound does not
-    rule out, and its summary says whether it does. Those designs minimise the criterion,
-    not the weakest effect's variance: more weight on that effect may save slides, and a
-    larger size can fall short again.
+    The search is for the power itself, so the design favours the effects that are hardest to
+    detect. It always reaches the power. Its summary says that it has the fewest slides only if
+    that is proved, and otherwise gives the least number that is not ruled out.
 
     Parameters
     ----------
     problem : Problem
-        What each design minimises.
+        The effects, all of which stay estimable. Its criterion chooses among the designs
+        of the fewest slides that reach the power.
     effect_size : float or array_like
         The true size of every effect, or of each, in the units of the log ratios.
     power : float, optional
@@ -220,7 +343,8 @@ def slides_for_power(
     effects : sequence of str, optional
         The effects that must reach the power; by default, all with a weight above 0.
     rng, workers, existing, max_repeats, max_uses, survive_loss, callback : optional
-        As in `find_design`. The callback hears of each size's search in turn.
+        As in `find_design`. The callback hears of each size in turn, with the problem's
+        criterion for the design of that size that came nearest to the power.
 
     Returns
     -------
@@ -243,40 +367,29 @@ def slides_for_power(
     10
     """
     check_problem(problem)
-    check_test(sigma=sigma, alpha=alpha, power=positive_number(power, "power"))
-    sizes, counted = effect_sizes(effect_size, problem), _counted(problem, effects)
-    goal = _Goal(sizes, counted, float(power), float(sigma), float(alpha))
-    limits = Limits.checked(problem, max_repeats, max_uses, survive_loss)
-    task = Task(problem, 0, limits, existing)
+    goal = Goal(problem, effect_size, effects, power, sigma, alpha)
+    monitor = Monitor(None, checked_callback(callback))
+    thread_count(workers, len(problem.treatments))
+    drawn = draw_seed(rng)
+    task = Task(problem, 0, Limits.checked(problem, max_repeats, max_uses, survive_loss), existing)
     possible = possible_sizes(task)
-    hopeful = goal.hopeful(problem, possible)
-    most = plural(possible[-1], "slide")
-    remedy = "aim for a larger effect or a lower power"
-    if possible[-1] < MAX_SLIDES:
-        caps = " and ".join(option(key) for key in limits.in_force() if key != "survive_loss")
-        most, remedy = f"{most}, the most under {caps},", f"raise the limit, or {remedy}"
-    if not hopeful:
-        scope = without_self_self(task)
-        raise InfeasibleError(
-            f"no design of up to {most} reaches a power of {power}{scope}; {remedy}"
-        )
-
-    seed = rng if isinstance(rng, int) else draw_seed(rng)
-    solve = functools.partial(
-        find_design, problem, rng=seed, workers=workers, existing=task.existing, **limits.in_force()
-    )
-    trials = Trials(solve, goal.shortfall, checked_callback(callback))
+    floor = Floor(task, goal, possible)
+    sizing = Sizing(task, goal, floor, monitor, rng if isinstance(rng, int) else drawn, workers)
     try:
-        trials.search(hopeful)
+        with contextlib.suppress(Stop):
+            if floor.sizes:
+                sizing.run()
+        if sizing.best is None:
+            raise _failure(task, goal, floor, possible[-1], monitor.stopped)
+        design = sizing.answer()
+        monitor.begin(design.n_slides)
+        monitor.stage, monitor.criterion = "search", design.criterion
+        if callback is not None and not monitor.stopped:
+            monitor.bound = design.lower_bound
+            monitor.report(force=True)
     except KeyboardInterrupt:
-        if trials.best is None:
+        if sizing.best is None:
             raise KeyboardInterrupt from None
-        raise SearchInterrupted(trials.answer(hopeful, goal.power)) from None
-    if trials.best is None:
-        fault = "the search was stopped before a design" if trials.stopped else "no design found"
-        scope = "" if trials.stopped else f" with up to {most}"
-        raise NoDesignFoundError(
-            f"{fault}{scope} reached a power of {power}, though one may exist; "
-            f"give the weakest effects more weight, or {remedy}"
-        )
-    return trials.answer(hopeful, goal.power)
+        monitor.stopped = True
+        raise SearchInterrupted(sizing.answer()) from None
+    return design
