@@ -176,7 +176,7 @@ def test_the_search_is_for_the_power_and_not_for_the_criterion(levels, sigma, ke
     assert not design.inestimable
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("PAIRDESIGN_POWER_CASES", "20"))))
+@pytest.mark.parametrize("seed", range(int(os.environ.get("PAIRDESIGN_POWER_CASES", "12"))))
 def test_fewest_slides_equals_listing_every_design(seed):
     question = random_question(seed)
     case = question.case

@@ -21,7 +21,7 @@ from .task import Task
 # A step looks at so many pairs to take a slide from, and so many to give it to.
 _MOST_SOURCES, _MOST_TARGETS = 192, 768
 # It follows every effect through the most promising exchanges: this many numbers in all.
-_SHORTLIST = 30_000
+_SHORTLIST = 10_000
 # The ridge, as a share of the least precision of a slide. An unseen direction has a variance
 # near its inverse, so an exchange that changes the rank changes the determinant by about as much.
 _RIDGE = 1e-6
@@ -127,7 +127,9 @@ class Exchange:
         ridge = max(_RIDGE, 1e-13 * information.trace())
         inverse = np.linalg.inv(information + ridge * np.eye(len(information)))
         rank = len(inverse) - round(ridge * inverse.trace())
-        df = task.existing.n_slides + int(counts[used].sum()) + change + task.model.n_measured - rank
+        df = (
+            task.existing.n_slides + int(counts[used].sum()) + change + task.model.n_measured - rank
+        )
         ceilings = np.array([self._goal.ceiling(df - more) for more in (-1, 0, 1)])
         ceilings = ceilings.clip(max(1e-6 * ceilings[0], 1e-300))
         solved = self._effects @ inverse
@@ -140,7 +142,8 @@ class Exchange:
             sources = self._random.choice(sources, _MOST_SOURCES, replace=False)
         targets = none if change < 0 else np.arange(self._none)
         if len(targets) > _MOST_TARGETS:
-            potentials = self._columns @ np.linalg.qr(solved * np.sqrt(shares)[:, None], "r").T
+            root = np.asarray(np.linalg.qr(solved * np.sqrt(shares)[:, None], "r"))
+            potentials = self._columns @ root.T
             gains = pair_spreads(potentials, self._pairs[:-1]) * self._roots[:-1] ** 2
             gains *= self._random.uniform(0.7, 1, len(gains))
             targets = np.argsort(-gains)[:_MOST_TARGETS]
@@ -168,7 +171,9 @@ class Exchange:
             allowed &= (on_pair[targets] < self._room[targets]) | turned
         excess = self._excess(counts, sources, targets)
         if tabu is not None:
-            allowed &= self._random.random(allowed.shape) >= tabu[0, sources, None] + tabu[1, targets]
+            allowed &= (
+                self._random.random(allowed.shape) >= tabu[0, sources, None] + tabu[1, targets]
+            )
         places = np.flatnonzero(allowed)
         if len(places) > (most := max(64, _SHORTLIST // len(scaled))):
             means = total_after(self._effects * np.sqrt(shares)[:, None]) / ceiling
@@ -177,7 +182,7 @@ class Exchange:
 
         def each_after(effects: Floats) -> Floats:
             solved = effects @ inverse
-            a, b = (solved @ out.T)[:, i], (solved @ into.T)[:, j]
+            a, b = (solved @ out.T).take(i, axis=1), (solved @ into.T).take(j, axis=1)
             fall = (slack[i, 0] * b + 2 * cross[i, j] * a) * b - growth[j] * a * a
             return np.asarray((solved * effects).sum(axis=1)[:, None] - fall / determinant[i, j])
 
@@ -216,7 +221,7 @@ class Exchange:
         nearest, least, price, within = None, math.inf, 1 / size, not change
         for step in range(abs(change) + steps):
             resize = int(np.sign(change)) * (step < abs(change))
-            moves = self._moves(counts, resize, (until > step) * 0.9, price)
+            moves = self._moves(counts, resize, np.where(until > step, 0.9, 0.0), price)
             if within and step >= abs(change):
                 self.met.append(moves.present)
             if not len(moves.sources):

@@ -72,7 +72,9 @@ class Floor:
             least = 1.0 if model.pair_variances is None else model.pair_variances.min()
             if isinstance(model.contrasts, AllPairs):
                 squares, involved = least * goal.scales.max(keepdims=True), np.array([2])
-                ends = np.array(np.triu_indices(len(model.contrasts.treatments), 1))[:, goal.counted]
+                ends = np.array(np.triu_indices(len(model.contrasts.treatments), 1))[
+                    :, goal.counted
+                ]
                 capped = (goal.scales / task.caps[ends].min(axis=0).clip(1)).max()
                 in_any = len(np.unique(ends))
             else:

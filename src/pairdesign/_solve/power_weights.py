@@ -16,15 +16,12 @@ from .task import Task
 
 # An iteration of `balanced_shares` costs about the cube of the number of treatments.
 _MOST_ITERATIONS, _BALANCING_WORK = 4000, 1e10
-# A smaller share is dropped: it would only make the measure ill-conditioned.
-_LEAST_SHARE = 1e-5
 # The most effects and designs in the linear program of `separating_shares`.
 _PROGRAM_SIZE = 300
 
 
 def reweighted(problem: Problem, goal: Goal, shares: Floats) -> tuple[Problem, float]:
     """Give a problem for some shares, and the factor from its criterion to their mean."""
-    shares = np.where(shares >= _LEAST_SHARE * shares.max(), shares, 0)
     weights = np.zeros(len(problem.weights))
     weights[goal.counted] = shares * goal.scales
     weights /= weights.max()
@@ -37,6 +34,12 @@ def reweighted(problem: Problem, goal: Goal, shares: Floats) -> tuple[Problem, f
             problem = restated(problem, weights=weights, effect_weights=None)
     used = problem.weights[goal.counted]
     return problem, 1 / float((used[used > 0] / goal.scales[used > 0]).sum())
+
+
+def spread(shares: Floats, n_slides: int) -> Floats:
+    """Give every effect a little, lest a search neglect it. That costs a small part of a slide."""
+    shares = shares / shares.sum() + 0.01 / max(1, n_slides) / len(shares)
+    return np.asarray(shares / shares.sum())
 
 
 def coordinates(problem: Problem) -> Floats:
@@ -99,7 +102,7 @@ def balanced_shares(task: Task, goal: Goal, monitor: Monitor) -> Floats:
         masses *= new / masses.sum()
         shares = shares * np.sqrt(scaled / mean) + 1e-12 / len(shares)
         shares /= shares.sum()
-    return shares
+    return spread(shares, task.n_slides)
 
 
 def separating_shares(ratios: Floats, shares: Floats) -> Floats | None:
@@ -117,10 +120,10 @@ def separating_shares(ratios: Floats, shares: Floats) -> Floats | None:
     last = np.append(np.zeros(len(shares)), 1)
     rows = np.column_stack([-ratios, np.ones(len(ratios))])
     result = linprog(-last, rows, np.zeros(len(rows)), [1 - last], [1])
-    if not result.success or result.x[-1] <= 1 + 1e-8:
+    if result.x is None or result.x[-1] <= 1 + 1e-8:
         return None
     # The optimum is a corner, which suits only the designs met. Go as far as gives half its margin.
     corner = result.x[:-1].clip(0)
-    blends = shares + np.linspace(0, 1, 17)[:, None] * (corner - shares)
+    blends = shares + np.linspace(0, 0.999, 17)[:, None] * (corner - shares)
     enough = (blends @ ratios.T).min(axis=1) >= (1 + result.x[-1]) / 2
     return np.asarray(blends[enough.argmax()])

@@ -26,7 +26,7 @@ from .find import Seed, checked_callback, draw_seed, find_design
 from .power_exchange import Exchange
 from .power_floor import Floor
 from .power_goal import Goal
-from .power_weights import balanced_shares, reweighted, separating_shares
+from .power_weights import balanced_shares, reweighted, separating_shares, spread
 from .progress import Callback, Monitor, Progress, Stop
 from .task import Task
 from .threads import thread_count
@@ -40,6 +40,8 @@ _QUICK_STEPS, _THOROUGH_STEPS = 40, 250
 _WALK_WORK = 2e9
 #: The most sets of weights that are tried at one size.
 _ROUNDS = 6
+#: Other weights are worth a try at a proof only if a bound came this near to its design.
+_TIGHT = 0.995
 #: The most sizes that get a thorough search, and that get only a try at a proof.
 _THOROUGH_SIZES, _PROOF_SIZES = 16, 4
 
@@ -67,6 +69,8 @@ class Sizing:
         self._met: dict[int, list[Floats]] = {}
         self._shares: dict[int, Floats] = {}
         self._solved: dict[tuple[int, bytes], Design | None] = {}
+        #: By size: whether the last search's bound came near its design.
+        self._tight: dict[int, bool] = {}
         #: By size: what `find_design` gives for the problem's own weights.
         self._own: dict[int, Design] = {}
 
@@ -110,12 +114,11 @@ class Sizing:
         return True
 
     def _balanced(self, size: int) -> Floats:
-        """Give the shares for a size. They depend on it only through what is already in hand."""
+        """Give the shares for a size. They change fastest with it if much is already in hand."""
         in_hand = self._task.existing.n_slides or self._task.model.n_measured
-        for other, shares in self._shares.items():
-            new = size - self._task.existing.n_slides
-            if abs(size - other) <= (new / 20 if in_hand else other):
-                return shares
+        other = min(self._shares, key=lambda n: abs(n - size), default=-math.inf)
+        if abs(size - other) <= (size - self._task.existing.n_slides) / (20 if in_hand else 2):
+            return self._shares[int(other)]
         self._shares[size] = balanced_shares(self._task.resized(size), self._goal, self._monitor)
         return self._shares[size]
 
@@ -137,6 +140,7 @@ class Sizing:
             else:
                 self._solved[key] = self._adopt(found)
                 self._floor.record(size, factor * found.lower_bound)
+                self._tight[size] = found.lower_bound > _TIGHT * found.criterion
             self._monitor.poll()
         return self._solved[key]
 
@@ -174,25 +178,47 @@ class Sizing:
             if abs(other - size) <= self._steps(size, _QUICK_STEPS):
                 self._walk(self._nearest[other][0], size, _QUICK_STEPS)
         if size not in self._nearest and not self._floor.excludes(size):
-            self._walk(self._solve(size, self._balanced(size)), size, _QUICK_STEPS)
+            self._solve_evenly(size)
         return self._reached(size)
 
-    def _settle(self, size: int, steps: int) -> None:
-        """Work at one size until a design has the power, or none can, or no weights would tell."""
+    def _solve_evenly(self, size: int) -> None:
+        """Solve, and shift the shares while the design is more uneven than a walk could mend.
+
+        The balanced shares know nothing of the caps, nor of whole slides.
+        """
+        shares, least = self._balanced(size), math.inf
+        for _ in range(_ROUNDS):
+            found = self._solve(size, shares)
+            if found is None or (scaled := self._goal.scaled_variances(found)).max() >= least:
+                break
+            self._shares[size], least, mean = shares, scaled.max(), shares @ scaled
+            hopeless = mean > self._goal.ceiling(found.error_df)
+            near = (least / mean - 1) * size < max(1, self._steps(size, _QUICK_STEPS))
+            if self._reached(size) or hopeless or near:
+                break
+            shares = spread(shares * scaled, size)
+        if size in self._nearest:
+            self._walk(self._nearest[size][0], size, _QUICK_STEPS)
+
+    def _settle(self, size: int, steps: int) -> bool:
+        """Work at one size until a design has the power, or none can, or no weights would tell.
+
+        Tell whether the proofs were within reach.
+        """
         self._turn_to(size)
         shares: Floats | None = self._balanced(size)
         ceiling = self._goal.ceiling(self._floor.most_df(size))
-        rounds = _ROUNDS if self._steps(size, _THOROUGH_STEPS) == _THOROUGH_STEPS else 2
-        for turn in range(rounds):
+        for turn in range(_ROUNDS):
             if shares is None or self._reached(size) or self._floor.excludes(size):
-                return
+                break
             found = self._solve(size, shares)
-            self._walk(found, size, steps // 4 if turn else steps)
             if not turn and size in self._nearest:
                 self._walk(self._nearest[size][0], size, steps)
-            if found is None or not ceiling:
-                return
+            self._walk(found, size, steps // 4 if turn else steps // 2)
+            if found is None or not ceiling or not self._tight[size]:
+                return False
             shares = separating_shares(np.array(self._met[size]) / ceiling, self._balanced(size))
+        return True
 
     def _guess(self, size: int) -> int:
         """Find the size at which the nearest design would do, if variances fell as 1/N."""
@@ -239,7 +265,8 @@ class Sizing:
             if high <= floor.sizes.start or not floor.sizes:
                 break
             middle = (floor.sizes.start + high) // 2
-            self._settle(middle, 0)
+            if not self._settle(middle, 0) and not floor.excludes(middle):
+                break
             high = high if floor.excludes(middle) else middle
         self._improve()
 
