@@ -1,15 +1,16 @@
 import contextlib
+import functools
 import itertools
 import math
 import os
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import optimize, stats
 
 from pairdesign import (
     Design,
@@ -30,8 +31,8 @@ from pairdesign._solve.power_floor import Floor
 from pairdesign._solve.power_goal import Goal
 from pairdesign._solve.task import Task
 
+from enumeration import FEATURES, NETWORK_FEATURES, Case, random_case, random_network
 from planning_cases import random_design
-from power_cases import detectable, random_question
 
 TWO = Problem(["a", "b"], "all-pairs")
 
@@ -141,6 +142,73 @@ def test_bad_input(call, message):
 def test_two_treatments_need_the_sample_size_of_a_paired_t_test(size, slides):
     # From R: ceiling(power.t.test(delta=size, power=0.8, type="paired", strict=TRUE)$n)
     assert slides_for_power(TWO, size).n_slides == slides
+
+
+@functools.cache
+def shift_for(df, power=0.8, alpha=0.05):
+    """The noncentrality that gives the power, by SciPy's noncentral F."""
+    if df < 1:
+        return np.inf
+    critical = stats.f.isf(alpha, 1, df)
+    return optimize.brentq(lambda shift: stats.ncf.sf(critical, 1, df, shift**2) - power, 1, 30)
+
+
+def detectable(case, designs, sizes):
+    """For each design, the least multiple of `sizes` that it detects; inf if not admissible."""
+    multiples = np.full(len(designs), np.inf)
+    good = np.isfinite(case.admissible_values(designs))
+    red, green = designs[good, :, 0], designs[good, :, 1]
+    x, targets = case.coding[red] - case.coding[green], case.targets
+    if case.problem.dye_effect:
+        x = np.concatenate([x, np.ones((*red.shape, 1))], axis=2)
+        targets = np.pad(targets, ((0, 0), (0, 1)))
+    x = x / np.sqrt(case.variances[red, green])[..., None]
+    if case.results is not None:
+        results = np.pad(case.results, ((0, 0), (0, case.problem.dye_effect * 1)))
+        x = np.concatenate([x, np.broadcast_to(results, (len(x), *results.shape))], axis=1)
+    roots, vectors = np.linalg.eigh(x.transpose(0, 2, 1) @ x)
+    seen = roots > 1e-9
+    variances = ((targets @ vectors) ** 2 / np.where(seen, roots, np.inf)[:, None]).sum(axis=2)
+    shifts = np.array([shift_for(df) for df in range(x.shape[1] + 1)])
+    worst = (np.sqrt(variances) / sizes).max(axis=1)
+    multiples[good] = worst * shifts[x.shape[1] - seen.sum(axis=1)]
+    return multiples
+
+
+@dataclass
+class Question:
+    case: Case
+    #: The size of each effect, infinite for one that need not reach the power.
+    sizes: np.ndarray
+    keywords: dict
+    fewest: int
+
+
+def random_question(seed, most_designs=4000):
+    """Draw a problem, and effect sizes that its best design of some size only just detects."""
+    rng = np.random.default_rng(seed)
+    while True:
+        draw, names = (random_case, FEATURES) if seed % 3 else (random_network, NETWORK_FEATURES)
+        features = [name for name in names if rng.random() < 0.3 and name != "groups"]
+        case = draw(rng.integers(2**32), features, most_designs)
+        problem, keywords = case.problem, dict(case.limits)
+        count = len(problem.weights)
+        sizes = rng.uniform(0.5, 2, count) if rng.random() < 0.5 else np.ones(count)
+        counted = problem.weights > 0
+        if rng.random() < 0.5:
+            counted = rng.permutation(count) <= rng.integers(count)
+            keywords["effects"] = list(itertools.compress(problem.effects, counted))
+        wanted, best = np.where(counted, sizes, np.inf), {}
+        for size in range(len(case.limits.get("existing", [])), 25):
+            sized = replace(case, n_slides=size)
+            if not sized.candidates or sized.n_designs > most_designs:
+                break
+            best[size] = detectable(sized, sized.every_design(), wanted).min()
+        if reachable := [multiple for multiple in best.values() if multiple < np.inf]:
+            multiple = rng.choice(reachable[-4:]) * rng.choice([1.00001, 1.00001, 1.02])
+            fewest = min(size for size in best if best[size] <= multiple)
+            keywords["effect_size"] = sizes * multiple
+            return Question(case, wanted * multiple, keywords, fewest)
 
 
 def reached(design):
@@ -273,6 +341,14 @@ def test_a_search_that_fails_is_not_called_infeasible(monkeypatch):
     monkeypatch.setattr("pairdesign._solve.sizing.find_design", give_up)
     with pytest.raises(NoDesignFoundError, match="one may exist"):
         slides_for_power(factorial((2, 2)), 2.2)
+
+
+def test_results_in_hand_count_toward_the_variance_and_the_degrees_of_freedom():
+    # Each is worth one of the 10 slides that the paired t test needs.
+    for count in 4, 10, 12:
+        problem = Problem(["a", "b"], "all-pairs", measured=[("a", "b", 1)] * count)
+        design = slides_for_power(problem, 1)
+        assert design.n_slides == reached(design)["fewest"] == max(0, 10 - count)
 
 
 def test_existing_slides_that_suffice_need_no_more():

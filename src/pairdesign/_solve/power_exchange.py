@@ -52,7 +52,7 @@ class Exchange:
         problem, model, size = task.problem, task.model, len(task.problem.treatments)
         self._task, self._goal, self._monitor = task, goal, monitor
         self._random = np.random.default_rng(seed)
-        pairs, dye = allowed_pairs(problem), problem.dye_effect
+        pairs, dye = allowed_pairs(task), problem.dye_effect
         pairs = np.concatenate([pairs, pairs[:, ::-1]]) if dye else pairs
         self._none = len(pairs)
         self._place = np.zeros((size, size), dtype=np.int64)
@@ -72,7 +72,12 @@ class Exchange:
         rows *= np.sqrt(unit / model.slide_variances(run))[:, None]
         known = columns[model.fixed_pairs[:, 0]] - columns[model.fixed_pairs[:, 1]]
         self._fixed = (rows.T * counts) @ rows + (known.T * model.fixed_precisions * unit) @ known
-        self._run_once = rows[counts == 1]
+        exempt = np.zeros((size + 1, size + 1), dtype=np.bool_)
+        exempt[task.exempt[:, 0], task.exempt[:, 1]] = exempt[size, size] = True
+        exempt |= exempt.T
+        #: The candidates and existing slides that `survive_loss` does not allow to be critical.
+        self._guarded = ~exempt[self._pairs[:, 0], self._pairs[:, 1]]
+        self._run_once = rows[(counts == 1) & ~exempt[run[:, 0], run[:, 1]]]
         matrix = task.existing_matrix()
         matrix = np.pad(matrix + matrix.T, (0, 1))
         self._room = task.max_repeats - matrix[self._pairs[:, 0], self._pairs[:, 1]]
@@ -190,10 +195,10 @@ class Exchange:
         if task.limits.survive_loss:
             # A slide of leverage 1 is critical, unless it carries no effect.
             carries = np.abs(self._needed @ inverse @ self._run_once.T).max(axis=0) > 1e-4
-            watched = np.vstack([rows, self._run_once[carries]])
-            critical = each_after(watched) > 1 - 1e-4
-            critical[: len(used)] &= (used[:, None] != sources[i]) | (counts[used, None] > 1)
-            added = (1 - slack[i, 0] / determinant[i, j] > 1 - 1e-4) & (change >= 0)
+            few = used[self._guarded[used] & (counts[used] <= 2)]
+            critical = each_after(np.vstack([self._rows(few), self._run_once[carries]])) > 1 - 1e-4
+            critical[: len(few)] &= (few[:, None] != sources[i]) | (counts[few, None] > 1)
+            added = (slack[i, 0] / determinant[i, j] < 1e-4) & self._guarded[targets[j]]
             violations = violations + critical.sum(axis=0) + added
         ratios = each_after(self._effects) / ceiling[i, j]
         criteria = total_after(self._criterion)[i, j]
@@ -215,11 +220,11 @@ class Exchange:
         It yields each design that seems to have the power, and at the end the nearest to it.
         """
         counts, change = self._counts(start), size - start.n_slides
-        self.met = []
+        self.met, scale = [], max(size, 10)
         # Until when each candidate may not lose a slide, and may not gain one.
         until = np.zeros((2, len(counts)))
-        nearest, least, price, within = None, math.inf, 1 / size, not change
-        for step in range(abs(change) + steps):
+        nearest, least, price, within = None, math.inf, 1 / scale, not change
+        for step in range(abs(change) + steps * (size > self._task.existing.n_slides)):
             resize = int(np.sign(change)) * (step < abs(change))
             moves = self._moves(counts, resize, np.where(until > step, 0.9, 0.0), price)
             if within and step >= abs(change):
@@ -229,7 +234,7 @@ class Exchange:
                     return
                 continue
             # Effects just below the ceiling count a little, or the search would not see them.
-            margin = self._random.uniform(0, 2) / max(size, 10)
+            margin = self._random.uniform(0, 2) / scale
             scores = np.linalg.norm((moves.ratios - 1 + margin).clip(0, 1e100), axis=0)
             scores += price * moves.violations + 1e-7 * self._random.random(len(scores))
             worst = np.where(moves.violations > 0, math.inf, moves.ratios.max(axis=0))
@@ -241,7 +246,7 @@ class Exchange:
                 else:
                     nearest, least = found, worst[best]
             counts, within = _moved(counts, moves, choice), not moves.violations[choice]
-            price = min(max(price * (0.7 if within else 1.5), 0.01 / size), 1e3)
+            price = min(max(price * (0.7 if within else 1.5), 0.01 / scale), 1e3)
             if not resize:
                 tenures = step + 1 + self._random.integers(1, 6, 2)
                 until[0, moves.targets[choice]], until[1, moves.sources[choice]] = tenures

@@ -10,22 +10,22 @@ from .._model.measure import criterion_bound
 from .._model.public import internal
 from .._model.tolerance import in_rounding_units
 from .power_goal import Goal
-from .power_weights import allowed_pairs, reweighted
+from .power_weights import reweighted
 from .task import Task
 
 
 def _least_rank(task: Task) -> int:
     """Count what any slides fit: what is in hand, and the effects that it leaves open."""
-    fit, size = internal(task.existing).fit, len(task.problem.treatments)
     dye = task.problem.dye_effect
-    if not task.existing.n_slides and not task.model.n_measured:
-        return task.model.rank + dye
+    if not task.existing.n_slides:
+        return task.model.joint_rank + dye
+    fit, size = internal(task.existing).fit, len(task.problem.treatments)
     effects = in_rounding_units(task.model.contrasts.spanning())
     unseen = effects @ fit.null_space[:, :size].T
     # The tolerance is far above what rounding makes. To miss a direction only weakens the floor.
     tolerance = 1e-3 * np.abs(effects).max() * np.abs(fit.null_space).max(initial=0)
     lacking = int(np.linalg.matrix_rank(unseen, tol=tolerance)) if unseen.size else 0
-    return max(fit.rank + lacking + (dye and not task.existing.n_slides), task.model.rank + dye)
+    return max(fit.rank + lacking, task.model.joint_rank + dye)
 
 
 class Floor:
@@ -37,7 +37,7 @@ class Floor:
     def __init__(self, task: Task, goal: Goal, sizes: range) -> None:
         self._task, self._goal, self.sizes = task, goal, sizes
         self._rank = _least_rank(task)
-        self._n_pairs = len(allowed_pairs(task.problem))
+        self._n_pairs = int(task.allowed().sum()) // 2
         self._bounds: dict[int, float] = {}
         self._by_single_effects()
 

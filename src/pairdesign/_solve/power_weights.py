@@ -50,10 +50,9 @@ def coordinates(problem: Problem) -> Floats:
     return np.asarray(vectors[:, lengths > 1e-9 * lengths[0]])
 
 
-def allowed_pairs(problem: Problem) -> Ints:
+def allowed_pairs(task: Task) -> Ints:
     """List the pairs that a new slide may compare, the larger index first."""
-    pairs = np.argwhere(np.tri(len(problem.treatments), k=-1, dtype=np.bool_)).astype(np.int64)
-    return np.asarray(pairs[np.isfinite(internal(problem).slide_variances(pairs))])
+    return np.argwhere(np.tril(task.allowed())).astype(np.int64)
 
 
 def pair_spreads(potentials: Floats, pairs: Ints) -> Floats:
@@ -78,7 +77,7 @@ def balanced_shares(task: Task, goal: Goal, monitor: Monitor) -> Floats:
     iterations = min(_MOST_ITERATIONS, int(_BALANCING_WORK / size**2 / max(size, 1e3 / size)))
     if len(shares) == 1 or iterations < 8:
         return shares
-    columns, pairs = coordinates(task.problem), allowed_pairs(task.problem)
+    columns, pairs = coordinates(task.problem), allowed_pairs(task)
     precisions = 1 / model.slide_variances(pairs)
     run, counts = task.existing_counts
     fixed = _laplacian(run, counts / model.slide_variances(run), size)
@@ -96,7 +95,7 @@ def balanced_shares(task: Task, goal: Goal, monitor: Monitor) -> Floats:
         gains = pair_spreads(covariance @ model.contrasts.root(weights), pairs) * precisions
         mean, mean_gain = shares @ scaled, masses @ gains / new
         gap = scaled.max() / mean - 1 + (gains.max() - mean_gain) * new / mean
-        if gap < min(1e-3, 0.05 / task.n_slides) or not mean_gain > 0:
+        if gap < min(1e-3, 0.05 / max(1, task.n_slides)) or not mean_gain > 0:
             break
         masses = masses * np.sqrt(gains / mean_gain) + 1e-12 * new / len(pairs)
         masses *= new / masses.sum()

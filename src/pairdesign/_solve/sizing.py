@@ -14,7 +14,7 @@ from .._model.design import Design, extended, with_notes
 from .._model.errors import InfeasibleError, NoDesignFoundError, SearchInterrupted
 from .._model.fit import tally
 from .._model.frozen import Floats
-from .._model.limits import Limits, MaxUses
+from .._model.limits import Limits, MaxUses, SurviveLoss
 from .._model.notes import Note
 from .._model.problem import Problem, check_problem, unit_of
 from .._model.public import changed
@@ -222,7 +222,7 @@ class Sizing:
 
     def _guess(self, size: int) -> int:
         """Find the size at which the nearest design would do, if variances fell as 1/N."""
-        if size not in self._nearest:
+        if size not in self._nearest or not size:
             return size
         design = self._nearest[size][0]
         total, fitted = self._goal.scaled_variances(design).max() * size, size - design.error_df
@@ -243,7 +243,7 @@ class Sizing:
         floor = self._floor
         self._turn_to(floor.sizes.start)
         floor.raise_by_measure(self._balanced(floor.sizes.start))
-        low, size, jump = 0, floor.sizes.start, 1
+        low, size, jump = -1, floor.sizes.start, 1
         while floor.sizes and not self._try(size) and size < floor.sizes.stop - 1:
             guess = max(size + jump, self._guess(size), floor.sizes.start)
             low, size, jump = size, min(guess, floor.sizes.stop - 1), 2 * jump
@@ -347,7 +347,7 @@ def slides_for_power(
     existing: Design | Pairs | None = None,
     max_repeats: int | None = None,
     max_uses: MaxUses = None,
-    survive_loss: bool = False,
+    survive_loss: SurviveLoss = False,
     callback: Callback | None = None,
 ) -> Design:
     """Find the fewest slides at which some design detects every effect with a power.
