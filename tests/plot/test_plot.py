@@ -11,10 +11,8 @@ from hypothesis import strategies as st
 
 from pairdesign import Design, Problem, factorial, find_design, optimal_measure, plot
 from pairdesign.plot._charts import power_curve
-from pairdesign.plot._graphs import design_scene, measure_scene
-from pairdesign.plot._placement import place
-from pairdesign.plot._routing import Router
-from pairdesign.plot._scene import GREY, RED, Scene
+from pairdesign.plot._graphs import _Drawing, design_scene, measure_scene
+from pairdesign.plot._scene import GREY, RED
 
 matplotlib = pytest.importorskip("matplotlib")
 matplotlib.use("agg")
@@ -126,8 +124,8 @@ def test_no_edge_hides_behind_a_node_or_another_edge(make):
     from scipy.spatial.distance import cdist
 
     design = make()
-    layout = place(design.problem, Scene())
-    paths = Router(layout, labelled=False).route(design.slides.tolist())
+    drawing = _Drawing(design.problem, [(*ends, 1) for ends in design.slides.tolist()], {}, False)
+    layout, paths = drawing.placement, drawing.paths
     visible = []
     for slide, path in zip(design.slides, paths, strict=True):
         np.testing.assert_allclose(path[[0, -1]], layout.positions[slide], atol=1e-9)
@@ -149,7 +147,7 @@ def test_no_edge_hides_behind_a_node_or_another_edge(make):
         factorial((2, 3), references=["Universal reference", "Pool"]),
         Problem([f"compound {k}" for k in range(60)], "all-pairs"),
     ],
-    ids=["4^3", "named", "long", "references", "ring"],
+    ids=["4^3", "named", "long", "references", "unused"],
 )
 def test_labels_stay_inside_and_apart_at_any_figure_size(problem):
     design = Design(problem, [(0, 1)])
@@ -190,7 +188,7 @@ def test_the_traces_that_the_multiplicative_algorithm_leaves_are_not_drawn():
 
 def test_too_many_edges_are_refused():
     problem = Problem([f"t{k}" for k in range(101)], "all-pairs")
-    with pytest.raises(ValueError, match="5,050 arrows"):
+    with pytest.raises(ValueError, match="5,050 arrows or lines"):
         plot.design_graph(Design(problem, list(itertools.combinations(range(101), 2))))
     with pytest.raises(ValueError, match="5,050 lines"):
         plot.measure_graph(optimal_measure(problem))
@@ -218,7 +216,7 @@ def test_the_power_curve_follows_the_weakest_effect_that_counts():
     ax = drawn(power_curve(designs, powers, 0.8))
     np.testing.assert_array_equal(curve(ax, "weakest").get_ydata(), [np.nan, 0.5, 0.8, 0.9])
     assert curve(ax, "reached").get_xydata().tolist() == [[5, 0.8]]
-    assert ax.get_title().endswith("80% power: 5 slides")
+    assert ax.get_title() == "80% power is first reached at 5 slides"
     assert legend_of(ax) == [
         "weakest: A[1-0]:B[1-0]",
         "strongest effect",
@@ -226,7 +224,7 @@ def test_the_power_curve_follows_the_weakest_effect_that_counts():
         "no test is possible",
     ]
     for own in powers, [None] * 4:
-        assert drawn(power_curve(designs, own, 0.925)).get_title().startswith("No size")
+        assert drawn(power_curve(designs, own, 0.925)).get_title().startswith("None of")
     changing = [np.array([0.2, 0.2, 0.3]), np.array([0.6, 0.6, 0.5])]
     assert legend_of(power_curve(designs[2:], changing, 0.8))[0] == "weakest effect"
 

@@ -33,7 +33,8 @@ def _elements(scene: Scene) -> Iterator[str]:
             f'stroke="{line.colour}" stroke-width="{line.width:.2f}"{dashes}/>'
         )
     for mark in scene.marks:
-        yield f'<polygon points="{_points(mark.points)}" fill="{mark.colour}"/>'
+        faint = f' fill-opacity="{mark.opacity:g}"' if mark.opacity < 1 else ""
+        yield f'<polygon points="{_points(mark.points)}" fill="{mark.colour}"{faint}/>'
     for disc in scene.discs:
         yield (
             f'<circle cx="{disc.x:.1f}" cy="{disc.y:.1f}" r="{disc.radius:.1f}" '

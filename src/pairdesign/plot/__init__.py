@@ -34,9 +34,11 @@ def _drawn(scene: Scene, given: object) -> "Axes":
 def design_graph(design: Design, ax: "Axes | None" = None) -> "Axes":
     """Draw a design, with an arrow from each slide's green treatment to its red one.
 
-    Treatments lie on a grid by their factor levels or, with fewer than two factors,
-    on a circle. Repeats are parallel arrows, or counts where there are many. Slides
-    that were given as ``existing`` are dashed.
+    Treatments lie on a grid by their factor levels. With fewer than two factors, up to
+    eight lie on a circle. More, and any network, are placed by the design's structure,
+    with plain lines unless there is a dye effect. Repeats run side by side, or are
+    counted where there are many. Slides given as ``existing`` are dashed, and results
+    given as ``measured`` are pale grey.
 
     Parameters
     ----------
@@ -59,7 +61,7 @@ def design_graph(design: Design, ax: "Axes | None" = None) -> "Axes":
 
 
 def measure_graph(measure: Measure, ax: "Axes | None" = None) -> "Axes":
-    """Draw a measure on the layout of `design_graph`, with lines as wide as their masses.
+    """Draw a measure in the manner of `design_graph`, with lines as wide as their masses.
 
     Parameters
     ----------

@@ -6,22 +6,22 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._model.contrasts import AllPairs
 from .._model.design import Design, check_design
 from .._model.effects import effect_groups, effect_order
 from .._model.frozen import Floats, Ints
-from .._model.problem import Problem
+from .._model.problem import Problem, unit_of
 from .._model.public import internal
 from .._model.words import plural
 from ._axes import axes_for
-from ._scene import BLUE, GREEN, GREY, INK, PALE_BLUE, RED, shortened, text_width
-from ._words import edge_noun
+from ._scene import BLUE, GREEN, GREY, INK, ORANGE, PALE_BLUE, RED, shortened, text_width
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
     from matplotlib.axes import Axes
 
 # Those that stay furthest apart without red-green vision come first.
-_COLOURS = (BLUE, "#e69f00", "#000000", "#56b4e9", RED, GREEN, "#cc79a7")
+_COLOURS = (BLUE, ORANGE, "#000000", "#56b4e9", RED, GREEN, "#cc79a7")
 # Eight shapes against seven colours: 56 series pass before a combination returns.
 _MARKERS = "osDvPX*p"
 _MOST_CURVES = 7
@@ -79,7 +79,7 @@ def _size_axis(ax: "Axes", problem: Problem) -> None:
     from matplotlib.ticker import MaxNLocator
 
     new = "new " if internal(problem).spec.network and internal(problem).spec.measured else ""
-    ax.set_xlabel(f"Number of {new}{edge_noun(problem)}s")
+    ax.set_xlabel(f"Number of {new}{unit_of(problem)}s")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
     _tidy(ax, "y")
 
@@ -113,7 +113,7 @@ def efficiency_curve(designs: list[Design], given: object) -> "Axes":
     lowest = min(map(min, curves.values()))
     margin = max(1 - lowest, 0.01)
     ax.set(ylim=(lowest - 0.12 * margin, 1 + 0.04 * margin))
-    ax.set_ylabel("Efficiency against the optimal measure")
+    ax.set_ylabel("Efficiency (1 is the ideal)")
     ax.ticklabel_format(axis="y", useOffset=False)
     _size_axis(ax, designs[0].problem)
     if len(entries) > 1:
@@ -147,7 +147,7 @@ def power_curve(
         effect = internal(problem).contrasts.name(int(counted[weakest][0]))
         name = effect if len(counted) == 1 else f"weakest: {effect}"
 
-    ax = axes_for(given, 6.8, 4.2)
+    ax = axes_for(given, 6.8, 4.8)
     style = _style(0, markersize=4.5, markevery=_marker_spacing(designs), clip_on=False)
     (line,) = ax.plot(sizes, least, linewidth=2, label="weakest", zorder=3, **style)
     entries: list[tuple[Artist, str]] = [(line, name)]
@@ -167,19 +167,27 @@ def power_curve(
         ax.plot(
             size, height, "o", color=RED, markersize=9, label="reached", zorder=4, clip_on=False
         )
-        ax.set_title(f"First size shown to reach {aim} power: {plural(size, edge_noun(problem))}")
+        ax.set_title(f"{aim} power is first reached at {plural(size, unit_of(problem))}")
     else:
-        ax.set_title(f"No size shown reaches {aim} power")
+        ax.set_title(f"None of these sizes reaches {aim} power")
     ax.set(ylim=(0, 1.02), ylabel="Power")
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     _size_axis(ax, problem)
-    _legend(ax, entries, loc="best")
+    _legend(
+        ax,
+        entries,
+        loc="upper center",
+        bbox_to_anchor=(0.5, -0.14),
+        ncols=2 if len(name) > 20 else 3,
+    )
     return ax
 
 
 def _rows(problem: Problem, most: int, most_groups: int) -> tuple[dict[str, Ints], bool]:
     """Give each effect a row, or each group of effects if they are more than `most`."""
     if len(problem.weights) > most:
+        if isinstance(internal(problem).contrasts, AllPairs):
+            return {"all pairs": np.arange(len(problem.weights), dtype=np.int64)}, True
         return effect_groups(problem, most_groups), True
     return {
         internal(problem).contrasts.name(k): np.array([k]) for k in effect_order(problem)
@@ -239,7 +247,7 @@ def by_name(designs: object) -> dict[str, Design]:
             )
     # The keys of a sweep are its sizes.
     return {
-        f"{name} {edge_noun(design.problem)}s" if name == design.n_slides else str(name): design
+        f"{name} {unit_of(design.problem)}s" if name == design.n_slides else str(name): design
         for name, design in designs.items()
     }
 

@@ -5,6 +5,7 @@ from typing import Any
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PatchCollection, PolyCollection
+from matplotlib.colors import to_rgba
 from matplotlib.patches import Circle
 from matplotlib.text import Text
 
@@ -41,7 +42,8 @@ def draw(scene: Scene, ax: Axes) -> None:
     page = [[(left, top), (right, top), (right, bottom), (left, bottom)]]
     ax.add_collection(PolyCollection(page, facecolors="white", linewidths=0, zorder=0))
     for shapes, layer in ((scene.panels, 1), (scene.marks, 3)):
-        corners, colours = [shape.points for shape in shapes], [shape.colour for shape in shapes]
+        corners = [shape.points for shape in shapes]
+        colours = [to_rgba(shape.colour, shape.opacity) for shape in shapes]
         ax.add_collection(PolyCollection(corners, facecolors=colours, linewidths=0, zorder=layer))
     lines = LineCollection(
         [line.points for line in scene.lines],

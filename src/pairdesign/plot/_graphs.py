@@ -1,21 +1,26 @@
 """The graph of a design or a measure, as a scene."""
 
 from collections import Counter
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from .._model.design import Design
-from .._model.frozen import Bools, Floats
+from .._model.frozen import Floats
 from .._model.measure import Measure
-from ._placement import Placement, place
+from .._model.problem import Problem, unit_of
+from .._model.public import internal
+from ._placement import Graph, by_structure, mark_reach, place
 from ._routing import Router
 from ._scene import (
     BLUE,
     GREEN,
     GREY,
     INK,
+    ORANGE,
     PALE_BLUE,
+    PALE_GREY,
     RED,
     WHITE,
     Disc,
@@ -24,6 +29,7 @@ from ._scene import (
     Scene,
     Text,
     rectangle,
+    shortened,
     text_width,
 )
 
@@ -36,6 +42,7 @@ _LEAST_MASS = 1e-3
 _WIDEST = 6.0
 # A line that would be thinner than this is drawn pale instead.
 _THINNEST = 0.4
+_IN_HAND = 2.6
 _KEY = 9.0
 
 
@@ -45,7 +52,7 @@ class TooDenseError(ValueError):
 
 @dataclass(frozen=True)
 class Arrow:
-    """Slides with the same treatments, colours and status, drawn as one arrow."""
+    """Slides with the same treatments, colours and status, drawn as one arrow or line."""
 
     green: int
     red: int
@@ -61,11 +68,24 @@ def _check_density(count: int, edges: str, instead: str) -> None:
         )
 
 
+def _has_colours(problem: Problem) -> bool:
+    """Say whether it is worth showing which end of a slide is red."""
+    return not internal(problem).spec.network and (problem.dye_effect or not by_structure(problem))
+
+
+def _zero(problem: Problem) -> int:
+    """Give the index that the extra node has or would have: the number of real treatments."""
+    return len(problem.treatments) - internal(problem).has_zero
+
+
 def arrows(design: Design) -> list[Arrow]:
     """Give each slide an arrow, or, where some pair has many, count the repeats instead."""
-    red, green = design.slides.T.tolist()
-    kinds = Counter(zip(green, red, design.is_new.tolist(), strict=True))
-    _check_density(len(kinds), "arrows", "read the list of slides instead")
+    coloured = _has_colours(design.problem)
+    paired = (design.slides < _zero(design.problem)).all(axis=1)
+    red, green = (design.slides if coloured else np.sort(design.slides))[paired].T.tolist()
+    kinds = Counter(zip(green, red, design.is_new[paired].tolist(), strict=True))
+    instead = f"read the list of {unit_of(design.problem)}s instead"
+    _check_density(len(kinds), "arrows or lines", instead)
     per_pair: Counter[frozenset[int]] = Counter()
     for kind, count in kinds.items():
         per_pair[frozenset(kind[:2])] += count
@@ -112,65 +132,170 @@ def _draw_label(scene: Scene, spot: Floats, text: str) -> None:
     scene.texts.append(Text(x, y, text, _KEY))
 
 
-def _draw_nodes(scene: Scene, placement: Placement, used: Bools) -> None:
-    size = placement.font_size
-    for (x, y), lines, in_use in zip(
-        placement.positions.tolist(), placement.inside, used, strict=True
-    ):
-        colour = INK if in_use else GREY
-        solid = in_use and not any(placement.inside)
-        scene.discs.append(Disc(x, y, placement.radius, INK if solid else WHITE, colour))
-        for number, line in enumerate(lines):
-            shift = 1.15 * size * (number - (len(lines) - 1) / 2)
-            scene.texts.append(Text(x, y + shift, line, size, colour=colour))
+def _draw_diamond(scene: Scene, centre: Floats, radius: float, ringed: bool) -> None:
+    reach = mark_reach(radius) - 2.5 * (not ringed)
+    corners = reach * np.array([[1, 0], [0, 1], [-1, 0], [0, -1]])
+    scene.marks.append(Polygon(centre + corners, ORANGE))
 
 
-def _key_origin(scene: Scene, placement: Placement) -> tuple[float, float]:
-    left, _, _, bottom = scene.bounds(0)
-    return max(left, placement.frame[0]), bottom + 22
+def _draw_ring(scene: Scene, centre: Floats, radius: float, colour: str) -> None:
+    angles = np.linspace(0, 2 * np.pi, 32, endpoint=False)
+    circle = np.column_stack([np.cos(angles), np.sin(angles)])
+    scene.marks.append(Polygon(centre + (radius + 4.2) * circle, colour))
+    scene.marks.append(Polygon(centre + (radius + 2.2) * circle, WHITE))
 
 
-def _stroke(x: float, y: float) -> Floats:
-    return np.array([[x, y], [x + 34, y]])
+class _Drawing:
+    """What the graphs of designs and measures share: nodes, results in hand, and the key.
+
+    `edges` are the ends of each line and its relative length. `alone` gives each treatment that
+    is measured by itself the colour of its ring, and an amount to write after its name.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        edges: Iterable[tuple[int, int, float]],
+        alone: Mapping[int, tuple[str, str]],
+        labelled: bool,
+    ) -> None:
+        model, count = internal(problem), _zero(problem)
+        index, results = model.labels.index, model.spec.measured or ()
+        self._known = sorted({index(a) for a, b, _ in results if b is None})
+        self._in_hand = sorted(
+            {_ordered(index(a), index(b)) for a, b, _ in results if b is not None}
+        )
+        _check_density(len(self._in_hand), "results in hand", "read their list instead")
+        self._alone, self._noun = alone, unit_of(problem)
+        own = list(edges)
+        lengths = {_ordered(a, b): length for a, b, length in own}
+        lengths |= dict.fromkeys(self._in_hand, 1.0)
+        marked = np.isin(np.arange(count), [*self._known, *alone])
+        self._used = marked | np.isin(np.arange(count), list(lengths))
+        labels = [shortened(label) for label in problem.treatments[:count]]
+        for node, (_, amount) in alone.items():
+            labels[node] += f" ({amount})" * bool(amount)
+
+        self.scene = Scene()
+        self.placement = place(
+            problem, Graph(labels, lengths, self._used, marked, labelled), self.scene
+        )
+        self._router = Router(self.placement, labelled)
+        paths = self._router.route([edge[:2] for edge in own] + self._in_hand)
+        self.paths = paths[: len(own)]
+        self.scene.lines += [Line(path, PALE_GREY, _IN_HAND) for path in paths[len(own) :]]
+        self._draw_nodes()
+        self._key: tuple[float, float] | None = None
+
+    def _draw_nodes(self) -> None:
+        scene, placement, size = self.scene, self.placement, self.placement.font_size
+        for node in self._known:
+            _draw_diamond(scene, placement.positions[node], placement.radius, node in self._alone)
+        for node, (colour, _) in self._alone.items():
+            _draw_ring(scene, placement.positions[node], placement.radius, colour)
+        dots = not any(placement.inside)
+        for (x, y), lines, in_use in zip(
+            placement.positions.tolist(), placement.inside, self._used, strict=True
+        ):
+            colour = INK if in_use else GREY
+            fill = INK if in_use and dots else WHITE
+            scene.discs.append(Disc(x, y, placement.radius, fill, colour))
+            for number, line in enumerate(lines):
+                shift = 1.15 * size * (number - (len(lines) - 1) / 2)
+                scene.texts.append(Text(x, y + shift, line, size, colour=colour))
+
+    def label(self, path: Floats, text: str) -> None:
+        """Write on an edge, at its clearest spot."""
+        _draw_label(self.scene, self._router.label_spot(path, text_width(text, _KEY)), text)
+
+    def key(self, text: str) -> Floats:
+        """Add a row to the key, and give the ends of the space for its symbol."""
+        if self._key is None:
+            left, _, _, bottom = self.scene.bounds(0)
+            self._key = max(left, self.placement.frame[0]), bottom + 22
+        x, y = self._key
+        self._key = x, y + 17
+        self.scene.texts.append(Text(x + 42, y, text, _KEY, "start"))
+        return np.array([[x, y], [x + 34, y]])
+
+    def finish(self, description: str) -> Scene:
+        """Explain the shared marks, in the key and after the description of the edges."""
+        scene, phrases = self.scene, [description]
+        if self._in_hand:
+            scene.lines.append(Line(self.key("a result in hand"), PALE_GREY, _IN_HAND))
+            phrases.append("a pale grey line for each pair with a result in hand")
+        dots = []
+        if self._known:
+            dots.append(self.key("a known value").mean(axis=0))
+            _draw_diamond(scene, dots[-1], 2.5, ringed=False)
+            phrases.append("a diamond on each known value")
+        for colour, text in (BLUE, "to be measured alone"), (GREY, "already measured alone"):
+            if any(own == colour for own, _ in self._alone.values()):
+                dots.append(self.key(text).mean(axis=0))
+                _draw_ring(scene, dots[-1], 2.5, colour)
+        if self._alone:
+            phrases.append("a ring round each treatment that is measured alone")
+        scene.discs += [Disc(x, y, 2.5, INK, INK) for x, y in dots]
+        if not self._used.all():
+            x, y = self.key(f"a treatment with no {self._noun}").mean(axis=0)
+            scene.discs.append(Disc(x, y, 5, WHITE, GREY))
+        scene.description = ", and ".join(phrases)
+        return scene
+
+
+def _ordered(first: int, second: int) -> tuple[int, int]:
+    return min(first, second), max(first, second)
+
+
+def _absolute_slides(design: Design) -> dict[int, tuple[str, str]]:
+    """Give the ring and the count of each treatment that a design measures alone."""
+    low, high = np.sort(design.slides).T
+    zero = _zero(design.problem)
+    alone, found = (high == zero) & (low < zero), {}
+    # What is still to be done takes the place of what is done.
+    for colour, chosen in (GREY, alone & ~design.is_new), (BLUE, alone & design.is_new):
+        for node, count in Counter(low[chosen].tolist()).items():
+            found[node] = colour, f"×{count:,}" * (count > 1)
+    return found
 
 
 def design_scene(design: Design) -> Scene:
-    """Draw a design, with an arrow from the green treatment of each slide to its red one."""
-    drawn = arrows(design)
-    scene = Scene(description="an arrow from green to red for each slide")
-    placement = place(design.problem, scene)
+    """Draw a design: an arrow from green to red for each slide or, without colours, a line."""
+    problem, drawn, alone = design.problem, arrows(design), _absolute_slides(design)
+    coloured, noun = _has_colours(problem), unit_of(problem)
     most = max((arrow.count for arrow in drawn), default=1)
-    router = Router(placement, labelled=most > 1 and len(drawn) <= 60)
-    paths = router.route((arrow.green, arrow.red) for arrow in drawn)
-    thin = 1.6 if len(drawn) <= 60 else 1.15
-    gap = max(placement.radius + 1, min(1.6 * placement.radius, 9))
-    for arrow, path in zip(drawn, paths, strict=True):
-        width = thin + 1.6 * (arrow.count - 1) / max(most - 1, 3)
-        _draw_arrow(scene, path, gap, width, arrow.is_new)
-    for arrow, path in zip(drawn, paths, strict=True):
-        if arrow.count > 1:
-            text = f"×{arrow.count:,}"
-            _draw_label(scene, router.label_spot(path, text_width(text, _KEY)), text)
-    _draw_nodes(scene, placement, design.uses > 0)
+    edges = [(arrow.green, arrow.red, 1.0) for arrow in drawn]
+    drawing = _Drawing(problem, edges, alone, labelled=most > 1 and len(drawn) <= 60)
+    scene, radius = drawing.scene, drawing.placement.radius
 
-    x, y = _key_origin(scene, placement)
-    extended = not design.is_new.all()
-    keys = [f"{'a new' if extended else 'one'} slide, from green (Cy3) to red (Cy5)"]
-    keys += ["a slide already run"] * extended
-    for number, key in enumerate(keys):
-        _draw_arrow(scene, _stroke(x, y), 0, 1.6, is_new=number == 0)
-        scene.texts.append(Text(x + 42, y, key, _KEY, "start"))
-        y += 15
-    if not design.uses.all():
-        scene.discs.append(Disc(x + 17, y, 5, WHITE, GREY))
-        scene.texts.append(Text(x + 42, y, "a treatment on no slide", _KEY, "start"))
-        y += 15
-    if most > 1:
-        scene.texts += [
-            Text(x + 17, y, "×n", _KEY),
-            Text(x + 42, y, "n such slides", _KEY, "start"),
-        ]
-    return scene
+    def stroke(path: Floats, gap: float, width: float, is_new: bool) -> None:
+        if coloured:
+            _draw_arrow(scene, path, gap, width, is_new)
+        else:
+            scene.lines.append(Line(path, BLUE if is_new else GREY, width, dashed=not is_new))
+
+    thin = 1.6 if len(drawn) <= 60 else 1.15
+    if not coloured:
+        thin = 0.8 if len(drawn) > 4 * len(problem.treatments) else 1.6
+    gap = max(radius + 1, min(1.6 * radius, 9))
+    for arrow, path in zip(drawn, drawing.paths, strict=True):
+        stroke(path, gap, thin + 1.6 * (arrow.count - 1) / max(most - 1, 3), arrow.is_new)
+    for arrow, path in zip(drawn, drawing.paths, strict=True):
+        if arrow.count > 1:
+            drawing.label(path, f"×{arrow.count:,}")
+
+    extended = not all(arrow.is_new for arrow in drawn)
+    first = f"{'a new' if extended or internal(problem).spec.measured else 'one'} {noun}"
+    first += ", from green (Cy3) to red (Cy5)" if coloured else " of a pair" * (noun != "slide")
+    stroke(drawing.key(first), 0, 1.6, is_new=True)
+    if extended:
+        done = "run" if noun == "slide" else "made"
+        stroke(drawing.key(f"a {noun} already {done}"), 0, 1.6, is_new=False)
+    if most > 1 or any(amount for _, amount in alone.values()):
+        x, y = drawing.key(f"n such {noun}s").mean(axis=0)
+        scene.texts.append(Text(x, y, "×n", _KEY))
+    shape = "an arrow from green to red" if coloured else "a line"
+    return drawing.finish(f"{shape} for each {noun}" + " or set of repeats" * (most > 1))
 
 
 def _percent(mass: float) -> str:
@@ -179,37 +304,38 @@ def _percent(mass: float) -> str:
 
 def measure_scene(measure: Measure) -> Scene:
     """Draw a measure, with a line on each pair as wide as its mass."""
-    largest = float(measure.masses.max())
-    shown = measure.masses >= _LEAST_MASS * largest
-    pairs, masses = measure.pairs[shown], measure.masses[shown].tolist()
+    problem, noun = measure.problem, unit_of(measure.problem)
+    shown = measure.masses >= _LEAST_MASS * measure.masses.max()
+    paired = measure.pairs[:, 0] < _zero(problem)
+    pairs, masses = measure.pairs[shown & paired].tolist(), measure.masses[shown & paired].tolist()
     _check_density(len(pairs), "lines", "read measure.pairs and measure.masses instead")
-    scene = Scene()
-    placement = place(measure.problem, scene)
-    labelled = len(pairs) <= _MOST_LABELLED_MASSES
-    router = Router(placement, labelled)
-    paths = router.route(pairs.tolist())
-    widest = float(np.clip(_WIDEST * (20 / len(pairs)) ** 0.3, 1, _WIDEST))
+    alone = {
+        int(measure.pairs[k, 1]): (BLUE, _percent(measure.masses[k]))
+        for k in np.flatnonzero(shown & ~paired)
+    }
+    largest, labelled = max(masses, default=1.0), len(pairs) <= _MOST_LABELLED_MASSES
+    # Heavy pairs lie closer.
+    edges = [(a, b, (largest / mass) ** 0.25) for (a, b), mass in zip(pairs, masses, strict=True)]
+    drawing = _Drawing(problem, edges, alone, labelled)
+    scene = drawing.scene
+    widest = float(np.clip(_WIDEST * (20 / max(len(pairs), 1)) ** 0.3, 1, _WIDEST))
 
     def line(path: Floats, mass: float) -> Line:
         width = widest * mass / largest
         return Line(path, BLUE if width >= _THINNEST else PALE_BLUE, max(width, _THINNEST))
 
-    for path, mass in sorted(zip(paths, masses, strict=True), key=lambda edge: edge[1]):
+    for path, mass in sorted(zip(drawing.paths, masses, strict=True), key=lambda edge: edge[1]):
         scene.lines.append(line(path, mass))
         if labelled:
-            text = _percent(mass)
-            _draw_label(scene, router.label_spot(path, text_width(text, _KEY)), text)
-    _draw_nodes(scene, placement, np.isin(np.arange(len(placement.positions)), pairs))
+            drawing.label(path, _percent(mass))
 
-    x, y = _key_origin(scene, placement)
-    keys = {f"{_percent(mass)} of the slides": mass for mass in (largest, min(masses))}
-    if labelled:
-        keys = {"the share of the slides on a pair": largest / 2}
+    ends = (largest, min(masses)) if masses else ()
+    keys = {f"{_percent(mass)} of the {noun}s": mass for mass in ends}
+    if labelled and masses:
+        keys = {f"the share of the {noun}s on a pair": largest / 2}
     for key, mass in keys.items():
-        scene.lines.append(line(_stroke(x, y), mass))
-        scene.texts.append(Text(x + 42, y, key, _KEY, "start"))
-        y += 15
+        scene.lines.append(line(drawing.key(key), mass))
+    drawing.finish(f"a line on each pair, as wide as its share of the {noun}s")
     if (hidden := float(measure.masses[~shown].sum())) >= 1e-4:
-        key = f"pairs too faint to draw hold {_percent(hidden)}"
-        scene.texts.append(Text(x + 42, y, key, _KEY, "start"))
+        drawing.key(f"pairs too faint to draw hold {_percent(hidden)}")
     return scene

@@ -1,20 +1,27 @@
-"""Where treatments go. It depends on the problem alone, so designs and measures line up."""
+"""Where treatments go.
+
+A grid or a ring depends on the problem alone, so its designs and measures line up. Other
+problems are placed by the edges to be drawn.
+"""
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from .._model.factors import Factors
-from .._model.frozen import Floats
+from .._model.frozen import Bools, Floats
 from .._model.problem import Problem
 from .._model.public import internal
-from ._scene import PANEL, Scene, Text, rectangle, shortened, text_width
+from ._labels import label_centres
+from ._scene import GREY, INK, PANEL, WHITE, Scene, Text, rectangle, shortened, text_width
+from ._stress import positions as free_positions
 
 _HEADER = 10.0
 _DOT = 5.5
+_MOST_IN_RING = 8
 # A larger grid has dots, which leave its many edges room to pass.
 _MOST_LABELLED = 100
 # The space between blocks of a nested factor, as a share of the space between nodes.
@@ -35,15 +42,79 @@ class Placement:
     frame: tuple[float, float, float, float]
     #: Whether the nodes form a ring about the origin, with their labels outside it.
     ring: bool
+    #: Whether the nodes lie by the graph's structure, where straight edges read best.
+    free: bool = False
+    #: The left, top, right and bottom of each label that lies among the edges.
+    labels: Sequence[Sequence[float]] = ()
 
 
-def place(problem: Problem, scene: Scene) -> Placement:
+@dataclass(frozen=True)
+class Graph:
+    """What is to be drawn, without the extra node of absolute measurements."""
+
+    labels: list[str]
+    #: The relative length wanted for each pair that is joined, the smaller index first.
+    lengths: Mapping[tuple[int, int], float]
+    used: Bools
+    #: Whether each node has a mark about it.
+    marked: Bools
+    #: Whether edges carry labels.
+    labelled: bool
+
+
+def mark_reach(radius: float) -> float:
+    """Say how far from its centre a node's marks extend."""
+    return 1.42 * (radius + 4.2)
+
+
+def by_structure(problem: Problem) -> bool:
+    """Say whether a problem is placed by its edges, and not on a grid or a ring."""
+    model = internal(problem)
+    if model.factors and len(model.factors.names) > 1 and not model.has_zero:
+        return False
+    return model.spec.network or model.has_zero or len(model.treatments) > _MOST_IN_RING
+
+
+def place(problem: Problem, graph: Graph, scene: Scene) -> Placement:
     """Place the treatments, and draw the labels and headers that lie outside their nodes."""
-    labels = [shortened(label) for label in problem.treatments]
+    if by_structure(problem):
+        return _free(graph, scene)
     factors = internal(problem).factors
     if factors is None or len(factors.names) == 1:
-        return _ring(labels, scene)
-    return _grid(labels, factors, scene)
+        return _ring(graph, scene)
+    return _grid(graph.labels, factors, scene)
+
+
+def _free(graph: Graph, scene: Scene) -> Placement:
+    """Go by the graph's structure, with short labels inside their nodes and others beside."""
+    size, count = 10.0, len(graph.labels)
+    joined = sorted(ends for ends in graph.lengths if ends[0] != ends[1])
+    pairs = np.array(joined, dtype=np.int64).reshape(-1, 2)
+    inside = [[label] for label in graph.labels]
+    radius = max(11.0, _radius_for(inside, size))
+    if beside := radius > 15:
+        inside, radius = [[] for _ in inside], _DOT
+    radii = np.where(graph.marked, mark_reach(radius), radius)
+    boxes = np.column_stack([2 * radii + 16] * 2)
+    halves = np.array([(text_width(label, size) / 2 + 1, 0.62 * size) for label in graph.labels])
+    if beside:
+        # A box holds a node and its label below.
+        boxes = np.maximum(boxes, 2 * halves + 10)
+        boxes[:, 1] = 2 * (radii + halves[:, 1]) + 14
+    edge = 2 * radius + (100 if graph.labelled else 42 if count > 12 else 60)
+    at = free_positions(pairs, np.array([graph.lengths[ends] for ends in joined]), boxes, edge)
+    covered = []
+    if beside:
+        centres = label_centres(at, radii, halves, pairs)
+        covered = np.hstack([centres - halves, centres + halves]).tolist()
+        for node in range(count):
+            x, y = centres[node].tolist()
+            left, top, right, bottom = covered[node]
+            scene.marks.append(rectangle(left, top, right, bottom, WHITE, opacity=0.8))
+            colour = INK if graph.used[node] else GREY
+            scene.texts.append(Text(x, y, graph.labels[node], size, colour=colour))
+    (left, top), (right, bottom) = at.min(axis=0) - radius - 30, at.max(axis=0) + radius + 30
+    return Placement(at, radius, inside, size, (left, top, right, bottom), False, True, covered)
 
 
 def _radius_for(inside: Sequence[Sequence[str]], size: float) -> float:
@@ -54,31 +125,26 @@ def _radius_for(inside: Sequence[Sequence[str]], size: float) -> float:
     )
 
 
-def _ring(labels: list[str], scene: Scene) -> Placement:
+def _ring(graph: Graph, scene: Scene) -> Placement:
     """Go clockwise round a circle, in treatment order."""
-    count = len(labels)
-    reach = max(min(70.0 + 10 * count, 230.0), 2.2 * count)
+    count, size = len(graph.labels), 10.0
+    reach = 70.0 + 10 * count
     angles = 2 * np.pi * np.arange(count) / count - (np.pi if count == 2 else np.pi / 2)
     directions = np.column_stack([np.cos(angles), np.sin(angles)])
-    spacing = 2 * reach * math.sin(math.pi / count)
-    size = 10.0 if count <= 30 else 8.5
-    inside = [[label] for label in labels]
+    inside = [[label] for label in graph.labels]
     radius = max(11.0, _radius_for(inside, size))
-    if radius > min(24, 0.25 * spacing):
-        inside, radius = [[] for _ in labels], min(_DOT, 0.25 * spacing)
-        for label, (x, y) in zip(labels, directions.tolist(), strict=True):
-            scene.texts.append(_outside(label, x, y, reach + radius + 6, size, radial=count > 14))
+    if radius > 24:
+        inside, radius = [[] for _ in inside], _DOT
+        distance = reach + 6 + (mark_reach(radius) if graph.marked.any() else radius)
+        for label, (x, y) in zip(graph.labels, directions.tolist(), strict=True):
+            if abs(x) < 0.01:
+                scene.texts.append(Text(0, y * (distance + size / 2), label, size))
+            else:
+                scene.texts.append(
+                    Text(x * distance, y * distance, label, size, "start" if x > 0 else "end")
+                )
     edge = reach + radius
     return Placement(reach * directions, radius, inside, size, (-edge, -edge, edge, edge), True)
-
-
-def _outside(label: str, x: float, y: float, distance: float, size: float, radial: bool) -> Text:
-    """Label the node in the direction (x, y) from the centre of a ring."""
-    if not radial and abs(x) < 0.01:
-        return Text(0, y * (distance + size / 2), label, size)
-    right = x > -0.001
-    angle = math.degrees(math.atan2(-y, x) if right else math.atan2(y, -x)) if radial else 0
-    return Text(x * distance, y * distance, label, size, "start" if right else "end", angle)
 
 
 def _offsets(counts: Sequence[int]) -> Floats:

@@ -17,20 +17,22 @@ from ._placement import Placement
 _NODE_ROOM = 7.0
 _EDGE_ROOM = 9.0
 _LABELLED_EDGE_ROOM = 22.0
-# Costs per point of length: through a node, on top of an edge, and outside the frame.
+# Costs per point of length: through a node, on top of an edge or a label, and outside the frame.
 _ON_NODE = 60.0
 _ON_EDGE = 2.0
+_ON_LABEL = 0.8
 _OUTSIDE = 4.0
 # The cost per point of bow, which keeps edges straight. It doubles in a ring, where a bow
-# only moves crossings about.
+# only moves crossings about. Among freely placed nodes, edges bow for little but a node.
 _BOW = 0.8
+_FREE_BOW = 5.0
 _BOWS = np.array([4, 8, 12, 16, 20, 25, 30, 36, 43, 51, 60, 72, 88, 110])
 # Parallel edges close in on their node over about this distance.
 _TAPER = 16.0
 _MOST_CELLS = 1_500_000
 
 
-def _arcs(start: Floats, end: Floats, step: float) -> tuple[Floats, Floats]:
+def _arcs(start: Floats, end: Floats, step: float, few: bool) -> tuple[Floats, Floats]:
     """Sample a fan of cubic curves between two points, and give each one's cost in bow."""
     chord = end - start
     length = math.hypot(*chord)
@@ -39,6 +41,8 @@ def _arcs(start: Floats, end: Floats, step: float) -> tuple[Floats, Floats]:
     # A plain arc; then one with square shoulders, which clears a row of nodes sooner.
     shoulders = np.repeat([0.3, 0.1], len(bows))[:, None]
     bows = np.tile(bows, 2)
+    if few:
+        shoulders, bows = shoulders[:9], bows[:9]
     t = np.linspace(0, 1, int(np.clip(length / step, 24, 240)))
     along = 3 * t * (1 - t) * ((1 - t) * shoulders + t * (1 - shoulders)) + t**3
     across = 4 * t * (1 - t) * bows[:, None] / length
@@ -91,6 +95,11 @@ class Router:
             closer = closeness > self._nodes[centre + offsets]
             self._nodes[(centre + offsets)[closer]] = closeness[closer]
             self._nearest[(centre + offsets)[closer]] = node
+        self._labels = np.zeros(self._shape, dtype=np.bool_)
+        for box in placement.labels:
+            corners = np.rint((np.reshape(box, (2, 2)) - self._origin) / self._cell)
+            (left, top), (right, bottom) = corners.clip(0).astype(np.int64)
+            self._labels[left : right + 1, top : bottom + 1] = True
         self._brush, distances = self._disc(room)
         ink = (1 - distances / room) ** 2
         # Scaled so that a line leaves about 1 along its own middle.
@@ -112,14 +121,19 @@ class Router:
         cells = self._index(paths)[..., None] + self._brush
         np.add.at(self._edges, cells.ravel(), sign * np.outer(lengths, self._ink).ravel())
 
-    def _best(self, first: int, second: int, count: int) -> Floats:
+    def _best(self, first: int, second: int, count: int, hurried: bool) -> Floats:
         """Choose the paths of all the edges that join two nodes."""
         placement = self._layout
         start, end = placement.positions[[first, second]]
         if first == second:
             points, bows = _loops(start, placement.radius, count)
         else:
-            curves, bows = _arcs(start, end, 2 * self._cell)
+            if placement.free:
+                steps = int(np.clip(math.dist(start, end) / (2 * self._cell), 24, 2000))
+                straight = _strands(np.linspace(start, end, steps)[None], count, self._spacing)[0]
+                if np.isin(self._nearest[self._index(straight)], (-1, first, second)).all():
+                    return np.array(straight)
+            curves, bows = _arcs(start, end, 2 * self._cell, few=placement.free and hurried)
             points = _strands(curves, count, self._spacing)
         x, y = points[..., 0], points[..., 1]
         cells = self._index(points)
@@ -137,10 +151,12 @@ class Router:
         costs = (
             _ON_NODE * self._nodes[cells] * foreign
             + _ON_EDGE * self._edges[cells] * crowding
+            + _ON_LABEL * self._labels.ravel()[cells]
             + _OUTSIDE * outside
         )
         lengths = np.hypot(np.gradient(x, axis=2), np.gradient(y, axis=2))
-        totals = (costs * lengths).sum(axis=2).mean(axis=1) + _BOW * (1 + placement.ring) * bows
+        bow = _FREE_BOW if placement.free else _BOW * (1 + placement.ring)
+        totals = (costs * lengths).sum(axis=2).mean(axis=1) + bow * bows
         # Rounding makes mirror images tie, so that every machine takes the same one.
         return np.array(points[totals.round(4).argmin()])
 
@@ -155,11 +171,12 @@ class Router:
         at = self._layout.positions
         order = sorted(bundles, key=lambda ends: round(math.dist(at[ends[0]], at[ends[1]]), 6))
         routes: dict[tuple[int, int], Floats] = {}
-        for _ in range(3 if len(bundles) <= 400 else 1):
+        hurried = len(bundles) > 400
+        for _ in range(1 if hurried else 3):
             for ends in order:
                 if ends in routes:
                     self._paint(routes[ends], -1)
-                routes[ends] = self._best(*ends, len(bundles[ends]))
+                routes[ends] = self._best(*ends, len(bundles[ends]), hurried)
                 self._paint(routes[ends], 1)
         paths = {
             edge: path[::-1] if backwards else path
@@ -174,6 +191,7 @@ class Router:
         offsets, _ = self._disc(min(width / 2, 20) + 3)
         cells = self._index(path)[:, None] + offsets
         crowding = (self._edges[cells] + 5 * self._nodes[cells]).mean(axis=1)
+        crowding += 40 * self._labels.ravel()[cells].mean(axis=1)
         # The headers lie above the frame and to its left.
         left, top, _, _ = self._layout.frame
         crowding += 5 * ((path[:, 0] - width / 2 < left - 2) | (path[:, 1] - 6 < top - 4))

@@ -17,6 +17,8 @@ GREEN = "#009e73"
 RED = "#d55e00"
 BLUE = "#0072b2"
 PALE_BLUE = "#66aad1"
+ORANGE = "#e69f00"
+PALE_GREY = "#c4c7cb"
 INK = "#222222"
 GREY = "#8a8a8a"
 PANEL = "#f1f3f5"
@@ -54,6 +56,7 @@ class Polygon:
 
     points: Floats
     colour: str
+    opacity: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -90,9 +93,12 @@ class Text:
         return np.asarray(box @ np.array([[cos, -sin], [sin, cos]]) + (self.x, self.y))
 
 
-def rectangle(left: float, top: float, right: float, bottom: float, colour: str) -> Polygon:
+def rectangle(
+    left: float, top: float, right: float, bottom: float, colour: str, opacity: float = 1.0
+) -> Polygon:
     """Make an upright rectangle."""
-    return Polygon(np.array([[left, top], [right, top], [right, bottom], [left, bottom]]), colour)
+    corners = np.array([[left, top], [right, top], [right, bottom], [left, bottom]])
+    return Polygon(corners, colour, opacity)
 
 
 @dataclass
