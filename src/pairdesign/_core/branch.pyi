@@ -15,7 +15,7 @@ class BranchAndBound:
         dye: bool,
         limits: LimitArrays,
         pairs: NDArray[np.int64],
-        group: NDArray[np.intc],
+        colours: NDArray[np.intc] | None,
         least_uses: NDArray[np.float64],
         keep: float,
         poll: Callable[[], object] | None = None,

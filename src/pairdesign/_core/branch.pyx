@@ -1,15 +1,16 @@
 """Depth-first branch and bound on the number of slides on each pair.
 
-A node is one row of doubles: its bound, the work that it may take, a byte per symmetry that
-still applies, a multiplier per treatment, and the lower, upper and relaxed counts.
+A node is one row of doubles: its bound, the work that it may take, the branches that led to it,
+a multiplier per treatment, and the lower, upper and relaxed counts.
 """
 
 import numpy as np
 
 cimport cython
 from libc.math cimport INFINITY, ceil, floor
-from libc.string cimport memcpy, memset
+from libc.string cimport memcpy
 
+from .isomorphs cimport Branch, Isomorphs
 from .leaf cimport Leaf
 from .design_state cimport LimitArrays, BestDesign
 from .meter cimport Meter
@@ -20,7 +21,10 @@ from .state cimport g_of
 cdef enum:
     BOUND = 0
     ALLOWANCE = 1
-    HEADER = 2
+    N_BRANCHES = 2
+    HEADER = 3
+    # A node records this many branches per treatment. Any later ones make no use of symmetry.
+    BRANCHES = 12
 # The relative accuracy of a bound that will not prune its node. The root's is the one reported
 # until its children are done, so it gets more care.
 cdef double ACCURACY = 0.05, ROOT_ACCURACY = 1e-4
@@ -38,8 +42,8 @@ cdef class BranchAndBound:
     ----------
     pairs : (m, 2) array
         The allowed pairs, larger index first.
-    group : (n, m) array
-        A whole group of permutations of those pairs that keep the criterion and the limits.
+    colours : (v, v) array or None
+        Every permutation that keeps these must keep the criterion and the limits.
     keep : float
         After a design is found, only those below this multiple of its value count.
     """
@@ -48,37 +52,33 @@ cdef class BranchAndBound:
     cdef Leaf leaf
     cdef Meter meter
     cdef LimitArrays limits
-    cdef const int[:, ::1] group
-    cdef Py_ssize_t m, mask_size
+    cdef Isomorphs isomorphs
+    cdef Py_ssize_t m, most_branches, box_start
     cdef readonly Py_ssize_t width
     cdef readonly BestDesign best
-    cdef unsigned char[::1] in_orbit
-    cdef Py_ssize_t[::1] orbit
 
     def __init__(
         self, ProblemArrays arrays not None, bint dye, LimitArrays limits not None, pairs,
-        const int[:, ::1] group not None, least_uses, double keep, poll=None,
+        colours, least_uses, double keep, poll=None,
     ):
         self.relaxation = Relaxation(arrays, limits, pairs, least_uses, poll)
         self.m, self.meter = self.relaxation.m, self.relaxation.state.meter
-        if group.shape[0] and not (
-            group.shape[1] == self.m and 0 <= np.min(group) and np.max(group) < self.m
-        ):
-            raise ValueError("the group must permute the pairs")
+        if colours is not None:
+            if len(colours) != arrays.v:
+                raise ValueError("the colours are for another number of treatments")
+            self.isomorphs = Isomorphs(colours, pairs, self.meter)
+            self.most_branches = BRANCHES * arrays.v
         self.leaf = Leaf(arrays, dye, limits, keep)
         self.leaf.plain.meter = self.meter
         if dye:
             self.leaf.coloured.meter = self.meter
         self.best = self.leaf.best
         self.limits = limits
-        self.group = group
-        self.mask_size = (group.shape[0] + 7) // 8
-        self.width = HEADER + self.mask_size + arrays.v + 3 * self.m
-        self.in_orbit = np.zeros(self.m, dtype=np.uint8)
-        self.orbit = np.empty(self.m, dtype=np.intp)
+        self.box_start = HEADER + (self.most_branches * sizeof(Branch) + 7) // 8
+        self.width = self.box_start + arrays.v + 3 * self.m
 
     cdef Box box(self, double* node) noexcept nogil:
-        cdef double* multiplier = node + HEADER + self.mask_size
+        cdef double* multiplier = node + self.box_start
         cdef double* lower = multiplier + self.limits.v
         return Box(lower, lower + self.m, lower + 2 * self.m, multiplier)
 
@@ -87,7 +87,6 @@ cdef class BranchAndBound:
         cdef double[:, ::1] stack = np.zeros((1, self.width))
         cdef Box box = self.box(&stack[0, 0])
         cdef Py_ssize_t i, j, k
-        memset(&stack[0, HEADER], 1, self.group.shape[0])
         for k in range(min(self.m, masses.shape[0])):
             i, j = self.relaxation.pairs[k, 0], self.relaxation.pairs[k, 1]
             box.lower[k] = self.limits.fixed[i, j] + self.limits.fixed[j, i]
@@ -118,6 +117,10 @@ cdef class BranchAndBound:
         if node[BOUND] >= self.leaf.cutoff:
             return -1
         self.relaxation.box = box
+        if self.most_branches and self.isomorphs.exclude(
+            <Branch*>(node + HEADER), <Py_ssize_t>node[N_BRANCHES], box.lower, box.upper
+        ):
+            return -1
         if not self.relaxation.propagate():
             return -1
         if self.relaxation.spare == 0:
@@ -136,7 +139,7 @@ cdef class BranchAndBound:
         return self.split(node, box)
 
     cdef int split(self, double* node, Box box) noexcept nogil:
-        """Branch: a pair has at least t slides, or it and all its images have fewer."""
+        """Branch: a pair has at least t slides, or fewer."""
         cdef Py_ssize_t a, i, j, k, chosen = -1
         cdef double best = -1, part, score, threshold
         for a in range(self.relaxation.n_free):
@@ -158,27 +161,12 @@ cdef class BranchAndBound:
             threshold = min(ceil(box.w[chosen] - ROUNDING), box.upper[chosen])
         memcpy(node + self.width, node, self.width * sizeof(double))
         self.box(node + self.width).lower[chosen] = threshold
-        self.cap_orbit(node, box, chosen, threshold - 1)
+        box.upper[chosen] = threshold - 1
+        self.record(node + self.width, Branch(chosen, <int>threshold, True))
+        self.record(node, Branch(chosen, <int>threshold, False))
         return 1
 
-    cdef void cap_orbit(self, double* node, Box box, Py_ssize_t pair, double cap) noexcept nogil:
-        """Cap a pair's images, and keep in each child the symmetries that its branch keeps.
-
-        Tightening removes no design below the cutoff, so it leaves those designs symmetric.
-        """
-        cdef unsigned char* applies = <unsigned char*>(node + HEADER)
-        cdef unsigned char* applies_above = <unsigned char*>(node + self.width + HEADER)
-        cdef Py_ssize_t g, a, image, size = 1
-        self.orbit[0] = pair
-        self.in_orbit[pair] = True
-        for g in range(self.group.shape[0]):
-            if applies[g]:
-                image = self.group[g, pair]
-                applies_above[g] = image == pair
-                if not self.in_orbit[image]:
-                    self.in_orbit[image] = True
-                    self.orbit[size] = image
-                    size += 1
-        for a in range(size):
-            self.in_orbit[self.orbit[a]] = False
-            box.upper[self.orbit[a]] = min(box.upper[self.orbit[a]], cap)
+    cdef void record(self, double* node, Branch branch) noexcept nogil:
+        if node[N_BRANCHES] < self.most_branches:
+            (<Branch*>(node + HEADER))[<Py_ssize_t>node[N_BRANCHES]] = branch
+            node[N_BRANCHES] += 1

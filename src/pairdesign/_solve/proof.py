@@ -4,13 +4,12 @@ import contextlib
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._core.branch import BranchAndBound
 from .._model.design import PROOF_TOLERANCE
-from .._model.frozen import Floats, Ints
+from .._model.frozen import Floats
 from .._model.measure import reference_measure
-from .._model.symmetry import symmetries
+from .._model.symmetry import Colours, pair_colours
 from . import effort
 from .incumbent import Incumbent
 from .progress import Monitor, Stop
@@ -19,40 +18,16 @@ from .threads import PerThread, ThreadPool
 
 # A node is discarded once its bound reaches this multiple of the best value.
 _KEEP = 1 - PROOF_TOLERANCE / 2
-_MOST_SYMMETRIES = 1024
 # A tree stops growing when its open nodes take this many bytes.
 _MEMORY = 2**28
 
 
-def _group(task: Task, pairs: Ints) -> NDArray[np.intc]:
-    """List a group of the symmetries that keep the limits, as permutations of the pairs."""
-    size = len(task.problem.treatments)
+def _colours(task: Task) -> Colours | None:
+    """Colour the pairs so that what keeps the colours keeps the criterion and the limits."""
     run = task.existing_matrix()
-    most = min(_MOST_SYMMETRIES, 2**22 // len(pairs))
-    generators: list[Ints] = []
-    elements = np.arange(size, dtype=np.int64)[None]
-    for image in symmetries(task.problem):
-        if (task.caps[image] == task.caps).all() and (run[np.ix_(image, image)] == run).all():
-            closed = _closure(elements, [*generators, image], most)
-            if closed is not None:
-                elements = closed
-                generators.append(image)
-    place = np.zeros((size, size), dtype=np.intc)
-    place[pairs[:, 0], pairs[:, 1]] = place[pairs[:, 1], pairs[:, 0]] = np.arange(len(pairs))
-    return np.ascontiguousarray(place[elements[:, pairs[:, 0]], elements[:, pairs[:, 1]]])
-
-
-def _closure(elements: Ints, generators: list[Ints], most: int) -> Ints | None:
-    """Multiply until nothing new appears; None if the group has over `most` elements."""
-    found = {element.tobytes(): element for element in elements}
-    while len(elements):
-        known = len(found)
-        for product in np.concatenate([image[elements] for image in generators]):
-            found.setdefault(product.tobytes(), product)
-        if len(found) > most:
-            return None
-        elements = np.array(list(found.values())[known:])
-    return np.array(list(found.values()))
+    return pair_colours(
+        task.problem, [np.diag(task.caps), run if task.problem.dye_effect else run + run.T]
+    )
 
 
 class _Tree:
@@ -87,8 +62,8 @@ class Proof:
         if problem.pair_variances is not None:
             allowed &= np.isfinite(problem.pair_variances)
         pairs = np.ascontiguousarray(np.argwhere(allowed), dtype=np.int64)
-        group = _group(task, pairs) if symmetry else np.empty((0, len(pairs)), dtype=np.intc)
-        arguments = problem.dye_effect, task.limit_arrays, pairs, group, task.least_uses, _KEEP
+        colours = _colours(task) if symmetry else None
+        arguments = problem.dye_effect, task.limit_arrays, pairs, colours, task.least_uses, _KEEP
         self._kernels = PerThread(
             lambda: BranchAndBound(task.model.arrays, *arguments, monitor.poll)
         )
