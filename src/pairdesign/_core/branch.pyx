@@ -1,7 +1,7 @@
 """Depth-first branch and bound on the number of slides on each pair.
 
 A node is one row of doubles: its bound, the work that it may take, the branches that led to it,
-a multiplier per treatment, and the lower, upper and relaxed counts.
+a multiplier per group, and the lower, upper and relaxed counts.
 """
 
 import numpy as np
@@ -41,7 +41,7 @@ cdef class BranchAndBound:
     Parameters
     ----------
     pairs : (m, 2) array
-        The allowed pairs, larger index first.
+        The pairs that may hold slides, larger index first.
     colours : (v, v) array or None
         Every permutation that keeps these must keep the criterion and the limits.
     keep : float
@@ -53,6 +53,9 @@ cdef class BranchAndBound:
     cdef Meter meter
     cdef LimitArrays limits
     cdef Isomorphs isomorphs
+    # Where most treatments are alike, branches that grow from the busiest ones have the fewest
+    # images, which makes the tree about ten times smaller. Elsewhere they make it larger.
+    cdef bint from_hubs
     cdef Py_ssize_t m, most_branches, box_start
     cdef readonly Py_ssize_t width
     cdef readonly BestDesign best
@@ -68,6 +71,7 @@ cdef class BranchAndBound:
                 raise ValueError("the colours are for another number of treatments")
             self.isomorphs = Isomorphs(colours, pairs, self.meter)
             self.most_branches = BRANCHES * arrays.v
+            self.from_hubs = 2 * np.bincount(self.isomorphs.twin).max() > arrays.v
         self.leaf = Leaf(arrays, dye, limits, keep)
         self.leaf.plain.meter = self.meter
         if dye:
@@ -91,6 +95,8 @@ cdef class BranchAndBound:
             i, j = self.relaxation.pairs[k, 0], self.relaxation.pairs[k, 1]
             box.lower[k] = self.limits.fixed[i, j] + self.limits.fixed[j, i]
             box.upper[k] = min(self.limits.max_repeats, self.limits.n_slides)
+            if self.limits.group[i] == self.limits.group[j]:
+                box.upper[k] = box.lower[k]
             box.w[k] = masses[k] * self.relaxation.n_slides
         return np.asarray(stack)
 
@@ -152,6 +158,8 @@ cdef class BranchAndBound:
                 i, j = self.relaxation.pairs[k, 0], self.relaxation.pairs[k, 1]
                 score = (part * (1 - part) + ROUNDING) * g_of(self.relaxation.state, i, j)
                 score /= self.relaxation.state.arrays.variance(i, j)
+                if self.from_hubs:
+                    score *= 1 + max(self.relaxation.lower_uses[i], self.relaxation.lower_uses[j])
             if chosen < 0 or score > best:
                 chosen, best = k, score
         if chosen < 0:

@@ -45,7 +45,7 @@ cdef class Isomorphs:
     cdef bint exclude(
         self, const Branch* branches, Py_ssize_t n_branches, const double* lower, double* upper
     ) noexcept nogil:
-        """Lower `upper`, and tell whether every design of the node is an image of an earlier one."""
+        """Lower `upper`, and tell whether all the node's designs are images of earlier ones."""
         cdef Py_ssize_t i, j, k, m = self.pairs.shape[0]
         while n_branches and branches[n_branches - 1].at_least:
             n_branches -= 1

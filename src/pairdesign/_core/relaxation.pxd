@@ -3,7 +3,7 @@ cimport cython
 from .design_state cimport DesignState, LimitArrays
 
 
-# Counts on the allowed pairs: lower <= w <= upper, with a multiplier per treatment.
+# Counts on the allowed pairs: lower <= w <= upper, with a multiplier per group.
 cdef struct Box:
     double* lower
     double* upper
@@ -11,9 +11,9 @@ cdef struct Box:
     double* multiplier
 
 
-# Pair k, of treatments i > j, as exchanges see it.
+# Pair k, of treatments i > j in groups a and b, as exchanges see it.
 cdef struct ActivePair:
-    Py_ssize_t k, i, j
+    Py_ssize_t k, i, j, a, b
     double precision, price, h, curvature
 
 
@@ -26,10 +26,11 @@ cdef struct Candidate:
 cdef class Relaxation:
     cdef DesignState state
     cdef const long long[:, ::1] pairs
-    # The number of pairs; the slides on them; the treatments' least and most uses by those.
+    # The number of pairs; the slides on them; each treatment's least uses by those, and the least
+    # and most of each group, at its first treatment.
     cdef Py_ssize_t m
     cdef double n_slides
-    cdef double[::1] least_uses, most_uses
+    cdef double[::1] least_uses, group_least, group_most
     cdef bint priced
 
     cdef Box box
@@ -40,7 +41,8 @@ cdef class Relaxation:
     # Storage for the Contenders that the last bound found.
     cdef double[::1] active
     cdef Py_ssize_t n_active
-    cdef double[::1] h, movable, lower_uses, price
+    cdef double[::1] h, movable, lower_uses, lower_group_uses, price
+    cdef double[:, ::1] lower_between
     cdef double[:, ::1] candidates
     cdef double level, ceiling, dual, penalty, root_norm
 
@@ -48,6 +50,7 @@ cdef class Relaxation:
     cdef bint can_estimate(self) noexcept nogil
     cdef void project(self) noexcept nogil
     cdef int load(self) except -1 nogil
+    cdef double fixed_part(self, bint rigorous) noexcept nogil
     cdef double bound(self, bint rigorous) noexcept nogil
     cdef void list_active(self, double lowest) noexcept nogil
     cdef double fill_level(self, Py_ssize_t size) noexcept nogil

@@ -1,8 +1,9 @@
 """The continuous problem at a node of the proof, and the bound that it gives.
 
 For any matrix V, with h_k = |V x_k|^2 / variance_k, Cauchy-Schwarz gives
-psi(y) >= tr(VB)^2 / sum(y_k h_k) for every design y. So the bound does not depend on how well,
-or how accurately, the relaxation was solved: only its last evaluation must allow for rounding.
+psi(y) >= tr(VB)^2 / (sum(y_k h_k) + F) for every design y, where F is the same sum over the fixed
+edges. So the bound does not depend on how well, or how accurately, the relaxation was solved: only
+its last evaluation must allow for rounding.
 """
 
 import numpy as np
@@ -13,7 +14,7 @@ from libc.math cimport INFINITY, fabs, floor, sqrt
 from libc.string cimport memcpy
 
 from .arrays cimport ProblemArrays, check_slides
-from .state cimport Move, add_term, g_of
+from .state cimport Move, add_term, g_of, h_of
 
 # Added to a score to rule a pair out with no branch. Infinity would give NaN when times zero.
 cdef double EXCLUDED = 1e200
@@ -29,6 +30,10 @@ cdef double PENALTY = 0.25, GAP_TO_ROOM = 5
 cdef enum:
     TURNS = 20  # the most exchanges per treatment
     BATCH = 8  # the bound costs more than an exchange, so it is taken once for this many
+
+
+cdef inline int shared_groups(const ActivePair* x, const ActivePair* y) noexcept nogil:
+    return (x.a == y.a) + (x.a == y.b) + (x.b == y.a) + (x.b == y.b)
 
 
 @cython.final
@@ -50,16 +55,19 @@ cdef class Relaxation:
         self.m = pairs.shape[0]
         self.n_slides = limits.n_slides
         self.least_uses = np.array(least_uses, dtype=np.float64).reshape(arrays.v)
-        self.most_uses = np.array(limits.max_uses).reshape(arrays.v)
+        self.group_least = np.bincount(limits.group, self.least_uses, arrays.v)
+        self.group_most = np.array(limits.max_uses).reshape(arrays.v)
         for i in range(arrays.v):
             self.n_slides -= limits.fixed[i, i]
-            self.most_uses[i] -= 2 * limits.fixed[i, i]
+            self.group_most[limits.group[i]] -= 2 * limits.fixed[i, i]
         self.priced = limits.capped or limits.survive
         self.free, self.donors = np.empty((2, self.m), dtype=np.intp)
         self.h, self.movable = np.empty((2, self.m))
         self.active = np.empty(self.m * sizeof(ActivePair) // sizeof(double))
         self.candidates = np.empty((self.m, 2))
-        self.lower_uses, self.price = np.zeros((2, arrays.v))
+        self.lower_uses, self.lower_group_uses, self.price = np.zeros((3, arrays.v))
+        if self.state.counts_between:
+            self.lower_between = np.zeros((arrays.v, arrays.v))
         self.root_norm = sqrt(np.square(arrays.root).sum())
 
     cdef bint propagate(self) noexcept nogil:
@@ -68,16 +76,27 @@ cdef class Relaxation:
         cdef double* lower = self.box.lower
         cdef double* upper = self.box.upper
         cdef double* uses = &self.lower_uses[0]
+        cdef double* group_uses = &self.lower_group_uses[0]
+        cdef const Py_ssize_t* group = &self.state.limits.group[0]
+        cdef bint counts_between = self.state.counts_between
         cdef double lacking = 0, width = 0, room
         self.spare = self.n_slides
         self.lower_uses[:] = 0
+        self.lower_group_uses[:] = 0
+        if counts_between:
+            self.lower_between[:, :] = 0
         for k in range(self.m):
             if lower[k]:
+                i, j = self.pairs[k, 0], self.pairs[k, 1]
                 self.spare -= lower[k]
-                uses[self.pairs[k, 0]] += lower[k]
-                uses[self.pairs[k, 1]] += lower[k]
+                uses[i] += lower[k]
+                uses[j] += lower[k]
+                if counts_between:
+                    self.lower_between[group[i], group[j]] += lower[k]
+                    self.lower_between[group[j], group[i]] += lower[k]
         for i in range(self.state.v):
-            if uses[i] > self.most_uses[i]:
+            group_uses[group[i]] += uses[i]
+            if group_uses[group[i]] > self.group_most[group[i]]:
                 return False
             lacking += max(0, self.least_uses[i] - uses[i])
         if lacking > 2 * self.spare:
@@ -85,11 +104,15 @@ cdef class Relaxation:
         self.n_free = 0
         for k in range(self.m):
             room = min(upper[k] - lower[k], self.spare)
+            if self.priced or counts_between:
+                i, j = group[self.pairs[k, 0]], group[self.pairs[k, 1]]
+                room = min(
+                    room, self.group_most[i] - group_uses[i], self.group_most[j] - group_uses[j]
+                )
+                if counts_between and i != j:
+                    room = min(room, self.state.limits.max_repeats - self.lower_between[i, j])
             if room < 0:
                 return False
-            if self.priced:
-                i, j = self.pairs[k, 0], self.pairs[k, 1]
-                room = min(room, self.most_uses[i] - uses[i], self.most_uses[j] - uses[j])
             upper[k] = lower[k] + room
             self.free[self.n_free] = k
             self.n_free += room > 0
@@ -159,26 +182,45 @@ cdef class Relaxation:
                 self.state.put(self.pairs[k, 0], self.pairs[k, 1], self.box.w[k])
         return self.state.refactorise()
 
+    cdef double fixed_part(self, bint rigorous) noexcept nogil:
+        """Compute F. The rigorous sum has no negative term, so its error is relative."""
+        cdef Py_ssize_t k, n_fixed = self.state.arrays.n_fixed
+        cdef double total = 0
+        if rigorous:
+            total = self.state.fixed_energy()
+            return total * (1 + (n_fixed + self.state.arrays.width + 8) * DBL_EPSILON)
+        for k in range(n_fixed):
+            total += self.state.arrays.fixed_precisions[k] * h_of(
+                self.state, self.state.arrays.fixed_pairs[k, 0], self.state.arrays.fixed_pairs[k, 1]
+            )
+        self.state.meter.work += 3 * n_fixed
+        return total
+
     cdef double bound(self, bint rigorous) noexcept nogil:
         """Bound the criterion over the box. It is rigorous only straight after `load`.
 
-        For any `level` and any prices on the treatments' uses, sum(y h) is at most `ceiling`.
+        For any `level` and any prices on the groups' uses, sum(y h) + F is at most `ceiling`.
         """
         cdef Py_ssize_t i, j, k, a, v = self.state.v, stride = self.state.stride
         cdef const double* H = &self.state.H[0, 0]
         cdef double* lower = self.box.lower
         cdef double* upper = self.box.upper
         cdef double* multiplier = self.box.multiplier
-        cdef const double* uses = &self.state.uses[0]
+        cdef const double* uses = &self.state.group_uses[0]
+        cdef const Py_ssize_t* group = &self.state.limits.group[0]
         cdef double slop = 2 * (self.state.arrays.width + 8) * DBL_EPSILON if rigorous else 0
-        cdef double total = 0, paid = 0, lowest = INFINITY, trace = 0, above, below, limit, h, rise
+        cdef double total = self.fixed_part(rigorous)
+        cdef double paid = 0, lowest = INFINITY, trace = 0, above, below, limit, h, rise
         if self.priced:
             for i in range(v):
-                above = multiplier[i] + self.penalty * (uses[i] - self.most_uses[i])
-                below = multiplier[i] + self.penalty * (uses[i] - self.least_uses[i])
+                if group[i] != i:
+                    self.price[i] = self.price[group[i]]
+                    continue
+                above = multiplier[i] + self.penalty * (uses[i] - self.group_most[i])
+                below = multiplier[i] + self.penalty * (uses[i] - self.group_least[i])
                 self.price[i] = above if above > 0 else min(0, below)
                 if self.price[i]:
-                    limit = self.most_uses[i] if above > 0 else self.least_uses[i]
+                    limit = self.group_most[i] if above > 0 else self.group_least[i]
                     total += self.price[i] * limit
                     paid = max(paid, fabs(self.price[i]) * max(fabs(limit), 2 * self.n_slides))
         for k in range(self.m):
@@ -224,6 +266,7 @@ cdef class Relaxation:
             k = active[a].k
             active[a].i = i = self.pairs[k, 0]
             active[a].j = j = self.pairs[k, 1]
+            active[a].a, active[a].b = self.state.limits.group[i], self.state.limits.group[j]
             active[a].precision = 1 / self.state.arrays.variance(i, j)
             active[a].price = self.price[i] + self.price[j]
             candidates[a] = Candidate(self.h[k], self.box.upper[k] - self.box.lower[k])
@@ -302,7 +345,7 @@ cdef class Relaxation:
                 - 2 * precision * (u[m] - u[n]) * (z[m] - z[n])
             )
             if self.priced:
-                curvature += self.penalty * (2 - (i == m or i == n or j == m or j == n))
+                curvature += self.penalty * (2 - shared_groups(pair, active + receiver))
             pair.curvature = curvature = fabs(curvature) + LEAST_CURVATURE * fabs(slope) + TINY
             step = min((slope + fabs(slope)) / (4 * curvature), w[pair.k] - lower[pair.k])
             gain = step * (slope - curvature * step)

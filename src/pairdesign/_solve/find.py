@@ -242,7 +242,6 @@ def _improve(
     )
     wanted = unasked or (prove and Proof.fits(size))
     trusted = reference_measure(task.problem, task.n_slides).gap < _WIDEST_TRUSTED_GAP
-    trusted &= not len(task.model.fixed_pairs)  # The relaxation does not hold them.
     proof = Proof(incumbent, pool, monitor) if wanted and trusted else None
     if proof:
         hopeful = prove and size <= effort.HOPEFUL_TREATMENTS

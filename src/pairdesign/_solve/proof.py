@@ -22,12 +22,17 @@ _KEEP = 1 - PROOF_TOLERANCE / 2
 _MEMORY = 2**28
 
 
-def _colours(task: Task) -> Colours | None:
+def task_colours(task: Task) -> Colours | None:
     """Colour the pairs so that what keeps the colours keeps the criterion and the limits."""
     run = task.existing_matrix()
-    return pair_colours(
-        task.problem, [np.diag(task.caps), run if task.problem.dye_effect else run + run.T]
-    )
+    limits = [np.diag(task.caps), run if task.problem.dye_effect else run + run.T]
+    if task.grouped:
+        limits.append(1.0 * (task.groups[:, None] == task.groups))
+    if len(task.exempt):
+        exempt = np.zeros(run.shape)
+        exempt[task.groups[task.exempt[:, 0]], task.groups[task.exempt[:, 1]]] = 1
+        limits.append(np.maximum(exempt, exempt.T)[np.ix_(task.groups, task.groups)])
+    return pair_colours(task.problem, limits)
 
 
 class _Tree:
@@ -58,16 +63,15 @@ class Proof:
         problem = task.problem
         self._incumbent, self._pool, self._monitor = incumbent, pool, monitor
         self._scale = task.model.arrays.scale
-        allowed = np.tri(len(problem.treatments), k=-1, dtype=np.bool_)
-        if problem.pair_variances is not None:
-            allowed &= np.isfinite(problem.pair_variances)
+        run = task.existing_matrix()
+        allowed = np.tril(task.allowed() | (run + run.T > 0), -1)
         pairs = np.ascontiguousarray(np.argwhere(allowed), dtype=np.int64)
-        colours = _colours(task) if symmetry else None
+        colours = task_colours(task) if symmetry else None
         arguments = problem.dye_effect, task.limit_arrays, pairs, colours, task.least_uses, _KEEP
         self._kernels = PerThread(
             lambda: BranchAndBound(task.model.arrays, *arguments, monitor.poll)
         )
-        measure = reference_measure(problem)
+        measure = reference_measure(problem, task.n_slides)
         masses = np.zeros(allowed.shape)
         masses[measure.pairs[:, 0], measure.pairs[:, 1]] = measure.masses
         self._root = self._kernels.get().root(masses[allowed])

@@ -1,0 +1,136 @@
+"""The proof against enumeration, with results in hand, groups and symmetries."""
+
+import itertools
+
+import numpy as np
+import pytest
+
+from pairdesign import InfeasibleError, Problem, factorial, find_design
+from pairdesign._core.isomorphs import tuple_orbits
+from pairdesign._model.fit import tally
+from pairdesign._model.symmetry import generators, pair_colours, symmetries
+from pairdesign._solve.feasibility import check_feasible
+from pairdesign._solve.incumbent import Incumbent
+from pairdesign._solve.progress import Monitor
+from pairdesign._solve.proof import Proof, task_colours
+from pairdesign._solve.task import Task
+from pairdesign._solve.threads import ThreadPool
+
+from enumeration import NETWORK_FEATURES, random_network
+from symmetric_cases import symmetric_case, task_for
+
+
+def all_pairs(count, **options):
+    return Problem([f"t{k}" for k in range(count)], "all-pairs", **options)
+
+
+def check_proof(case):
+    """Run the proof alone, with no design in hand and with the best that is not optimal."""
+    designs = case.every_design()
+    values = case.admissible_values(designs)
+    optimum, task = values.min(), task_for(case)
+    try:
+        check_feasible(task)
+    except InfeasibleError:
+        assert np.isinf(optimum)
+        return
+    others = np.where(values > optimum * (1 + 1e-8), values, np.inf)
+    for start in None, designs[others.argmin()]:
+        monitor = Monitor()
+        incumbent = Incumbent(task, monitor)
+        if start is not None and np.isfinite(others.min()):
+            counts = tally(start, len(case.coding))
+            incumbent.offer(counts, task.judge().exact_criterion(*counts))
+        with ThreadPool(1, monitor) as pool:
+            Proof(incumbent, pool, monitor).finish()
+        assert incumbent.settled
+        assert incumbent.value == pytest.approx(optimum, rel=1e-9)
+        assert incumbent.bound <= optimum * (1 + 1e-12)
+
+
+@pytest.mark.parametrize("seed", range(100))
+def test_networks_with_every_option(seed):
+    chosen = np.random.default_rng(seed).random(len(NETWORK_FEATURES)) < 0.4
+    check_proof(random_network(seed, list(np.compress(chosen, NETWORK_FEATURES)), 2_000))
+
+
+@pytest.mark.parametrize("seed", range(100))
+def test_symmetric_problems(seed):
+    check_proof(symmetric_case(seed))
+
+
+def keeping(colours):
+    """List every permutation that keeps the colours."""
+    size = len(colours)
+    images = np.array(list(itertools.permutations(range(size))))
+    return images[(colours[images[:, :, None], images[:, None]] == colours).all(axis=(1, 2))]
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_what_keeps_the_colours_keeps_every_value_and_limit(seed):
+    case = symmetric_case(seed, 1_000)
+    colours, size = task_colours(task_for(case)), len(case.coding)
+    designs = case.every_design()
+    for image in symmetries(case.problem):
+        assert case.values(image[designs]) == pytest.approx(case.values(designs))
+    images = generators(case.problem, colours)
+    if colours is not None and size <= 7:
+        images = [*images, *np.random.default_rng(seed).permutation(keeping(colours))[:5]]
+    values, kept = case.admissible_values(designs), case.n_slides - case.n_new
+    for image in images:
+        moved = np.concatenate([designs[:, :kept], image[designs[:, kept:]]], axis=1)
+        assert case.admissible_values(moved) == pytest.approx(values)
+
+
+RING = np.eye(6) - np.roll(np.eye(6), 1, axis=1)
+
+
+@pytest.mark.parametrize(
+    ("problem", "order"),
+    [
+        (all_pairs(6), 720),
+        (all_pairs(6, measured=[("t1", "t4", 2)]), 48),
+        (factorial((2, 3), parametrization="orthogonal"), 12),
+        (factorial((2, 2, 2)), 6),
+        (Problem(list("abcdef"), RING / 3), 12),
+        (Problem(list("abcdef"), RING, weights=[1, 1, 1, 1, 1, 1 + 2**-52]), 2),
+        (Problem(list("abcdef"), RING[:1]), 48),
+    ],
+)
+def test_the_colours_show_the_whole_group(problem, order):
+    assert len(keeping(pair_colours(problem))) == order
+
+
+@pytest.mark.parametrize("length", [2, 3])
+def test_orbits_of_tuples(length):
+    problem = factorial((2, 2, 2))
+    group = keeping(pair_colours(problem))
+    tuples = np.indices((8,) * length).reshape(length, -1).T
+    images = group[:, tuples]
+    if length == 3:
+        images = np.concatenate([images, images[..., [1, 0, 2]]])
+    first = (images @ 8 ** np.arange(length)[::-1]).min(axis=0)
+    assert tuple_orbits(symmetries(problem), length).tolist() == first.tolist()
+
+
+@pytest.mark.parametrize(
+    ("count", "n_slides", "optimum"), [(8, 9, 94 / 3), (9, 11, 36.75), (10, 11, 61), (10, 15, 33)]
+)
+def test_all_pairs_reach_the_best_graph_from_nothing(count, n_slides, optimum):
+    monitor = Monitor()
+    incumbent = Incumbent(Task(all_pairs(count), n_slides), monitor)
+    with ThreadPool(1, monitor) as pool:
+        Proof(incumbent, pool, monitor).finish()
+    assert [incumbent.value, incumbent.bound] == pytest.approx([optimum, optimum], rel=1e-9)
+
+
+def test_shared_samples_are_proved():
+    plain, owners = factorial((2, 2)), np.r_[0:4, 0:4, 0:4]
+    variances = np.where(owners[:, None] == owners, np.inf, 1)
+    variances[:4] = variances[:, :4] = np.inf
+    names = [*plain.treatments, *"abcdefgh"]
+    ties = [(names[node], names[owners[node]], 1) for node in range(4, 12)]
+    contrasts = np.pad(plain.contrasts, ((0, 0), (0, 8)))
+    problem = Problem(names, contrasts, pair_variances=variances, measured=ties)
+    design = find_design(problem, 8, prove=True)
+    assert (design.criterion, design.proved_optimal) == (pytest.approx(5.25), True)
