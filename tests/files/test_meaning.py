@@ -40,9 +40,18 @@ def test_numbered_samples(read, form):
 
 
 def test_numbered_samples_against_a_reference_say_how_to_undo_it(read):
-    design = read(targets("wt1 Ref, wt2 Ref, ko3 Ref, ko4 Ref"))
-    assert design.problem.treatments == ("wt", "ko", "Ref")
+    design = read(targets("wt.1 Ref, wt.2 Ref, ko.1 Ref, ko.2 Ref, het.1 Ref"))
+    assert design.problem.treatments == ("wt", "het", "ko", "Ref")
     assert "factor_columns=['whole-label']" in cautions(design)["numbered_samples"]
+    mutants = read(targets("abi1 Col, abi2 Col, cop1 Col, cop2 Col"))
+    assert (len(mutants.problem.treatments), [*cautions(mutants)]) == (5, ["maybe_samples"])
+
+
+def test_compound_labels_suggest_their_factors(read):
+    text = targets("A_0h B_0h, B_0h B_6h, B_6h A_6h, A_6h A_0h")
+    factors = {"factor1": ["A", "B"], "factor2": ["0h", "6h"]}
+    assert f"factors={factors}" in cautions(read(text))["compound_labels"]
+    assert read(text, factors=factors).criterion == pytest.approx(2.5)
 
 
 def test_numbered_levels_in_a_factor_column(read):
@@ -57,7 +66,7 @@ def test_numbered_levels_in_a_factor_column(read):
 def test_times_are_not_samples(read, slides):
     design = read(targets(slides))
     assert {*design.problem.treatments} == {*slides.replace(",", "").split()}
-    assert cautions(design) == {}
+    assert cautions(design).keys() <= {"compound_labels"}
 
 
 def test_doubtful_numbers_get_a_warning_whose_advice_works(read, tmp_path, capsys):
@@ -161,6 +170,12 @@ def test_an_unknown_level_in_an_sdrf_is_in_no_effect(read, marker):
     assert design.problem.factors["dose"] == ("1", "2")
     assert design.criterion == pytest.approx(1 + 1 + 2)
     assert "Line 9: a level of dose is missing" in cautions(design)["unknown_levels"]
+
+
+def test_one_sample_without_a_level_is_no_common_reference(read):
+    design = read(sdrf("Factor Value[line]", "a", "b", "b", "->"))
+    assert [note.code for note in internal(design).notes] == ["unknown_levels", "baselines"]
+    assert design.criterion == pytest.approx(1)
 
 
 def test_empty_cells_beside_one_level_are_its_absence(read):

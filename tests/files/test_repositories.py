@@ -150,6 +150,17 @@ def test_geo_measurements_and_identifiers_are_not_factors(read):
     assert design.problem.treatments == ("a", "b", "Universal RNA")
 
 
+def test_geo_tags_that_only_some_channels_have(read):
+    chip = [(("ChIP", f"antibody: {name}"), ("Input DNA",)) for name in ("H3", "H4")]
+    assert read(two_channels(*chip)).problem.factors == {"antibody": ("Input DNA", "H3", "H4")}
+    some = [
+        (("x", f"state: {'ab'[k % 2]}", *[f"dead: {k // 3}"] * (k > 1)), ("Ref",)) for k in range(6)
+    ]
+    assert list(read(two_channels(*some)).problem.factors) == ["state"]
+    times = [(("x", f"time: {k} h"), ("y", "time: 0 h")) for k in range(1, 7)]
+    assert len(read(two_channels(*times)).problem.factors["time"]) == 7
+
+
 def test_geo_doubts(read):
     text = two_channels([["oak"], ["elm"]])
     odd = text.replace("Cy5", "x").replace("Cy3", "y")

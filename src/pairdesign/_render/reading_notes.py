@@ -22,16 +22,20 @@ def _numbered(labels: Sequence[str], stems: Sequence[str], whole: Sequence[str] 
     return text
 
 
+def _factors(factors: Mapping[str, Sequence[str]]) -> str:
+    """Spell some factors as they are given."""
+    if not _at_a_shell():
+        return option("factors", factors)
+    typed = [shlex.quote(f"{name}={','.join(levels)}") for name, levels in factors.items()]
+    return f"the factor{'s' * (len(typed) > 1)} {' '.join(typed)}"
+
+
 def _maybe_samples(
     labels: Sequence[str], stems: Sequence[str], factors: Mapping[str, Sequence[str]]
 ) -> str:
-    ((name, levels),) = factors.items()
-    typed = option("factors", factors)
-    if _at_a_shell():
-        typed = "the factor " + shlex.quote(f"{name}={','.join(levels)}")
     return (
         f"{listing(labels, 6)} count as different treatments, but may be numbered samples of "
-        f"{listing(stems)}. If they are, give {typed}."
+        f"{listing(stems)}. If they are, give {_factors(factors)}."
     )
 
 
@@ -69,8 +73,6 @@ READING: Mapping[str, str | Callable[..., str]] = {
     "dyes, name them as {@red} and {@green}.",
     "platforms": "The slides are on {platforms:#platform} ({platforms:list}), and all count. That "
     "holds only for a gene that each platform has; the series matrix of one has its slides alone.",
-    "characteristics": "Taken as factors, because they vary: {columns:list}. To choose among them, "
-    "give {@factor_columns}.",
     "labels_skipped": "The rows with the {labels:label|labels} {labels:list} were left out, since "
     "a comparison has two labels.",
     "fractions": "The {runs:#run} are fractions of {mixtures:#mixture}. Each mixture counts as "
@@ -105,6 +107,10 @@ READING: Mapping[str, str | Callable[..., str]] = {
     "factorial of usable size. To take fewer columns as factors, give {@factor_columns}.",
     "numbered_samples": _numbered,
     "maybe_samples": _maybe_samples,
+    "compound_labels": lambda factors: (
+        "The labels look like the combinations of a factorial, but all their pairs are compared. "
+        f"For main effects and interactions, give {_factors(factors)}, each baseline first."
+    ),
     "partly_matched": "Only part of some labels names a level, and the rest was not used: "
     "{pairs:list}. If the rest matters, add it as a factor, or name the label in {@references}.",
     "slide_factors": _slide_factors,

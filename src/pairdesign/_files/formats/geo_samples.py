@@ -1,18 +1,19 @@
 """From GEO's samples, each of which is one slide, to channels and factors."""
 
 import re
-from collections import Counter
 from typing import NamedTuple
 
 from ..._model.checks import slide_count
 from ..._model.notes import Caution, Note
 from ..layout import MOST_COLUMNS, Channel, Layout, by_slide
 from ..table.grid import folded
-from ..table.markers import without_markers
+from ..table.markers import explains, without_markers
 from ..table.source import MAX_CELLS, too_large
 from .entry import Channels
 
 _SOURCE = "source name"
+# More numeric levels than this were measured, as ages are, not chosen.
+_MOST_DOSES = 12
 _IDENTIFIERS = ("geo_accession", "title", "platform_id", "supplementary_file")
 _DYES = (
     re.compile(r"(cy|cyanine?|hy|dy)5|6(35|47|60)|^red$"),
@@ -86,25 +87,36 @@ def _reference(columns: dict[str, list[str]]) -> str | None:
             fewer = not any(
                 all(a >= b for a, b in zip(map(bool, own[0]), s, strict=True)) for s in shapes
             )
-            if _REFERENCE.search(hub) or fewer:
+            if _REFERENCE.search(hub) or (fewer and "input" not in hub.casefold()):
                 return hub
     return None
 
 
 def _factors(columns: dict[str, list[str]], reference: str | None) -> list[str]:
-    """Take the characteristics that vary, less those that nearly tell all channels apart."""
+    """Take the characteristics that vary, less measurements and those known for only some.
+
+    Those others are a last resort, after the names of the sources.
+    """
     inside = [k for k, source in enumerate(columns[_SOURCE]) if source != reference]
-    factors = []
-    for name, cells in columns.items():
-        counts = Counter(cells[k] for k in inside)
-        measured = len(counts) > max(4, len(inside) / 2)
-        named = len(counts.keys() - {""})
-        if name != _SOURCE and not measured and (named > 1 or (named and "" in counts)):
-            factors.append(name)
-    # A tag that only some channels carry is a last resort.
-    full = [name for name in factors if len({columns[name][k] for k in inside} - {""}) > 1]
-    compared = [name for name in full if columns[name][::2] != columns[name][1::2]]
-    return full if compared or len(set(columns[_SOURCE])) > 1 else factors
+    cells = {name: [own[k] for k in inside] for name, own in columns.items() if name != _SOURCE}
+    levels = {name: set(own) - {""} for name, own in cells.items() if len(set(own)) > 1}
+    numeric = [name for name, own in levels.items() if all(text[0].isdigit() for text in own)]
+    few = [
+        name
+        for name, own in levels.items()
+        if len(own) <= max(4, len(inside) / 2) and (name not in numeric or len(own) <= _MOST_DOSES)
+    ]
+    complete = [name for name in few if all(cells[name])]
+    explained = [name for name in few if any(explains(cells[k], cells[name]) for k in complete)]
+    varied = [name for name in few if len(levels[name]) > 1]
+    choices = [[name for name in few if name in complete or name in explained], varied]
+    choices.append([name for name in numeric if all(cells[name])][:1])
+    if len(set(columns[_SOURCE])) < 2:
+        choices.append(few)
+    for names in choices:
+        if any(columns[name][::2] != columns[name][1::2] for name in names):
+            return names
+    return choices[0]
 
 
 def layout_from_samples(every: list[GeoSample], given: Channels) -> Layout:
@@ -141,8 +153,6 @@ def layout_from_samples(every: list[GeoSample], given: Channels) -> Layout:
     columns = {tag: without_markers(cells) for tag, cells in stated.items()}
     reference = _reference(columns)
     factors = _factors(columns, reference)
-    if len(factors) > 1:
-        notes.append(Note("characteristics", columns=factors))
     rows = zip(columns[_SOURCE], zip(*columns.values(), strict=True), strict=True)
     channels = [Channel(samples[k // 2].line, *row, "") for k, row in enumerate(rows)]
     own = [(field, _identifiers(samples, field)) for field in _IDENTIFIERS]

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from ..._model.notes import Caution, Note
 from ..layout import TREATMENT, Layout
 from ..table.columns import is_bookkeeping
+from ..table.markers import explains
 from .labels import words
-from .levels import BLANK
+from .levels import BLANK, is_control
 
 _NUMBERINGS = frozenset(("id", "ids", "no", "nr", "num", "number", "barcode", "replicate", "rep"))
 _INDIVIDUALS = frozenset(
@@ -41,24 +42,21 @@ def settle_factors(layout: Layout) -> None:
 
 
 def name_blanks(layout: Layout, columns: Sequence[str]) -> None:
-    """Where a factor has one level and empty cells, those can only mean its absence."""
+    """Fill the empty cells that mean a factor's absence: an input's, or beside its only level."""
+    if layout.blanks_allowed and len(columns) == 1:
+        labels = zip(layout.cells(columns[0]), layout.cells(None), strict=True)
+        layout.put(columns[0], [cell or label * is_control(label) for cell, label in labels])
     for name in columns if layout.blanks_allowed else ():
         cells = layout.cells(name)
         empty = [
             k for k, c in enumerate(layout.channels) if not cells[k] and c.label != layout.reference
         ]
         others = [layout.cells(other) for other in columns if other != name]
-        if not empty or len(set(cells) - {""}) != 1 or any(_follows(cells, o) for o in others):
+        if not empty or len(set(cells) - {""}) != 1 or any(explains(o, cells) for o in others):
             continue
         layout.put(name, [cell or BLANK for cell in cells])
         line = layout.channels[empty[0]].line
         layout.notes.append(Caution("blank_level", column=name, line=line, level=BLANK))
-
-
-def _follows(cells: Sequence[str], other: Sequence[str]) -> bool:
-    """Tell whether another column's level says where one is empty, as no drug means no dose."""
-    pairs = set(zip(other, map(bool, cells), strict=True))
-    return len(pairs) == len(set(other)) and ("", False) not in pairs
 
 
 def unknown_levels(cells: dict[str, list[str]]) -> dict[int, str]:
@@ -66,7 +64,7 @@ def unknown_levels(cells: dict[str, list[str]]) -> dict[int, str]:
     return {
         row: name
         for name, own in cells.items()
-        if not any(_follows(own, other) for key, other in cells.items() if key != name)
+        if not any(explains(other, own) for key, other in cells.items() if key != name)
         for row, cell in enumerate(own)
         if not cell
     }

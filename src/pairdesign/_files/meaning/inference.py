@@ -19,7 +19,7 @@ from ..layout import TREATMENT, Layout
 from ..table.grid import clean
 from .baselines import Baselines, rebased, with_baselines
 from .factor_columns import name_blanks, note_unused, unknown_levels
-from .labels import is_reference_word
+from .labels import crossed_parts, is_reference_word
 from .levels import BLANK, NOT_APPLICABLE, in_order
 from .matching import Entry, Matcher, UnknownTreatments, entries, match
 from .samples import read_numbers
@@ -112,7 +112,7 @@ def inferred(
     if layout.design is None:
         read_numbers(layout, columns, list(map(str, wanted)), references or ())
     name_blanks(layout, columns)
-    found = _without_gaps(layout, columns, entries(layout, columns))
+    found, unsure = _without_gaps(layout, columns, entries(layout, columns))
     note_unused(layout, columns)
     insists = bool(baselines) or bool({"parametrization", "max_order"} & options.keys())
     if len(set(found)) < 2:
@@ -122,7 +122,9 @@ def inferred(
             return _pairs(layout, [entry.label for entry in found], references, options)
         columns, found = [TREATMENT], [Entry(e.label, (e.label,)) for e in found]
     distinct = list(dict.fromkeys(found))
-    outside = _references(layout, distinct, references, baselines)
+    known = [entry for entry in distinct if entry not in unsure]
+    outside = _references(layout, known, references, baselines)
+    outside += [entry for entry in distinct if entry in unsure]
     inside = [entry for entry in distinct if entry not in outside]
     cells = {name: [e.levels[k] or BLANK for e in inside] for k, name in enumerate(columns)}
     for name, own in cells.items():
@@ -162,22 +164,28 @@ def inferred(
     return problem, [int(places[entry] or 0) for entry in found]
 
 
-def _without_gaps(layout: Layout, columns: Sequence[str], found: list[Entry]) -> list[Entry]:
+def _without_gaps(
+    layout: Layout, columns: Sequence[str], found: list[Entry]
+) -> tuple[list[Entry], set[Entry]]:
     """Put each channel with an unknown level outside the factorial, as a treatment by itself."""
     places = [k for k, e in enumerate(found) if e.levels and not is_reference_word(e.label)]
     cells = {name: [found[k].levels[c] for k in places] for c, name in enumerate(columns)}
     gaps = unknown_levels({name: own for name, own in cells.items() if any(own)})
-    found = list(found)
-    for row in gaps:
-        place = places[row]
+    missing = {places[row]: name for row, name in gaps.items()}
+    found, uses = list(found), Counter(found)
+    for place in missing:
         name = layout.channels[place].sample or f"slide {place // 2 + 1}{'RG'[place % 2]}"
         found[place] = Entry(f"{found[place].label} ({name})", ())
-    if gaps:
-        lines = sorted({layout.channels[places[row]].line for row in gaps})
-        layout.notes.append(
-            Caution("unknown_levels", columns=sorted({*gaps.values()}), lines=lines)
-        )
-    return found
+    # With no level at all, a sample on several slides is their reference.
+    for place, entry in enumerate(found if columns else ()):
+        named = is_reference_word(entry.label) or entry.label == layout.reference
+        if not entry.levels and uses[entry] == 1 and not named:
+            missing[place] = columns[0]
+    if missing:
+        lines = sorted({layout.channels[place].line for place in missing})
+        names = sorted({*missing.values()})
+        layout.notes.append(Caution("unknown_levels", columns=names, lines=lines))
+    return found, {found[place] for place in missing}
 
 
 def _on_every_slide(found: list[Entry], level_of: dict[Entry, str]) -> set[str]:
@@ -236,6 +244,10 @@ def _pairs(
             raise unknown("reference", name, treatments)
     problem = problem_from(ProblemSpec(treatments=treatments, references=outside, **options))
     layout.notes += [*misspellings(treatments), Note("all_pairs", references=outside)]
+    if not layout.factors and (
+        factors := crossed_parts([t for t in treatments if t not in outside])
+    ):
+        layout.notes.append(Caution("compound_labels", factors=factors))
     likely = [name for name in treatments if is_reference_word(name) and not outside]
     if references is None and likely and len(treatments) > 2:
         layout.notes.append(Note("likely_reference", label=likely[0]))

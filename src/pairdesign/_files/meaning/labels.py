@@ -1,5 +1,6 @@
 """What a label is made of: levels, and perhaps the number of a sample."""
 
+import math
 import re
 from collections.abc import Mapping, Sequence
 from typing import Literal, NamedTuple
@@ -44,6 +45,18 @@ def numbered(label: str) -> Numbered | None:
     if not match or not (match[2] or any(map(str.isalpha, match[1]))):
         return None
     return Numbered(match[1], int(match[3]), bool(match[2]))
+
+
+def crossed_parts(labels: Sequence[str]) -> dict[str, list[str]]:
+    """Give the factors of labels such as ``A_0h``, if they hold every combination of levels."""
+    for gap in "_.- ":
+        parts = [label.split(gap) for label in labels if not is_reference_word(label)]
+        if len({*map(len, parts)}) == 1 and len(parts[0]) > 1:
+            levels = [list(dict.fromkeys(own)) for own in zip(*parts, strict=True)]
+            sound = all(len(own) > 1 and all(own) for own in levels)
+            if sound and math.prod(map(len, levels)) == len(parts):
+                return {f"factor{k}": own for k, own in enumerate(levels, 1)}
+    return {}
 
 
 def words(text: str) -> tuple[str, ...]:

@@ -61,6 +61,11 @@ def quantity(level: str) -> tuple[str, float] | None:
     return None
 
 
+def is_control(level: str) -> bool:
+    """Tell whether a level has a usual name for a baseline."""
+    return level in NOT_APPLICABLE or bool(_CONTROL.fullmatch(folded(level)))
+
+
 def in_order(levels: Iterable[str], everywhere: Container[str] = ()) -> list[str]:
     """Sort levels: controls, quantities by size, the one on every slide, then the alphabet.
 
@@ -71,7 +76,7 @@ def in_order(levels: Iterable[str], everywhere: Container[str] = ()) -> list[str
     hub = hubs[0] if len(hubs) == 1 and not sizes[hubs[0]] else None
 
     def key(level: str) -> tuple[object, ...]:
-        control = level in NOT_APPLICABLE or bool(_CONTROL.fullmatch(folded(level)))
+        control = is_control(level)
         parts = re.split(r"((?:^[+-])?[0-9]{1,30}(?:[.,][0-9]{1,30})?)", level.casefold())
         natural = [float(p.replace(",", ".")) if k % 2 else p for k, p in enumerate(parts)]
         return not control, level != hub, not sizes[level], sizes[level] or (), natural, level

@@ -32,6 +32,11 @@ def _stems(labels: Iterable[str]) -> dict[str, str]:
     }
 
 
+def _gaps(stems: dict[str, str]) -> set[str]:
+    """Give what stands between the stems and their numbers."""
+    return {label[len(stem) :].rstrip("0123456789") for label, stem in stems.items()} - {""}
+
+
 def _counted(stems: dict[str, str]) -> bool:
     """Tell whether the numbers count from 1, under each stem or through all of them."""
     numbers = defaultdict(list)
@@ -73,10 +78,14 @@ def read_numbers(
         slides = list(zip(cells[::2], cells[1::2], strict=True))
         several = len(set(stems.values())) > 1
         said = all((split := numbered(label)) and split.replicate for label in stems)
+        # Beside a plain control, abi1 and abi2 may well be two mutants.
+        alleles = len(stems) < min(len(set(cells)), 3 * len(set(stems.values()))) and not _gaps(
+            stems
+        )
         fields = {"labels": list(stems), "stems": in_order(stems.values())}
         if said or {*stems.values()} & {*baselines}:
             layout.notes.append(Note("numbered_samples", **fields, whole=None))
-        elif several and _counted(stems) and _unreplicated(slides, stems):
+        elif several and _counted(stems) and _unreplicated(slides, stems) and not alleles:
             others = [WHOLE if name == column else name for name in columns] or [WHOLE]
             # Against a common reference, the labels would make a sound design too.
             kind = Note if set(cells) <= stems.keys() else Caution
@@ -93,6 +102,10 @@ def read_numbers(
 
 def _merge(layout: Layout, column: str | None, stems: dict[str, str]) -> None:
     cells = layout.cells(column)
+    gaps = _gaps(stems)
+    for cell in set(cells):  # A treatment may have only one sample.
+        if (split := numbered(cell)) and split.number == 1 and _gaps({cell: split.stem}) & gaps:
+            stems = stems | {cell: split.stem}
     merged = [stems.get(cell, cell) for cell in cells]
     for name in layout.columns:
         if name == column or (name == TREATMENT and layout.cells(name) == cells):

@@ -17,3 +17,9 @@ def without_markers(cells: Sequence[str], *, names: bool = False) -> list[str]:
     if others and all(map(_NUMBER.match, others)):
         markers |= _AMONG_NUMBERS
     return ["" if cell.casefold() in markers else cell for cell in cells]
+
+
+def explains(levels: Sequence[str], cells: Sequence[str]) -> bool:
+    """Tell whether one column's level says where another is empty, as no drug means no dose."""
+    pairs = set(zip(levels, map(bool, cells), strict=True))
+    return len(pairs) == len(set(levels)) and ("", False) not in pairs
