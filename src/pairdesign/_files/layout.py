@@ -71,6 +71,14 @@ class Layout:
             for (line, label, values, sample), cell in zip(self.channels, cells, strict=True)
         ]
 
+    def add(self, columns: dict[str, list[str]]) -> None:
+        """Add columns that have a cell for each slide."""
+        self.columns = [*self.columns, *columns]
+        for slide, more in enumerate(zip(*columns.values(), strict=True)):
+            for k in (2 * slide, 2 * slide + 1):
+                line, label, values, sample = self.channels[k]
+                self.channels[k] = Channel(line, label, values + more, sample)
+
     def column(self, name: object) -> str | None:
         """Find a column by its name, whatever the case and spacing."""
         if name in self.columns:

@@ -61,15 +61,19 @@ def _from_lines(lines: list[tuple[int, str]], given: Channels) -> Layout:
     return layout_from_samples(samples, given)
 
 
+def _field(name: str) -> re.Match[str] | None:
+    return _COLUMN.fullmatch(name.replace(" ", "_"))
+
+
 def _score(header: list[str], given: Channels) -> int:
-    fields = {match[1].lower() for name in header if (match := _COLUMN.fullmatch(name))}
+    fields = {match[1].lower() for name in header if (match := _field(name))}
     return 3 * bool(fields & {"source_name_ch1", "characteristics_ch1", "label_ch1"})
 
 
 def _from_table(table: Grid, given: Channels) -> Layout:
     """Read a row per sample. GEOquery adds a column ``tag:ch1`` for each characteristic."""
     header = table.header.cells
-    known = {k: match for k, name in enumerate(header) if (match := _COLUMN.fullmatch(name))}
+    known = {k: match for k, name in enumerate(header) if (match := _field(name))}
     tags = {k: match for k, name in enumerate(header) if (match := _TAG_COLUMN.fullmatch(name))}
     fields = {match[1].lower() for match in known.values()}
     if "label_ch2" not in fields and fields & {"source_name_ch2", "characteristics_ch2"}:

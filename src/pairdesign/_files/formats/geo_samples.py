@@ -107,7 +107,8 @@ def _factors(columns: dict[str, list[str]], reference: str | None) -> list[str]:
         if len(own) <= max(4, len(inside) / 2) and (name not in numeric or len(own) <= _MOST_DOSES)
     ]
     complete = [name for name in few if all(cells[name])]
-    explained = [name for name in few if any(explains(cells[k], cells[name]) for k in complete)]
+    gappy = [name for name in few if name not in complete]
+    explained = [name for name in gappy if any(explains(cells[k], cells[name]) for k in complete)]
     varied = [name for name in few if len(levels[name]) > 1]
     choices = [[name for name in few if name in complete or name in explained], varied]
     choices.append([name for name in numeric if all(cells[name])][:1])

@@ -157,14 +157,16 @@ def read_by_slide(table: Grid, given: Channels) -> tuple[Layout, list[Row], Layo
 
 def offer_slide_columns(layout: Layout) -> None:
     """Let the columns that describe whole slides be factors, and mark those that look it."""
+    taken = set(map(folded, [*layout.columns, *layout.spelt]))
+    columns = {}
     for name, cells in layout.own or ():
-        paired = any(dye in folded(name) for pair in DYES for dye in pair if _stem(name[:300], dye))
-        if not cells or name in layout.spelt or paired or layout.column(name) is not None:
-            continue
-        cells = without_markers(cells)
-        layout.put(name, [cell for cell in cells for _ in range(2)])
-        if not is_bookkeeping(name) and len(set(cells) - {""}) < sum(map(bool, cells)):
-            layout.spare = [*layout.spare, name]
+        paired = any(_stem(name[:300], dye) for pair in DYES for dye in pair)
+        if cells and not paired and folded(name) not in taken:
+            taken.add(folded(name))
+            columns[name] = cells = without_markers(cells)
+            if not is_bookkeeping(name) and len(set(cells) - {""}) < sum(map(bool, cells)):
+                layout.spare = [*layout.spare, name]
+    layout.add(columns)
 
 
 def _refuse_data(table: Grid, names: list[str]) -> None:

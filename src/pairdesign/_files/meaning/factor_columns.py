@@ -51,7 +51,7 @@ def name_blanks(layout: Layout, columns: Sequence[str]) -> None:
         empty = [
             k for k, c in enumerate(layout.channels) if not cells[k] and c.label != layout.reference
         ]
-        others = [layout.cells(other) for other in columns if other != name]
+        others = (layout.cells(other) for other in columns if other != name)
         if not empty or len(set(cells) - {""}) != 1 or any(explains(o, cells) for o in others):
             continue
         layout.put(name, [cell or BLANK for cell in cells])
@@ -64,7 +64,8 @@ def unknown_levels(cells: dict[str, list[str]]) -> dict[int, str]:
     return {
         row: name
         for name, own in cells.items()
-        if not any(explains(other, own) for key, other in cells.items() if key != name)
+        if not all(own)
+        and not any(explains(other, own) for key, other in cells.items() if key != name)
         for row, cell in enumerate(own)
         if not cell
     }
