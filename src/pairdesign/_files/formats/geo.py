@@ -67,7 +67,7 @@ def _field(name: str) -> re.Match[str] | None:
 
 def _score(header: list[str], given: Channels) -> int:
     fields = {match[1].lower() for name in header if (match := _field(name))}
-    return 3 * bool(fields & {"source_name_ch1", "characteristics_ch1", "label_ch1"})
+    return 2 * bool(fields & {"source_name_ch1", "characteristics_ch1", "label_ch1"})
 
 
 def _from_table(table: Grid, given: Channels) -> Layout:

@@ -7,7 +7,7 @@ from dataclasses import replace
 from ..._model.notes import Caution, Note
 from ..._model.words import listing, option
 from ..layout import Layout
-from ..table.columns import required
+from ..table.columns import data_rows, required
 from ..table.grid import Grid, Row, folded
 from ..table.markers import without_markers
 from .channel_rows import find_columns
@@ -97,7 +97,8 @@ def _told_apart(table: Grid) -> list[str]:
 
 
 def _read(table: Grid, given: Channels) -> Layout:
-    rows = [Row(row.line, list(map(_term, row.cells))) for row in table.rows]
+    labels = find_columns(table.header.cells, ["commentlabel"])[0]
+    rows = [Row(row.line, list(map(_term, row.cells))) for row in data_rows(table, labels)]
     table = replace(table, header=Row(table.header.line, _told_apart(table)), rows=rows)
     names = list(map(folded, table.header.cells))
 
