@@ -21,16 +21,19 @@ _HOMES = {
     "evaluate": "_analysis.evaluation",
     "factorial": "_model.factorial",
     "find_design": "_solve.find",
+    "network": "_model.network",
     "optimal_measure": "_model.measure",
     "power": "_analysis.power",
     "read_layout": "_files.read",
     "rounding_grid": "_solve.rounding",
+    "schedule": "_solve.schedule",
     "slide_losses": "_analysis.losses",
     "slides_for_power": "_solve.sizing",
     "step_to": "_solve.stepping",
     "sweep": "_solve.sweep",
     "technical_replication": "_analysis.replication",
     "to_dataframe": "_files.write",
+    "to_networkx": "_files.graph",
     "write_layout": "_files.write",
     "write_report": "_render.page",
 }
@@ -44,6 +47,7 @@ if TYPE_CHECKING:
     from ._analysis.power import power as power
     from ._analysis.replication import Replication as Replication
     from ._analysis.replication import technical_replication as technical_replication
+    from ._files.graph import to_networkx as to_networkx
     from ._files.read import read_layout as read_layout
     from ._files.write import to_dataframe as to_dataframe
     from ._files.write import write_layout as write_layout
@@ -54,11 +58,13 @@ if TYPE_CHECKING:
     from ._model.factorial import factorial as factorial
     from ._model.measure import Measure as Measure
     from ._model.measure import optimal_measure as optimal_measure
+    from ._model.network import network as network
     from ._model.problem import Problem as Problem
     from ._render.page import write_report as write_report
     from ._solve.find import find_design as find_design
     from ._solve.progress import Progress as Progress
     from ._solve.rounding import rounding_grid as rounding_grid
+    from ._solve.schedule import schedule as schedule
     from ._solve.sizing import slides_for_power as slides_for_power
     from ._solve.stepping import step_to as step_to
     from ._solve.sweep import sweep as sweep

@@ -192,7 +192,7 @@ def test_analyses_of_a_layout(text_of, json_of):
         found["power"]["detectable_effects"], pairdesign.detectable_effect(design, alpha=0.1)
     )
     text = text_of(f"evaluate run.txt {flags} --report page.html")
-    for part in "Eff#", "without slide 3", "2 reused":
+    for part in "unweighted analysis", "without slide 3", "2 reused":
         assert part in text
         assert part in Path("page.html").read_text(encoding="utf-8")
 
@@ -262,6 +262,15 @@ def test_force_replaces_a_file(text_of):
         ("find 2x2 --slides 4 --max-uses 3 --max-uses 00=1", "can be repeated"),
         ("find 2x2 --slides 4 --max-uses 00=3 --max-uses 00=1", "given twice"),
         ("find 2x2 --slides 4 --treatments a,b", "not both"),
+        ("find 2x2 --arrays 4", "did you mean --slides?"),
+        ("find 2x2 -slides 4", "did you mean --slides?"),
+        ("find 2x2 -n 4 --dye-swap", "did you mean --dye-effect"),
+        ("power 2x2 --fold-change 2", "did you mean --effect-size, on the log scale"),
+        ("find --treatments A B C -n 4", "did you mean --treatments A,B,C?"),
+        ("find A,B,C -n 4", "did you mean --treatments A,B,C?"),
+        ("find 3,4 -n 4", "did you mean 3x4?"),
+        ("find 2x2 -n 4 --survive-loss=yes", "or write --survive-loss=where-possible"),
+        ("find 2x2 -n 4 --batch-size 0", "--batch-size must be at least 1"),
         ("find 2x2 --slides 4 --existing absent.txt", "absent.txt"),
         (
             "find g=wt,mt,null --slides 4 --existing old.txt --exclude null --contrasts all-pairs",
@@ -424,7 +433,7 @@ def test_the_manual_names_every_flag():
     if not page.exists():
         pytest.skip("the docs are not beside the tests")
     actions = itertools.chain(*(Parser(command)._actions for command in COMMANDS))
-    flags = {action.option_strings[-1] for action in actions if action.option_strings}
+    flags = {action.option_strings[-1].split("=")[0] for action in actions if action.option_strings}
     assert flags <= set(re.findall(r"--[a-z-]+", page.read_text(encoding="utf-8")))
 
 
@@ -433,3 +442,81 @@ def test_labels_that_look_like_keywords_are_printed_unchanged(text_of, label):
     text = text_of(f"find --treatments {label},b --slides 2")
     assert f"{label}, b" in text
     assert "--" not in text
+
+
+@pytest.mark.parametrize(
+    ("line", "answer"),
+    [
+        ("find 2x2 -n6", "Proved best for 6 slides: no design has a lower criterion than 1.58333."),
+        ("find 3^3 -n 45 --dye-effect --max-uses 5", "by at most"),
+        ("evaluate star.txt", "64.6% as precise as the best design of 9 slides"),
+        ("sweep 2x2 -n 4-6", "2.5 with 4 slides, and 1.58333 with 6 slides"),
+        ("sweep 2 -n 8-12 --effect-size 1", "sigma 1 assumed, 10 slides are the first"),
+        ("power 2 --effect-size 0.5 --sigma 0.5", "sigma 0.5 assumed, 10 slides reach"),
+        ("power 2 -n 10 --sigma 0.5", "from a size of 0.4980"),
+        ("measure 2x2", "9.4641016 / N"),
+    ],
+)
+def test_the_answer_is_in_the_first_three_lines_and_in_plain_words(text_of, line, answer):
+    star = pairdesign.Design(pairdesign.factorial((2, 2)), [(1, 0), (2, 0), (3, 0)] * 3)
+    pairdesign.write_layout(star, "star.txt")
+    text = text_of(line)
+    assert answer in flat(" ".join(text.splitlines()[:3]))
+    assert not re.search(r"d\([0-9]|Eff#|admissible|rounding", text)
+
+
+def test_short_flags_batches_and_the_papers_words(text_of, json_of):
+    found = json_of("find 2x2 -n 8 -o a.txt -ob.json --batch-size 4 --seed 2")
+    assert sorted(found["batches"]) == [1] * 4 + [2] * 4
+    for name in "a.txt", "b.json":
+        assert pairdesign.read_layout(name).run_order.tolist() == found["run_order"]
+    assert re.search(r"d\([0-9]", text_of("find 2x2 -n 7 --method step"))
+    text = text_of("find --help")
+    assert (
+        text.index("examples:") < text.index("-n N") < text.index("--output") < text.index("--seed")
+    )
+
+
+def test_typed_contrasts(json_of):
+    found = json_of("find --contrasts '(d-c)-(b-a)' -n 4")
+    assert (found["treatments"], found["criterion"]) == (list("dcba"), pytest.approx(1))
+    save("more.csv", "effect,WT_lo,WT_hi\ndiet,-1,1\n")
+    averaged = "--contrasts 'KO=(KO_lo+KO_hi)/2-(WT_lo+WT_hi)/2'"
+    found = json_of(f"find g=WT,KO d=lo,hi -n 6 {averaged} --contrasts more.csv -o plan.txt")
+    assert found["effects"] == ["diet", "KO"]
+    again = json_of(f"evaluate plan.txt {averaged}")
+    assert again["variances"] == pytest.approx(found["variances"][1:])
+
+
+def test_treatments_by_number_or_from_a_file(json_of):
+    assert json_of("find --treatments 4 -n 6")["treatments"] == ["T1", "T2", "T3", "T4"]
+    assert json_of("find --treatments 15,30 -n 1")["treatments"] == ["15", "30"]
+    for text in "\ufeffName\r\nwild type\r\n\r\n ko \r\n", "wild type, ko":
+        save("names.csv", text)
+        assert json_of("find --treatments names.csv -n 1")["treatments"] == ["wild type", "ko"]
+
+
+@pytest.mark.parametrize(
+    ("words", "gone"),
+    [
+        ("s=I,d=hi", {"I_hi_f", "I_hi_m"}),
+        ("I_hi", {"I_hi_f", "I_hi_m"}),
+        ("I,hi,m --exclude P_hi_m", {"I_hi_m", "P_hi_m"}),
+        ("I_hi_f,I_lo_m", {"I_hi_f", "I_lo_m"}),
+    ],
+)
+def test_excluding_by_level(json_of, words, gone):
+    found = json_of(f"measure s=P,I d=lo,hi x=f,m --exclude {words}")
+    every = {"_".join(cell) for cell in itertools.product("PI", ["lo", "hi"], "fm")}
+    assert every - set(found["treatments"]) == gone
+
+
+def test_forbidding_by_level(json_of, capsys):
+    found = json_of("find s=P,D,I x=f,m -n 9 --forbid s=P,I --forbid D_f,m")
+    pairs = {frozenset(pair) for pair in found["problem"]["forbid"]}
+    expected = [(f"P_{a}", f"I_{b}") for a in "fm" for b in "fm"] + [
+        ("D_f", f"{s}_m") for s in "PDI"
+    ]
+    assert pairs == set(map(frozenset, expected))
+    assert main(["find", "2x2", "-n", "4", "--exclude", "1"]) == 2
+    assert "is a level of A, B; write it as A=1" in capsys.readouterr().err

@@ -7,7 +7,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 
-from pairdesign import Design, Problem, factorial, write_report
+from pairdesign import Design, Problem, factorial, find_design, schedule, write_report
 
 SQUARE = factorial((2, 2))
 LOOP = [(1, 0), (3, 1), (2, 3), (0, 2)]
@@ -35,8 +35,23 @@ def rows(page, kind):
 
 def test_every_slide_is_listed_in_order(tmp_path):
     design = Design(SQUARE, np.tile(LOOP, (300, 1)))
-    expected = [[str(number), *slide] for number, slide in enumerate(design.labels, 1)]
-    assert rows(body(design, tmp_path), "slides") == expected
+    sheet = rows(body(design, tmp_path), "bench")
+    expected = [
+        [str(run), str(k + 1), *design.labels[k]] for run, k in enumerate(design.run_order, 1)
+    ]
+    assert [[*row[:3], row[4]] for row in sheet] == expected
+    assert len({name for row in sheet for name in (row[3], row[5])}) == 2400
+
+
+def test_the_answer_and_picture_come_first_and_the_bench_sheet_last(tmp_path):
+    design = schedule(find_design(SQUARE, 7, existing=LOOP[:3]), batch_size=2)
+    page = body(design, tmp_path)
+    assert [part.get("class") for part in (*page[1:3], page[-1])] == ["answer", "graph", "bench"]
+    header = "Run|Batch|Slide|Red (Cy5)|Red sample|Green (Cy3)|Green sample|Barcode|Date|Operator"
+    assert list(map(words, page[-1].findall("table/thead/tr/th"))) == header.split("|")
+    assert [row[1] for row in rows(page, "bench")] == ["", "", "", "1", "1", "2", "2"]
+    boxes = [len(row.findall("td[@class='blank']")) for row in page[-1].findall("table/tbody/tr")]
+    assert boxes == [0, 0, 0, 3, 3, 3, 3]
 
 
 def test_every_effect_and_treatment_is_listed(tmp_path):
@@ -86,7 +101,7 @@ def test_a_graph_too_dense_to_draw_leaves_the_rest(tmp_path):
     problem = Problem([f"t{k}" for k in range(101)], "all-pairs")
     page = body(Design(problem, list(itertools.combinations(range(101), 2))), tmp_path)
     assert "Not drawn: the graph would have 5,050 arrows" in words(part(page, "graph"))
-    assert len(rows(page, "slides")) == 5050
+    assert len(rows(page, "bench")) == 5050
 
 
 def test_the_graph_needs_no_matplotlib(tmp_path):

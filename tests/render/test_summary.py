@@ -67,8 +67,8 @@ class Parsed(HTMLParser):
 def test_tables_hold_the_known_answers():
     design = Design(SQUARE, SIX)
     assert table(design, "Slides") == [
-        ["Slide", "Red (Cy5)", "Green (Cy3)"],
-        *([str(number), *slide] for number, slide in enumerate(SIX, 1)),
+        ["Run", "Slide", "Red (Cy5)", "Green (Cy3)"],
+        *([str(run), str(k + 1), *SIX[k]] for run, k in enumerate(design.run_order, 1)),
     ]
     assert table(design, "Samples")[1:] == [
         ["00", "4", "2", "2"],
@@ -129,7 +129,7 @@ def test_a_dye_problem_leads_with_its_own_figures():
 )
 def test_the_start_is_named(start, words):
     assert words in flat(changed(Design(SQUARE, SIX), start=start))
-    assert "d(" not in flat(Design(SQUARE, SIX))
+    assert "d(" not in flat(find_design(SQUARE, 6))
 
 
 def test_new_slides_and_limits():
@@ -188,7 +188,7 @@ def test_lost_effects_are_named():
 def test_notes_and_samples_are_shown():
     samples = [(f"r{k}", f"g{k}") for k in range(4)]
     design = with_notes(Design(SQUARE, LOOP, samples=samples), Note("given", text="Cy5 was red."))
-    assert table(design, "Slides")[2] == ["2", "11", "01", "r1", "g1"]
+    assert ["2", "11", "01", "r1", "g1"] in [row[1:] for row in table(design, "Slides")]
     assert section(design, "Notes") == ["  - Cy5 was red."]
 
 
@@ -254,14 +254,14 @@ def test_a_dye_effect_that_cancels_in_a_reference_design_is_only_a_note():
 
 def test_many_slides_on_few_pairs_are_counted():
     design = Design(SQUARE, np.tile([(1, 0), (3, 1), (2, 3), (0, 2)], (25_000, 1)))
-    assert table(design, "Slides")[1:] == [["25,000", *slide] for slide in LOOP]
+    assert all(f"25000 {red} {green}" in flat(design) for red, green in LOOP)
     assert table(design, "Standard errors")[3][1] == f"{math.sqrt(1 / 25_000):.5f}"
-    assert len(str(design).splitlines()) < 60
+    assert len(str(design).splitlines()) < 90
 
 
 def test_256_treatments_are_grouped():
     design = ring(factorial((4, 4, 4, 4)), 150)
-    assert len(str(design).splitlines()) < 100
+    assert len(str(design).splitlines()) < 115
     assert design._repr_html_().count("<tr>") < 100
     assert "and 386 more" in flat(design)
     rows = {row[0]: row[1:] for row in table(design, "Standard errors")[1:]}
@@ -300,10 +300,10 @@ def test_effect_names_of_all_pairs(count):
 
 def test_wide_and_combining_characters_keep_columns_aligned():
     design = ring(Problem(["野生型", "e\u0301e\u0301", "plain"], "all-pairs"))
-    assert section(design, "Slides")[1:4] == [
-        "      1  野生型     e\u0301e\u0301",
-        "      2  e\u0301e\u0301         plain",
-        "      3  plain      野生型",
+    assert section(changed(design, order=range(3)), "Slides")[1:4] == [
+        "    1      1  野生型     e\u0301e\u0301",
+        "    2      2  e\u0301e\u0301         plain",
+        "    3      3  plain      野生型",
     ]
 
 
@@ -332,3 +332,27 @@ def test_html_says_what_the_text_says():
     assert "b" not in page.tags
     # MathJax looks for its delimiters within one run of text.
     assert all(len(chunk) == 1 for chunk in page.chunks if "$" in chunk or "\\" in chunk)
+
+
+@pytest.mark.parametrize(
+    ("options", "meaning", "means"),
+    [
+        ({}, "KO minus WT at diet low only", [-1, 0, 1, 0]),
+        ({"parametrization": "all-to-next"}, "KO minus WT at diet low only", [-1, 0, 1, 0]),
+        (
+            {"parametrization": ["baseline", "orthogonal"]},
+            "KO minus WT averaged over diet",
+            [-0.5, -0.5, 0.5, 0.5],
+        ),
+        (
+            {"parametrization": "orthogonal"},
+            "KO minus WT, divided by the square root of 2, averaged over diet",
+            np.array([-0.5, -0.5, 0.5, 0.5]) / math.sqrt(2),
+        ),
+        ({"max_order": 1}, "KO minus WT whatever the other levels", [-1, 0, 1, 0]),
+    ],
+)
+def test_an_effect_is_said_to_be_what_its_coefficients_make_it(options, meaning, means):
+    problem = factorial({"genotype": ["WT", "KO"], "diet": ["low", "high"]}, **options)
+    assert f"{problem.effects[1]} is {meaning}" in flat(ring(problem))
+    np.testing.assert_allclose(problem.contrasts[1], means)

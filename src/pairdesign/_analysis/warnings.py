@@ -10,7 +10,7 @@ import numpy as np
 from .._model.design import Design
 from .._model.effects import Effects
 from .._model.notes import Caution, Note
-from .._model.problem import Problem
+from .._model.problem import Problem, unit_of
 from .._model.public import internal
 from .._model.spelling import misspellings
 
@@ -28,6 +28,8 @@ def problem_warnings(problem: Problem) -> list[Note]:
             found.append(Caution("joined_factors", factor=factor, level=named[0]))
     if problem.factors and (references := internal(problem).spec.references):
         found += misspellings(problem.treatments, among=references)
+    if internal(problem).spec.scores and internal(problem).spec.measured:
+        found.append(Caution("score_scale"))
     if problem.lost_effects:
         found.append(Caution("lost_effects", effects=problem.lost_effects))
     return found
@@ -37,9 +39,11 @@ def design_warnings(design: Design) -> list[Note]:
     """List a design's weaknesses. Doubts about its labels come first: they may cause the rest."""
     found: list[Note] = [note for note in internal(design).notes if isinstance(note, Caution)]
     found += problem_warnings(design.problem)
-    if not design.n_slides:
-        return [*found, Caution("no_slides")]
+    if not (design.n_slides or internal(design.problem).n_measured):
+        return [*found, Caution("no_slides", unit=unit_of(design.problem))]
     found += _inestimable(design)
+    if internal(design.problem).spec.network:  # It has no dyes, and its variances are known.
+        return list(dict.fromkeys(found))
     if not design.error_df:
         found.append(Caution("saturated"))
     found += _dye(design)
@@ -56,11 +60,16 @@ def _inestimable(design: Design) -> Iterator[Note]:
     from scipy.sparse.csgraph import connected_components
 
     names = design.problem.treatments
-    graph = coo_matrix((np.ones(design.n_slides), tuple(design.slides.T)), (len(names),) * 2)
-    groups = len(np.unique(connected_components(graph, directed=False)[1][design.uses > 0]))
-    unused = [names[k] for k in np.flatnonzero(design.uses == 0)]
+    edges = np.concatenate([design.slides, internal(design.problem).fixed_pairs])
+    graph = coo_matrix((np.ones(len(edges)), tuple(edges.T)), (len(names),) * 2)
+    groups = len(np.unique(connected_components(graph, directed=False)[1][edges]))
+    unused = [names[k] for k in np.setdiff1d(range(len(names)), edges)]
     yield Caution(
-        "inestimable", effects=Effects(design.problem, lost), unused=unused, groups=groups
+        "inestimable",
+        effects=Effects(design.problem, lost),
+        unused=unused,
+        groups=groups,
+        unit=unit_of(design.problem),
     )
 
 

@@ -20,6 +20,9 @@ class Flag(NamedTuple):
     #: The library's keyword, where that is not the flag's name.
     dest: str | None = None
     required: bool = False
+    short: str | None = None
+    #: A word that may follow a switch, and is then its value.
+    variant: str | None = None
 
     @property
     def keyword(self) -> str:
@@ -54,14 +57,38 @@ FACTORS = Flag(
     repeat="extend",
 )
 TREATMENTS = (
-    _names("--treatments", "treatments with no factorial structure, instead of FACTORS"),
-    _names("--exclude", "combinations of levels that cannot be made"),
-    Flag("--forbid", "a pair that may not share a slide", "A,B", values.pair, "append"),
+    _names(
+        "--treatments",
+        "treatments with no factorial structure, instead of FACTORS: their names, "
+        "their number, or a file of names",
+    ),
+    Flag(
+        "--exclude",
+        "treatments that cannot be made: labels, or levels such as strain=I,diet=high",
+        "LABEL,...",
+        values.names,
+        "append",
+    ),
+    Flag(
+        "--forbid", "two labels or levels that may not share a slide", "A,B", values.pair, "append"
+    ),
 )
 TABLES = (
     _names("--references", "treatments that no effect involves, such as a common pool"),
-    _file("--contrasts", "a table of your own effects, or all-pairs"),
+    Flag(
+        "--contrasts",
+        "your own effects: a formula such as 'drug=(b+c)/2-a' or a table, and may be repeated; "
+        "or all-pairs, or levels",
+        "FORMULA|FILE",
+        values.path,
+        "append",
+    ),
     _file("--pair-variances", "a table of the variance of one slide on each pair"),
+)
+NETWORK = (
+    _file("--network", "the pairs that can be measured, each with a variance, sd or score"),
+    Flag("--min-score", "leave out the pairs that score less", "SCORE", values.number),
+    _file("--measured", "results in hand and known values, each with its uncertainty", "append"),
 )
 MODEL = (
     Flag(
@@ -110,7 +137,11 @@ LIMITS = (
     Flag(
         "--max-uses", "at most K channels per treatment, or LABEL=K,...", "K", values.caps, "merge"
     ),
-    Flag("--survive-loss", "keep every effect estimable whichever one slide fails"),
+    Flag(
+        "--survive-loss",
+        "keep every effect estimable whichever one slide fails",
+        variant="where-possible",
+    ),
 )
 EFFORT = (
     Flag("--method", "search (default), or step for Zhang and Mukerjee's Steps I-III", "NAME", str),
@@ -118,11 +149,18 @@ EFFORT = (
     Flag("--time-limit", "use up to this much time for the search", "SECONDS", values.number),
 )
 SEARCH = (
-    Flag("--seed", "the seed of the search (default: 0)", "N", values.seed, dest="rng"),
+    Flag(
+        "--seed",
+        "the seed of the search and the run order (default: 0)",
+        "N",
+        values.seed,
+        dest="rng",
+    ),
     _count("--workers", "the number of threads (default: one per core)", "N"),
 )
 ALGORITHM = (
     Flag("--method", "newton (default), or the far slower multiplicative", "NAME", str),
+    Flag("--total", "the effort to be shared, which matters with --measured", "N", values.number),
     Flag("--tol", "the relative gap at which to stop (default: 1e-11)", "GAP", values.number),
 )
 
@@ -130,7 +168,7 @@ ALGORITHM = (
 #: Giving any of its flags asks for one.
 ANALYSES: dict[str, Group] = {
     "efficiency_under": (
-        _ratios("--efficiency-under", "show the efficiency of an unweighted analysis (Eff#)"),
+        _ratios("--efficiency-under", "show the efficiency of an unweighted analysis"),
     ),
     "power": (
         Flag(
@@ -155,6 +193,7 @@ ANALYSES: dict[str, Group] = {
     ),
 }
 
+BATCH_SIZE = _count("--batch-size", "run the slides in even batches of at most K")
 JSON = Flag("--json", "print one JSON object instead of text")
 FORCE = Flag("--force", "replace files that exist")
 PLOT = _file("--plot", "draw the result (.png, .svg or .pdf)")
@@ -162,7 +201,9 @@ PLOT_ERRORS = _file("--plot-errors", "draw the effects' standard errors")
 FORMAT = Flag("--format", "targets, csv, xlsx or json, if the ending does not tell", "NAME", str)
 #: The flags that name a file to write.
 FILES = (
-    _file("--output", "write the slides: .txt for limma, .csv, .xlsx or .json", "append"),
+    _file("--output", "write the slides: .txt for limma, .csv, .xlsx or .json", "append")._replace(
+        short="-o"
+    ),
     _file("--contrast-matrix", "write the matrix for limma's modelMatrix(parameters=)"),
     _file("--report", "write a self-contained HTML page"),
     PLOT,
@@ -175,36 +216,67 @@ class Command(NamedTuple):
 
     purpose: str
     usage: str
+    examples: str
     own: Group
     groups: dict[str, Group]
 
 
-_PROBLEM = {"treatments and pairs": TREATMENTS + TABLES, "model": MODEL}
+_PROBLEM = {"treatments and pairs": TREATMENTS + TABLES, "model": MODEL, "networks": NETWORK}
 _PLANNING = _PROBLEM | {"slides already run": (EXISTING, BASELINES, *READING), "limits": LIMITS}
-_ONE_DESIGN = {"analyses": sum(ANALYSES.values(), ()), "output": (JSON, *FILES, FORMAT, FORCE)}
-_SLIDES = _count("--slides", "the number of slides, existing ones included", "N")
+_ONE_DESIGN = {
+    "analyses": sum(ANALYSES.values(), ()),
+    "output": (BATCH_SIZE, JSON, *FILES, FORMAT, FORCE),
+}
+_SLIDES = _count("--slides", "the number of slides, existing ones included", "N")._replace(
+    short="-n"
+)
+#: The flags that most people need, which help lists first.
+COMMON = ("--output", "--report", "--dye-effect", "--existing", "--batch-size")
+#: Slips that are no misspelling, with what to do instead.
+SLIPS = {
+    "arrays|chips|hybs|hybridi[sz]ations|n|n-slides|n-arrays|runs|measurements|edges": "--slides",
+    "dye-?swaps?|swaps?|dye-balance": "--dye-effect (colours are balanced in any case)",
+    "fold-?change|fc|lfc|log2?-?fc|delta": "--effect-size, on the log scale (twofold is 1)",
+    "sd|stdev|noise": "--sigma",
+    "replicates|reps": "--slides, the total; the design chooses the repeats",
+    "out|outfile|save": "--output",
+    "factors?|levels": "no flag (write factors as 3x4 or diet=low,high)",
+    "reference|ref|control": "--references",
+}
 
 COMMANDS = {
     "find": Command(
         "find the best design for a number of slides",
-        "FACTORS --slides N",
+        "FACTORS -n N",
+        """\
+strain=Pera,DBA,I diet=low,high -n 12 -o targets.txt --report plan.html
+--treatments wt,mutant,rescue -n 9 --dye-effect --batch-size 3
+--existing targets.txt -n 16
+--network candidates.csv -n 30 -o plan.csv""",
         (FACTORS, _SLIDES._replace(required=True)),
         _PLANNING | {"search": EFFORT + SEARCH} | _ONE_DESIGN,
     ),
     "evaluate": Command(
         "judge a layout that is already planned or run",
         "FILE [FACTORS]",
+        "targets.txt\ntargets.txt age=P11,P21 genotype=wt,mt --references Pool",
         (
-            _file("file", "a targets file, a maanova design, an SDRF, or what --output wrote"),
+            _file("file", "a targets, maanova, SDRF or GEO file, or what --output wrote"),
             FACTORS._replace(help="factors such as age=P11,P21, to match to its columns or labels"),
             Flag("--no-search", "skip the comparison with the best design, which may be slow"),
         ),
-        {"effects": TABLES + MODEL, "reading the file": (BASELINES, *READING), "search": SEARCH}
+        {
+            "effects": TABLES + MODEL,
+            "networks": NETWORK,
+            "reading the file": (BASELINES, *READING),
+            "search": SEARCH,
+        }
         | _ONE_DESIGN,
     ),
     "sweep": Command(
         "compare the best designs over a range of sizes",
-        "FACTORS --slides SIZES",
+        "FACTORS -n SIZES",
+        "2x3 -n 6-18\ndiet=low,high sex=f,m -n 4-24:2 --effect-size 1 --sigma 0.5 --plot power.png",
         (
             FACTORS,
             Flag(
@@ -214,6 +286,7 @@ COMMANDS = {
                 values.sizes,
                 "extend",
                 required=True,
+                short="-n",
             ),
         ),
         _PLANNING
@@ -225,7 +298,8 @@ COMMANDS = {
     ),
     "power": Command(
         "find the fewest slides that detect an effect",
-        "FACTORS (--effect-size SIZE | --slides N)",
+        "FACTORS (--effect-size SIZE | -n N)",
+        "genotype=WT,KO diet=low,high --effect-size 1 --sigma 0.5\n2x3 -n 12 --sigma 0.5",
         (
             FACTORS,
             _SLIDES._replace(help="show what the best N slides detect, not how many are needed"),
@@ -236,6 +310,7 @@ COMMANDS = {
     "measure": Command(
         "find the best share of the slides for each pair",
         "FACTORS",
+        "3x4 --weights 1,2\n--network candidates.csv --measured results.tsv --total 20",
         (FACTORS, _count("--max-slides", "list the sizes up to N that rounding reaches", "N")),
         _PROBLEM | {"algorithm": ALGORITHM, "output": (JSON, PLOT, FORCE)},
     ),

@@ -22,15 +22,15 @@ usage: pairdesign COMMAND [options]
 
 Plan two-colour microarray and other paired-comparison experiments.
 
+examples:
+  pairdesign find strain=Pera,DBA,I diet=low,high -n 12 -o targets.txt
+  pairdesign power strain=Pera,DBA,I diet=low,high --effect-size 1 --sigma 0.4
+  pairdesign evaluate targets.txt
+  pairdesign sweep 2^3 -n 8-24
+  pairdesign find --network candidates.csv -n 30 -o plan.csv
+
 commands:
 {commands}
-
-examples:
-  pairdesign find 3x4 --slides 18 --weights 1,2
-  pairdesign find strain=Pera,DBA,I diet=low,high --slides 12 --output targets.txt
-  pairdesign evaluate targets.txt
-  pairdesign sweep 2^3 --slides 8-24
-  pairdesign power 2x3 --effect-size 1 --sigma 0.4
 
 'pairdesign COMMAND --help' lists a command's options.
 'pairdesign --version' shows the version and the CPU path in use."""

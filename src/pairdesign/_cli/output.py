@@ -7,16 +7,20 @@ import re
 import shlex
 from collections.abc import Callable, Iterator, Mapping
 
+from .. import plot
 from .._files.atomic import check_writable
 from .._files.formats.stored import json_text
 from .._files.write import check_output, write_layout
+from .._model.checks import whole_number
+from .._model.design import Design
 from .._render.blocks import View
 from .._render.design import DesignView
 from .._render.page import check_page, write_page
 from .._render.text import render_text
+from .._solve.schedule import schedule
 from . import console
-from .flags import FILES, FORCE, FORMAT, given
-from .pictures import check_picture, save_picture
+from .flags import BATCH_SIZE, FILES, FORCE, FORMAT, given
+from .pictures import check_picture, picture
 
 #: Writes a file, given its name.
 Save = Callable[[str], object]
@@ -31,6 +35,8 @@ def check_outputs(args: argparse.Namespace) -> None:
     """Find out now, not after a long search, whether every output can be made."""
     if given(args, FORMAT) and not args.output:
         raise ValueError("--format is the format of --output; add --output FILE, or use --json")
+    for size in given(args, BATCH_SIZE).values():
+        whole_number(size, BATCH_SIZE.name, 1)
     seen = set()
     for kind, path in _destinations(args):
         place = os.path.normcase(os.path.realpath(path))
@@ -89,13 +95,19 @@ def deliver(
             raise failures[0]
 
 
+def scheduled(design: Design, args: argparse.Namespace) -> Design:
+    """Give a design the batches and the run order that the flags ask for."""
+    wanted = args.batch_size is not None or args.rng
+    return schedule(design, rng=args.rng or 0, batch_size=args.batch_size) if wanted else design
+
+
 def deliver_design(args: argparse.Namespace, view: DesignView, **keys: object) -> None:
     """Print a design with its analyses, and write its files."""
     saves: dict[str, Save] = {
         "output": functools.partial(write_layout, view.design, format=args.format),
         "contrast_matrix": functools.partial(write_layout, view.design, format="contrasts"),
         "report": functools.partial(write_page, view, command=command_line(args)),
-        "plot": functools.partial(save_picture, "design_graph", view.design),
-        "plot_errors": functools.partial(save_picture, "standard_errors", view.design),
+        "plot": picture(plot.design_graph, view.design),
+        "plot_errors": picture(plot.standard_errors, view.design),
     }
     deliver(args, view, saves, **keys)

@@ -2,11 +2,12 @@
 
 import argparse
 import difflib
+import re
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from . import console
-from .flags import COMMANDS, Flag
+from .flags import COMMANDS, COMMON, SLIPS, Flag
 from .values import quoted
 
 
@@ -38,13 +39,23 @@ def _add(group: argparse._ActionsContainer, flag: Flag) -> None:
         )
     if flag.name.startswith("-"):
         settings |= {"dest": flag.keyword, "required": flag.required}
-    group.add_argument(flag.name, help=flag.help, **settings)
+    group.add_argument(*filter(None, [flag.short, flag.name]), help=flag.help, **settings)
+    if flag.variant:
+        settings |= {"action": "store_const", "const": flag.variant, "default": False}
+        group.add_argument(
+            f"{flag.name}={flag.variant}", help="the same, as far as it can be done", **settings
+        )
 
 
 def _meant(flag: str, known: Sequence[str]) -> list[str]:
     """Guess at the flags that an unknown one abbreviates or misspells."""
-    name = flag[2:52]  # Without the dashes, which would make any two flags look alike.
-    names = [own[2:] for own in known if own.startswith("--")]
+    name = flag.lstrip("-")[:50]  # Without the dashes, which would make any two flags look alike.
+    for slips, advice in SLIPS.items():
+        if re.fullmatch(slips, name.replace("_", "-")) and (
+            not advice.startswith("-") or re.split("[ ,]", advice)[0] in known
+        ):
+            return [advice]
+    names = [own[2:] for own in known if own.startswith("--") and "=" not in own]
     longer = [own for own in names if len(name) > 2 and own.startswith(name)]
     return [f"--{own}" for own in difflib.get_close_matches(name, names, 1, 0.7) or longer]
 
@@ -54,12 +65,22 @@ class Parser(argparse.ArgumentParser):
 
     def __init__(self, name: str) -> None:
         command = COMMANDS[name]
-        usage, purpose = f"%(prog)s {command.usage} [options]", f"{command.purpose.capitalize()}."
-        super().__init__(f"pairdesign {name}", usage, purpose, allow_abbrev=False)
+        examples = "".join(f"\n  pairdesign {name} {line}" for line in command.examples.split("\n"))
+        super().__init__(
+            f"pairdesign {name}",
+            f"%(prog)s {command.usage} [options]",
+            f"{command.purpose.capitalize()}.\n\nexamples:{examples}",
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,
+            add_help=False,
+        )
+        first = self.add_argument_group("what most people need")
+        common = (*COMMON, *("--effect-size", "--sigma", "--power") * (name == "power"))
         for title, flags in {"": command.own, **command.groups}.items():
-            group = self.add_argument_group(title) if title else self
+            group = self.add_argument_group(title) if title else first
             for flag in flags:
-                _add(group, flag)
+                _add(first if flag.name in common else group, flag)
+        group.add_argument("-h", "--help", action="help", help="show this help")
 
     def error(self, message: str) -> NoReturn:
         """Raise argparse's complaint as bad input."""
@@ -76,16 +97,32 @@ class Parser(argparse.ArgumentParser):
         for place, word in enumerate(words):
             if word == "--":
                 return [*result, *words[place:]]
+            last = actions.get(result[-1]) if result else None
+            wanted = last is not None and last.nargs is None
+            if not wanted or word in actions:
+                word = _in_full(word, actions)
             flag, has_value, _ = word.partition("=")
-            if word.startswith("--") and flag not in actions:
+            if flag not in actions and re.match("--" if wanted else "--|-[a-zA-Z]", word):
                 close = " or ".join(_meant(flag, list(actions)))
                 hint = f"did you mean {close}?" if close else f"see '{self.prog} --help'"
                 self.error(f"unknown option {quoted(flag)}; {hint}")
-            if has_value and flag in actions and actions[flag].nargs == 0:
-                self.error(f"{flag} takes no value; give it by itself, or leave it out")
-            wanted = result and result[-1] in actions and actions[result[-1]].nargs is None
-            if wanted and flag not in actions:
+            if has_value and word not in actions and flag in actions and actions[flag].nargs == 0:
+                variants = "".join(
+                    f", or write {own}" for own in actions if own.startswith(f"{flag}=")
+                )
+                self.error(f"{flag} takes no value; give it by itself{variants}")
+            if (wanted and flag not in actions) or (last and f"{result[-1]}={word}" in actions):
                 result[-1] += "=" + word
             else:
                 result.append(word)
         return result
+
+
+def _in_full(word: str, actions: dict[str, argparse.Action]) -> str:
+    """Write -n as --slides, and -n12 as --slides=12."""
+    if word[:2] not in actions or (
+        len(word) > 2 and not re.match("[0-9=]", word[2]) and word[:2] != "-o"
+    ):
+        return word
+    value = word[2:].removeprefix("=")
+    return actions[word[:2]].option_strings[-1] + (f"={value}" if value else "")

@@ -2,6 +2,8 @@
 
 import io
 import os
+from collections.abc import Callable
+from typing import Any
 
 from .._files.atomic import write_atomic
 from .._files.extras import require
@@ -22,19 +24,20 @@ def check_picture(path: str) -> None:
     require("matplotlib", f"drawing {path}")
 
 
-def save_picture(kind: str, subject: object, path: str) -> None:
-    """Draw with the function of `pairdesign.plot` named `kind`, with no window."""
-    import matplotlib
+def picture(draw: Callable[..., Any], *subjects: object) -> Callable[[str], None]:
+    """Make the call that draws a picture with no window, and saves it under a name."""
 
-    matplotlib.use("agg")
-    from matplotlib import pyplot
+    def save(path: str) -> None:
+        import matplotlib
 
-    from .. import plot
+        matplotlib.use("agg")
+        from matplotlib import pyplot
 
-    figure = getattr(plot, kind)(subject).figure
-    picture = io.BytesIO()
-    try:
-        figure.savefig(picture, format=_format(path), dpi=150, bbox_inches="tight")
-    finally:
-        pyplot.close(figure)
-    write_atomic(path, picture.getvalue())
+        figure, stream = draw(*subjects).figure, io.BytesIO()
+        try:
+            figure.savefig(stream, format=_format(path), dpi=150, bbox_inches="tight")
+        finally:
+            pyplot.close(figure)
+        write_atomic(path, stream.getvalue())
+
+    return save

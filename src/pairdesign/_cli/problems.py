@@ -1,30 +1,30 @@
 """Building the problem that a command line describes."""
 
 import argparse
-import contextlib
+import functools
+import re
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from .._files.formats.contrasts import read_contrasts
 from .._files.formats.pair_variances import read_pair_variances
 from .._files.meaning.carry import carried_over
 from .._files.meaning.matching import UnknownTreatments, respelled
 from .._files.read import read_layout
 from .._files.table.source import naming
-from .._model.design import Design, under
-from .._model.notes import Note
+from .._model.design import Design, under, with_notes
+from .._model.measured import ZERO
+from .._model.network import check_joined
+from .._model.notes import Caution, Note
 from .._model.problem import Problem, problem_from, restated
 from .._model.public import changed, internal
 from .._model.spec import ProblemSpec
 from . import values
-from .flags import BASELINES, MODEL, READING, TREATMENTS, as_flag, given
+from .flags import BASELINES, MODEL, NETWORK, READING, TABLES, TREATMENTS, as_flag, given
+from .levels import forbidden_pairs, selected
+from .typed import OwnEffects, network_from, results_from, treatments_from
 
 # The notes that describe a file's own effects, and those on what it stored.
 _OF_EFFECTS = ("all_pairs", "likely_reference", "baselines")
 _OF_STORED = ("stored", "edited", "limits_broken", "existing_assumed")
-#: The treatments of a table of contrasts, each effect's coefficients, and its weights.
-_Contrasts = tuple[list[str], dict[str, list[float]], dict[str, float]]
 
 
 class Request(NamedTuple):
@@ -35,37 +35,45 @@ class Request(NamedTuple):
     notes: tuple[Note, ...] = ()
 
 
-def _contrasts_table(args: argparse.Namespace) -> _Contrasts | None:
-    return None if args.contrasts in (None, "all-pairs") else read_contrasts(args.contrasts)
-
-
 def _labelled(spec: ProblemSpec) -> Problem:
     """Build a problem of the same treatments, against which files can be matched."""
     if spec.factors is not None:
         return problem_from(ProblemSpec(spec.factors, references=spec.references))
-    return Problem(list(dict.fromkeys([*(spec.treatments or ()), *spec.references])), "all-pairs")
+    names = [*(spec.treatments or ()), *spec.references, *[ZERO] * bool(spec.absolute)]
+    return Problem(list(dict.fromkeys(names)), "all-pairs")
 
 
-def _modelled(spec: ProblemSpec, table: _Contrasts | None, args: argparse.Namespace) -> Problem:
-    """Apply the flags that say what is estimated, and how each pair varies."""
-    changes = given(args, *MODEL, *TREATMENTS[1:])
+def _modelled(
+    spec: ProblemSpec, effects: OwnEffects | None, args: argparse.Namespace, notes: list[Note]
+) -> Problem:
+    """Apply the flags that say what is estimated, how each pair varies, and what is known."""
+    changes, labelled = given(args, *MODEL), functools.cache(lambda: _labelled(spec))
+    for keyword in given(args, *MODEL[-2:], TABLES[-1]) if spec.network else ():
+        raise ValueError(
+            f"a network has no dyes, and its own variances; leave out {as_flag(keyword)}"
+        )
     if args.pair_variances and args.variance_ratios is not None:
         raise ValueError("give --variance-ratios or --pair-variances, not both")
-    if table:
-        with naming(args.contrasts):
-            labels = respelled(table[0], _labelled(spec))
-        rows = {name: dict(zip(labels, row, strict=True)) for name, row in table[1].items()}
-        changes = {"contrasts": rows, "weights": table[2]} | changes
-    elif args.contrasts:
-        changes["contrasts"] = args.contrasts
-    forbid = changes.pop("forbid", None)
+    if effects:
+        changes = effects.keywords(labelled()) | changes
+    if exclude := getattr(args, "exclude", None):
+        chosen = (label for words in exclude for label in selected(labelled(), words))
+        changes["exclude"] = [*spec.exclude, *chosen]
+    if args.measured and not args.network:
+        results = results_from(args, notes)
+        with naming(args.measured[0]):
+            named = {label for edge in results for label in edge[:2] if isinstance(label, str)}
+            label_of = {label: respelled([label], labelled())[0] for label in sorted(named)}
+        changes["measured"] = [(label_of[a], b and label_of[b], own) for a, b, own, *_ in results]
     problem = problem_from(spec.replace(**changes))
     if args.pair_variances:
-        variances = read_pair_variances(args.pair_variances, problem.treatments)
-        problem = restated(problem, pair_variances=variances)
-    if forbid:
-        earlier = np.isinf(1 if problem.pair_variances is None else problem.pair_variances)
-        problem = restated(problem, forbid=[*np.argwhere(earlier).tolist(), *forbid])
+        names = [name for name in problem.treatments if name != ZERO]
+        problem = restated(problem, pair_variances=read_pair_variances(args.pair_variances, names))
+    if forbid := getattr(args, "forbid", None):
+        gone = set(labelled().treatments) - set(problem.treatments)
+        pairs = [pair for pair in forbidden_pairs(labelled(), forbid) if not gone & set(pair)]
+        earlier: Any = internal(problem).spec.forbid
+        problem = restated(problem, forbid=pairs if earlier is None else [*earlier, *pairs])
     return problem
 
 
@@ -83,12 +91,12 @@ def _carried(problem: Problem, layout: Design, path: str) -> Design:
     return carried_over(layout, under(problem, layout))
 
 
-def layout_from(path: str, args: argparse.Namespace) -> Design:
+def _from_file(path: str, args: argparse.Namespace, notes: list[Note]) -> Design:
     """Read a layout with the problem that it gives, as far as no flag changes that."""
     keywords: dict[str, Any] = given(args, *READING, *MODEL) | {"references": args.references}
     keywords["factors"] = values.parse_factors(args.factors) if args.factors else None
     keywords["baselines"] = values.baselines(args.baselines) if args.baselines else None
-    if not (args.contrasts or args.pair_variances or given(args, *TREATMENTS)):
+    if not given(args, *TABLES[1:], *TREATMENTS, *NETWORK):
         return read_layout(path, **keywords)
     if args.contrasts and (args.baselines or args.parametrization or args.max_order):
         raise ValueError(
@@ -97,65 +105,115 @@ def layout_from(path: str, args: argparse.Namespace) -> Design:
         )
     # These flags name treatments, so the layout is read before the model is applied.
     layout = read_layout(path, **keywords | {"weights": None, "effect_weights": None})
-    problem = _modelled(internal(layout.problem).spec, _contrasts_table(args), args)
-    if args.contrasts:
+    effects = OwnEffects(args.contrasts) if args.contrasts else None
+    problem = _modelled(internal(layout.problem).spec, effects, args, notes)
+    if effects:
         layout = changed(layout, notes=_without(layout, _OF_EFFECTS))
     return _carried(problem, layout, path)
 
 
-def _treatments_of(
-    table: _Contrasts | None, path: str | None, args: argparse.Namespace
-) -> list[str]:
-    """Take the treatments from a table of contrasts, under the existing slides' labels."""
-    if table is None:
-        raise ValueError("--contrasts all-pairs needs treatments; add --treatments A,B,C")
-    with contextlib.suppress(ValueError):  # The table may go beyond the slides.
-        if path is not None:
-            own = respelled(table[0], read_layout(path, **given(args, *READING)).problem)
-            if list(map(str.casefold, own)) != list(map(str.casefold, table[0])):
-                table[0][:] = own
-    return table[0]
+def _treatments(
+    args: argparse.Namespace, effects: OwnEffects | None, notes: list[Note]
+) -> ProblemSpec:
+    """Describe the treatments that the flags name."""
+    if (
+        args.factors
+        and getattr(args, "treatments", None)
+        and not re.search("[=^×]|[0-9]x", "".join(args.factors))
+    ):
+        meant = ",".join([*args.treatments, *args.factors]).replace(",,", ",")
+        raise ValueError(f"a list takes commas and no spaces; did you mean --treatments {meant}?")
+    if sum(map(bool, [args.factors, getattr(args, "treatments", None), args.network])) > 1:
+        raise ValueError(
+            "give factors, --treatments or --network, not both; --references adds treatments"
+        )
+    if args.network:
+        spec = network_from(args, notes)
+        respelled(args.references or (), _labelled(spec))
+    elif args.factors:
+        spec = ProblemSpec(values.parse_factors(args.factors))
+    elif args.treatments:
+        spec = ProblemSpec(treatments=treatments_from(args.treatments, notes))
+    elif effects:
+        spec = ProblemSpec(treatments=effects.labels())
+    else:
+        raise ValueError(
+            "say what to compare: give factors such as 3x4 or strain=Pera,DBA diet=low,high, "
+            "or --treatments A,B,C, or --contrasts, or --network FILE"
+        )
+    return spec.replace(references=args.references or ())
 
 
-def _extending(
-    problem: Problem, existing: Design, args: argparse.Namespace, *more: Note
-) -> Request:
-    """Keep what the reader assumed. What a file stored does not hold for a larger design."""
-    unused = [key for key in internal(existing).limits.in_force() if not getattr(args, key)]
-    more += (Note("limits_unused", keywords=unused),) if unused else ()
-    return Request(problem, existing, _without(existing, _OF_STORED) + more)
+def _from_flags(path: str | None, args: argparse.Namespace, notes: list[Note]) -> Request:
+    """Build the problem that the flags spell out, and match any layout to it."""
+    if given(args, BASELINES):
+        raise ValueError("--baselines is for factors taken from a file; write each baseline first")
+    effects, layout = OwnEffects(args.contrasts) if args.contrasts else None, None
+    spec = _treatments(args, effects, notes)
+    try:
+        layout = (
+            None
+            if path is None
+            else read_layout(path, problem=_labelled(spec), **given(args, *READING))
+        )
+    except UnknownTreatments as error:
+        if spec.network or path is None:
+            raise
+        spec = spec.replace(references=[*spec.references, *error.labels])
+        layout = read_layout(path, problem=_labelled(spec), **given(args, *READING))
+        notes.append(Note("outside", labels=error.labels))
+    problem = _modelled(spec, effects, args, notes)
+    if spec.network:
+        check_joined(
+            problem, "lower --min-score" if args.min_score else "add a pair that joins them"
+        )
+    return Request(problem, _carried(problem, layout, path) if layout and path else None)
+
+
+def _check_reading(path: str | None, args: argparse.Namespace) -> None:
+    for keyword in given(args, BASELINES, *READING) if path is None else ():
+        raise ValueError(f"{as_flag(keyword)} says how to read a layout; add --existing FILE")
+    if args.min_score is not None and not args.network:
+        raise ValueError("--min-score chooses among the pairs of --network; add that")
+
+
+def layout_from(path: str, args: argparse.Namespace) -> Design:
+    """Read a layout to be judged, under its own problem or the network given."""
+    _check_reading(path, args)
+    notes: list[Note] = []
+    layout = _from_flags(path, args, notes).existing if args.network else None
+    return with_notes(layout or _from_file(path, args, notes), *notes)
+
+
+def _within_file(path: str, args: argparse.Namespace) -> bool:
+    """Tell whether the contrasts name the file's treatments, in a spelling of its own."""
+    try:
+        own = read_layout(path, **given(args, *READING)).problem
+        if args.contrasts[0] in ("all-pairs", "levels"):
+            return True
+        named = OwnEffects(args.contrasts).labels()
+        return list(map(str.casefold, respelled(named, own))) != list(map(str.casefold, named))
+    except ValueError:  # They go beyond the slides, or the file needs them to be read.
+        return False
 
 
 def build_request(args: argparse.Namespace) -> Request:
     """Build the problem, and read the existing slides if there are any."""
-    path = getattr(args, "existing", None)
-    for keyword in given(args, BASELINES, *READING) if path is None else ():
-        raise ValueError(f"{as_flag(keyword)} says how to read a layout; add --existing FILE")
-    if not (args.factors or args.treatments or args.contrasts):
-        if path is None:
-            raise ValueError(
-                "say what to compare: give factors such as 3x4 or strain=Pera,DBA diet=low,high, "
-                "or --treatments A,B,C, or --contrasts FILE"
-            )
-        layout = layout_from(path, args)
-        return _extending(layout.problem, layout, args)
-    if given(args, BASELINES):
-        raise ValueError("--baselines is for factors taken from a file; write each baseline first")
-    if args.factors and args.treatments:
-        raise ValueError("give factors or --treatments, not both; --references adds treatments")
-    table, spec = _contrasts_table(args), ProblemSpec(references=args.references or ())
-    if args.factors:
-        spec = spec.replace(factors=values.parse_factors(args.factors))
+    path, notes = getattr(args, "existing", None), list[Note]()
+    _check_reading(path, args)
+    named = args.factors or args.treatments or args.network
+    if path and not named and (not args.contrasts or _within_file(path, args)):
+        layout: Design | None = _from_file(path, args, notes)
+        assert layout is not None
+        problem = layout.problem
     else:
-        spec = spec.replace(treatments=args.treatments or _treatments_of(table, path, args))
-    if path is None:
-        return Request(_modelled(spec, table, args))
-    notes = []
-    try:
-        layout = read_layout(path, problem=_labelled(spec), **given(args, *READING))
-    except UnknownTreatments as error:
-        spec = spec.replace(references=[*spec.references, *error.labels])
-        layout = read_layout(path, problem=_labelled(spec), **given(args, *READING))
-        notes.append(Note("outside", labels=error.labels))
-    problem = _modelled(spec, table, args)
-    return _extending(problem, _carried(problem, layout, path), args, *notes)
+        problem, layout, _ = _from_flags(path, args, notes)
+    if layout is None:
+        return Request(problem, None, tuple(notes))
+    # What the file stored does not hold for a larger design.
+    if unused := [key for key in internal(layout).limits.in_force() if not getattr(args, key)]:
+        notes.append(Note("limits_unused", keywords=unused))
+    results = {frozenset(result[:2]) for result in internal(problem).spec.measured or ()}
+    if twice := sum(frozenset(pair) in results for pair in layout.labels):
+        notes.append(Caution("counted_twice", count=twice))
+    return Request(problem, layout, (*_without(layout, _OF_STORED), *notes))

@@ -167,6 +167,14 @@ def _level_counts(text: str) -> list[int]:
         match = re.fullmatch(r"([0-9]+)(?:\s*\^\s*([0-9]+))?", term.strip())
         if not match:
             hint = "; to read a layout, use pairdesign evaluate" if os.path.isfile(text) else ""
+            if not hint and re.search(r"\w[, ]+\w", text):
+                words = re.split("[, ]+", text[:60])
+                meant = (
+                    "x".join(words)
+                    if "".join(words).isdecimal()
+                    else "--treatments " + ",".join(words)
+                )
+                hint = f"; did you mean {meant}?"
             raise ValueError(f"cannot read the factors {quoted(text)}; {_FACTOR_FORMS}{hint}")
         count, repeats = integer(match[1]), integer(match[2] or "1")
         if count < 2:

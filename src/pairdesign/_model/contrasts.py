@@ -1,13 +1,16 @@
 """The effects of a problem, as contrasts among its treatments."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
+from difflib import get_close_matches
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from .checks import distinct_names, real_array, unknown
+from .formulas import parse_formula, split_formulas
 from .frozen import Bools, Floats, Frozen, read_only
 from .labels import Labels
 from .tolerance import in_rounding_units, sum_to_zero, uncertainties
@@ -153,6 +156,8 @@ Contrasts = ContrastMatrix | AllPairs
 
 
 def _row(coefficients: object, labels: Labels) -> object:
+    if isinstance(coefficients, str):
+        coefficients = parse_formula(coefficients, labels.names)
     if not isinstance(coefficients, Mapping):
         return coefficients
     row = [0.0] * len(labels.names)
@@ -174,9 +179,17 @@ def parse_contrasts(contrasts: object, labels: Labels, references: Sequence[str]
     """Check the contrasts that a user gives. "All pairs" leaves the references out."""
     if isinstance(contrasts, Contrasts):
         return contrasts
-    if isinstance(contrasts, str):
-        if contrasts != "all-pairs":
+    if isinstance(contrasts, str) and contrasts != "all-pairs":
+        if not re.search("[-−]", contrasts) or get_close_matches(
+            contrasts[:20], ["all-pairs"], 1, 0.8
+        ):
             raise unknown("set of contrasts", contrasts, ["all-pairs", "levels"])
+        contrasts = [contrasts]
+    if isinstance(contrasts, list | tuple) and {type(text) for text in contrasts} == {str}:
+        written = [pair for text in contrasts for pair in split_formulas(text)]
+        distinct_names([name for name, _ in written], "the effects")
+        contrasts = dict(written)
+    if isinstance(contrasts, str):
         pairs = AllPairs(tuple(name for name in labels.names if name not in references))
         if not references:
             return pairs

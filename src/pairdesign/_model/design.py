@@ -1,8 +1,9 @@
 """A list of slides, and how good it is."""
 
 import dataclasses
+import itertools
 import math
-from collections.abc import Iterable, Sequence, Sized
+from collections.abc import Container, Iterable, Iterator, Sequence, Sized
 from functools import cached_property
 from types import SimpleNamespace
 from typing import Any
@@ -13,7 +14,7 @@ from .checks import ordered, slide_count
 from .fit import Fit, tally
 from .frozen import Bools, Floats, Ints, read_only
 from .limits import Limits
-from .measure import criterion_bound, ideal_criterion
+from .measure import criterion_bound, ideal_criterion, measure_unfinished
 from .notes import Note
 from .problem import Problem, check_problem, restated
 from .public import Printable, Public, changed, internal, publish
@@ -290,12 +291,25 @@ def check_design(design: object) -> None:
         )
 
 
+def efficiencies(design: Design) -> tuple[float, float]:
+    """Give the efficiency with no dye effect and with one; if the measure is unfinished, bounds."""
+    if not measure_unfinished(design.problem, design.n_slides):
+        return design.efficiency, design.efficiency_dye
+    bound, data = criterion_bound(design.problem, design.n_slides), internal(design)
+    return min(1.0, bound / data.plain_fit.criterion), min(1.0, bound / data.dye_fit.criterion)
+
+
 def under(problem: Problem, design: Design) -> Design:
     """Put a design's slides, with their samples and schedule, under another problem."""
     if design.problem is problem:
         return design
     slides = Design(problem, design.labels).slides
     return changed(design, problem=problem, slides=slides, limits=Limits(), bound=0.0, notes=())
+
+
+def fresh_names(label: str, taken: Container[str]) -> Iterator[str]:
+    """Name further samples of a treatment."""
+    return (name for number in itertools.count(1) if (name := f"{label}.{number}") not in taken)
 
 
 def extended(existing: Design, new: Ints, samples: Samples = (), **fields: Any) -> Design:
@@ -306,9 +320,10 @@ def extended(existing: Design, new: Ints, samples: Samples = (), **fields: Any) 
     slides, count = np.concatenate((existing.slides, new)), existing.n_slides
     if existing.samples is not None and not samples:
         taken = {name for pair in existing.samples for name in pair}
-        names = (f"new{number}" for number in range(1, 2 * len(slides) + len(taken) + 1))
-        fresh = (name for name in names if name not in taken)
-        samples = existing.samples + tuple((next(fresh), next(fresh)) for _ in new)
+        fresh = [fresh_names(label, taken) for label in existing.problem.treatments]
+        samples = existing.samples + tuple(
+            (next(fresh[i]), next(fresh[j])) for i, j in new.tolist()
+        )
     batches = None if existing.batches is None else np.pad(existing.batches, (0, len(new)))
     order, source = internal(existing).order, internal(existing).source
     data = DesignData(existing.problem, slides, samples or None, range(count), **fields)

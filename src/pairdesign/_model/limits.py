@@ -52,7 +52,7 @@ class Limits:
         It informs only the dye effect, and may use up a slide without using a scarce treatment.
         Otherwise a slide on any allowed pair does at least as well.
         """
-        return problem.dye_effect or bool(self.max_uses)
+        return not internal(problem).spec.network and (problem.dye_effect or bool(self.max_uses))
 
 
 def _survival(value: object) -> SurviveLoss:
@@ -77,7 +77,13 @@ def _caps(max_uses: object, problem: Problem) -> dict[str, int]:
             )
         max_uses = dict(enumerate(max_uses))
     if not isinstance(max_uses, Mapping):
-        return {} if max_uses is None else dict.fromkeys(names, _cap(max_uses, keyword, 1))
+        return (
+            {}
+            if max_uses is None
+            else dict.fromkeys(
+                names[: len(names) - internal(problem).has_zero], _cap(max_uses, keyword, 1)
+            )
+        )
     return {
         names[internal(problem).labels.index(label)]: _cap(cap, f"{keyword} of {label!r}", 0)
         for label, cap in max_uses.items()

@@ -25,12 +25,13 @@ class Problem(Public[Model]):
     ----------
     treatments : sequence of str
         Distinct labels, at most 4,096.
-    contrasts : array_like, mapping or "all-pairs"
-        One row per effect and one column per treatment; each row sums to zero, and
-        may be rounded to 7 significant digits. Rows may be few or dependent. A mapping
-        gives each effect a name, and either its row or a mapping from labels to
-        coefficients. ``"all-pairs"`` is every difference, later treatment minus earlier,
-        in the order of ``itertools.combinations``.
+    contrasts : str, sequence of str, array_like or mapping
+        Formulas such as ``"(d-c)-(b-a)"`` or ``"drug=(b+c)/2-a"``, as limma's makeContrasts
+        takes them. Or one row per effect and one column per treatment; each row sums to
+        zero, and may be rounded to 7 significant digits. Effects may be few or dependent. A
+        mapping gives each effect a name, and its formula, its row or a mapping from labels to
+        coefficients. ``"all-pairs"`` is every difference, later treatment minus earlier, in
+        the order of ``itertools.combinations``. ``"levels"`` is as in `network`.
     weights : array_like or mapping, optional
         One weight per effect, or a mapping from some effects' names to their
         weights. The default is 1.
@@ -73,7 +74,7 @@ class Problem(Public[Model]):
     def __init__(
         self,
         treatments: Sequence[str],
-        contrasts: ArrayLike | Mapping[str, Any] | str,
+        contrasts: ArrayLike | Mapping[str, Any] | Sequence[str] | str,
         *,
         weights: ArrayLike | Mapping[str, float] | None = None,
         pair_variances: ArrayLike | None = None,

@@ -24,7 +24,7 @@ class ProblemSpec:
     factors: FactorLevels | None = None
     treatments: Sequence[str] | None = None
     #: None stands for the factorial effects or, with no factors, for all pairs.
-    contrasts: Contrasts | ArrayLike | Mapping[str, Any] | str | None = None
+    contrasts: Contrasts | ArrayLike | Mapping[str, Any] | Sequence[str] | str | None = None
     parametrization: str | Sequence[str] | None = None
     weights: ArrayLike | Mapping[str, float] | None = None
     effect_weights: Mapping[str, float] | None = None
@@ -40,6 +40,10 @@ class ProblemSpec:
     absolute: Mapping[str, float] | None = None
     #: Whether it is a network of measurements, in which there are no dyes.
     network: bool = False
+    #: Whether its variances are 1 over scores of similarity.
+    scores: bool = False
+    #: What one slide on each pair costs, and on the diagonal a treatment alone; None if all 1.
+    pair_costs: Floats | None = None
     #: With contrasts of one's own: columns that span the means which the model allows.
     basis: Floats | None = None
 

@@ -21,7 +21,9 @@ def checked_variances(spec: ProblemSpec, labels: Labels) -> tuple[ProblemSpec, F
     if spec.variance_ratios is None:
         if spec.pair_variances is None and spec.forbid is None:
             return spec, None
-        matrix = merged_variances(spec.pair_variances, spec.forbid, labels)
+        matrix = merged_variances(
+            spec.pair_variances, spec.forbid, labels, measurable=bool(spec.absolute)
+        )
         return dataclasses.replace(spec, pair_variances=matrix, forbid=None), matrix
     if spec.pair_variances is not None:
         raise ValueError(
@@ -35,7 +37,10 @@ def checked_variances(spec: ProblemSpec, labels: Labels) -> tuple[ProblemSpec, F
     return dataclasses.replace(spec, variance_ratios=ratios, forbid=forbid), matrix
 
 
-def merged_variances(values: object, forbid: object, labels: Labels) -> Floats | None:
+def merged_variances(
+    values: object, forbid: object, labels: Labels, *, measurable: bool = False
+) -> Floats | None:
+    """Check a matrix. Unless something else is `measurable`, it must allow a pair."""
     count = len(labels.names)
     if hasattr(values, "iterrows"):
         values = _in_label_order(values, labels)
@@ -68,6 +73,8 @@ def merged_variances(values: object, forbid: object, labels: Labels) -> Floats |
         matrix[first, second] = matrix[second, first] = np.inf
     finite = matrix[np.isfinite(matrix)]
     if not finite.size:
+        if measurable:
+            return matrix
         raise ValueError("every pair is forbidden; allow some")
     least, most = finite.min(), finite.max()
     if not (least > 1e-50 and most < 1e50 and most <= VARIANCE_RANGE * least):

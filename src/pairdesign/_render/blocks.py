@@ -4,6 +4,9 @@ import abc
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+#: A cell that is to be filled in by hand.
+BLANK = "\u00a0"
+
 
 @dataclass(frozen=True)
 class Table:
@@ -45,6 +48,10 @@ class View(abc.ABC):
     """A result's blocks and its dictionary. Text, HTML and JSON are all made from these."""
 
     title = ""
+
+    def answer(self) -> str:
+        """Say what was asked for, in the two lines under the title."""
+        return ""
 
     @abc.abstractmethod
     def sections(self, *, full: bool = False) -> Iterable[Section]:

@@ -6,8 +6,9 @@ from typing import Any
 
 from .._analysis.evaluation import Evaluation
 from .._model.design import Design
+from .._model.problem import unit_of
 from .._model.words import plural
-from .design import DesignView, possible_gain, self_self_proviso
+from .design import DesignView, possible_gain
 
 
 @dataclasses.dataclass
@@ -16,35 +17,40 @@ class EvaluationView(DesignView):
 
     result: Evaluation | None = None
 
-    def comparison(self) -> list[str]:
-        """Say how much better the best design is, and how many slides could be spared."""
+    def verdict(self) -> str:
+        """Say how much better the best design is."""
         if self.result is None:
-            return []
-        design, best, smallest = self.design, self.result.best, self.result.smallest
-        size = plural(design.n_slides, "slide")
+            return super().verdict()
+        design, best = self.design, self.result.best
         if best is None:
-            return [f"No design of {size} was found that estimates every effect. Add slides."]
-        title = f"best design of {size}" + ("" if best.proved_optimal else " that was found")
+            return f"No design of {self.size} was found that estimates every effect. Add more."
+        title = f"best design of {self.size}" + ("" if best.proved_optimal else " that was found")
         if best.criterion == design.criterion:
-            lines = [f"This layout is as precise as the {title}."]
-        elif math.isinf(design.criterion):
-            lines = [f"The {title} estimates every effect, with criterion {best.criterion:.6g}."]
-        else:
-            share = min(best.criterion / design.criterion, 0.999)
-            lines = [
-                f"This layout is {share:.1%} as precise as the {title}, whose criterion is "
-                f"{best.criterion:.6g} against {design.criterion:.6g}."
-            ]
-        if not best.proved_optimal:
+            return f"This layout is as precise as the {title}."
+        if math.isinf(design.criterion):
+            return (
+                f"This layout cannot estimate every effect. The {title} can, with criterion "
+                f"{best.criterion:.6g}."
+            )
+        return (
+            f"This layout is {min(best.criterion / design.criterion, 0.999):.1%} as precise as the "
+            f"{title}, whose criterion is {best.criterion:.6g} against {design.criterion:.6g}."
+        )
+
+    def comparison(self) -> list[str]:
+        """Say what a longer search could gain, and how many slides could be spared."""
+        result, lines = self.result, []
+        if result and (best := result.best) and not best.proved_optimal:
             gain = possible_gain(best.criterion, best.lower_bound)
-            lines.append(f"A longer search could lower that best criterion by at most {gain}.")
-        if smallest is not None and (spare := self.result.spare_slides):
+            lines.append(f"A longer search could lower the best criterion by at most {gain}.")
+        if result and (smallest := result.smallest) and result.spare_slides:
+            fewer = plural(result.spare_slides, f"fewer {unit_of(self.design.problem)}")
             lines.append(
-                f"A better layout is as precise with {plural(spare, 'fewer slide')}: "
+                f"A better layout is as precise with {fewer}: "
                 f"{smallest.n_slides:,} give a criterion of {smallest.criterion:.6g}, "
                 f"with {plural(smallest.error_df, 'error degree')} of freedom."
             )
-        return lines + self_self_proviso(design)
+        return lines
 
     def data(self) -> dict[str, Any]:
         """Add the comparison to the design's keys."""

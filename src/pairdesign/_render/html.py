@@ -4,7 +4,7 @@ import html
 from collections.abc import Iterator, Sequence
 
 from .._model.words import visible
-from .blocks import Block, Bullets, Facts, Section, View
+from .blocks import BLANK, Block, Bullets, Facts, Section, View
 
 #: Colours are inherited or translucent, so that a notebook's dark theme works too.
 STYLE = """\
@@ -32,8 +32,11 @@ def _inline(text: str) -> str:
 
 def _html_row(cells: Sequence[str], align: str, tag: str) -> str:
     opening = {"<": f"<{tag}>", ">": f'<{tag} class="number">'}
-    pairs = zip(cells, align, strict=True)
-    return f"<tr>{''.join(f'{opening[side]}{_inline(cell)}</{tag}>' for cell, side in pairs)}</tr>"
+    parts = (
+        f'<{tag} class="blank">' if cell is BLANK else opening[side] + _inline(cell)
+        for cell, side in zip(cells, align, strict=True)
+    )
+    return f"<tr>{''.join(f'{part}</{tag}>' for part in parts)}</tr>"
 
 
 def _html_lines(block: Block) -> Iterator[str]:
@@ -62,9 +65,14 @@ def section_html(section: Section, heading: str) -> str:
     return "\n".join([*lines, "</div>\n"])
 
 
+def answer_html(view: View) -> str:
+    """Write the paragraph under a result's title."""
+    return f'<p class="answer">{_inline(view.answer())}</p>\n'
+
+
 def render_html(view: View) -> str:
     """Lay a result out as an HTML fragment for a notebook."""
-    title = f"<h3>{_inline(view.title)}</h3>\n" if view.title else ""
+    title = f"<h3>{_inline(view.title)}</h3>\n{answer_html(view)}" if view.title else ""
     return (
         f'<div class="pairdesign tex2jax_ignore mathjax_ignore">\n<style>\n{STYLE}</style>\n'
         f"{title}{''.join(section_html(section, 'h4') for section in view.sections())}</div>"

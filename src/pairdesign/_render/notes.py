@@ -1,7 +1,7 @@
 """The words for every note."""
 
 import string
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from .._model.notes import Caution, Note
@@ -52,12 +52,12 @@ def _lookalikes(factor: str, pair: tuple[str, str] | None) -> str:
     )
 
 
-def _inestimable(effects: Sequence[str], unused: Sequence[str], groups: int) -> str:
+def _inestimable(effects: Sequence[str], unused: Sequence[str], groups: int, unit: str) -> str:
     return (
         f"{plural(len(effects), 'effect')} cannot be estimated: {listing(effects)}. "
-        + f"No slide holds {listing(unused)}. " * bool(unused)
-        + f"The slides form {groups:,} groups with no slide between them. " * (groups > 1)
-        + f"Give these slides as {option('existing')} to plan the missing ones."
+        + f"No {unit} holds {listing(unused)}. " * bool(unused)
+        + f"The {unit}s form {groups:,} groups with no {unit} between them. " * (groups > 1)
+        + f"Give these {unit}s as {option('existing')} to plan the missing ones."
     )
 
 
@@ -85,13 +85,28 @@ _WORDING: Mapping[str, str | Callable[..., str]] = {
     "power_reached": _power_reached,
     "dye_cancels": "A dye effect cannot be separated from the treatments, but it cancels out of "
     "every effect listed.",
+    "header_line": "The first line of {path}, {name!r}, was taken as a heading.",
+    # Networks
+    "in_file": "{path}: {note}",
+    "no_number": "{lines:Line|Lines} {lines:list}: a pair has no number, and was left out.",
+    "numbered": "The table has no labels, so its rows were numbered from 1.",
+    "diagonal": "The diagonal was taken as each treatment by itself, not as a pair.",
+    "columns_unused": "Read {used:list}. A plan does not depend on {unused:list}.",
+    "low_scores": "Left out by {@min_score}: {count:#pair}.",
+    "unnamed_numbers": "Nothing says what the numbers are, so each was taken as a {kind}. To "
+    "say, write variance, sd or score in {where}.",
+    "counted_twice": "{count:#existing pair} {count:is|are} also among the results in hand, and "
+    "{count:counts|count} as both. If those are the same measurements, leave out {@existing}.",
+    "score_scale": "Results in hand have variances of their own, and are weighed against 1/score "
+    "as if the units were the same. If they are not, give the candidate pairs a variance or an "
+    "uncertainty in the results' units.",
     # Warnings
     "lookalikes": _lookalikes,
     "joined_factors": "{level!r} counts as one label, but looks like the start of a factor. If it "
     "is, give each factor by itself: at a shell, as a word of its own such as a=x,y b=u,v.",
     "lost_effects": "The excluded treatments put {effects:#effect} beyond any design: "
     "{effects:list}. The figures here cover only the other effects.",
-    "no_slides": "There are no slides, so no effect can be estimated.",
+    "no_slides": "There are no {unit}s, so no effect can be estimated.",
     "inestimable": _inestimable,
     "saturated": "No error degrees of freedom remain: the slides give no estimate of sigma, so no "
     "effect can be tested from them alone. Add slides.",
@@ -131,9 +146,14 @@ def sentence(note: Note) -> str:
     return words(**note.fields) if callable(words) else _Template().format(words, **note.fields)
 
 
-def remark_sections(notes: Sequence[Note]) -> Iterator[Section]:
-    """List the notes and then the warnings, each sentence once."""
+def warnings_section(notes: Sequence[Note]) -> Section:
+    """List the warnings among some notes, each sentence once."""
     warnings = dict.fromkeys(sentence(note) for note in notes if isinstance(note, Caution))
+    return Section("warnings", "Warnings", [Bullets(list(warnings))] if warnings else [])
+
+
+def notes_section(notes: Sequence[Note]) -> Section:
+    """List the other notes. A stored sentence may repeat a warning."""
+    warnings = {sentence(note) for note in notes if isinstance(note, Caution)}
     remarks = [text for text in dict.fromkeys(map(sentence, notes)) if text not in warnings]
-    yield Section("notes", "Notes", [Bullets(remarks)] if remarks else [])
-    yield Section("warnings", "Warnings", [Bullets(list(warnings))] if warnings else [])
+    return Section("notes", "Notes", [Bullets(remarks)] if remarks else [])

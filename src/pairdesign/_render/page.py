@@ -1,5 +1,6 @@
 """One self-contained HTML page on a design."""
 
+import dataclasses
 import os
 from collections.abc import Sequence
 
@@ -11,12 +12,9 @@ from .._version import __version__
 from ..plot._graphs import TooDenseError, design_scene
 from .blocks import Section
 from .design import DesignView
-from .html import STYLE, escape, section_html
+from .html import STYLE, answer_html, escape, section_html
+from .slide_tables import bench_section
 from .svg import as_svg
-
-# What a reader should not miss comes first, then any other section, and the bench's lists last.
-_FIRST = ("warnings", "problem", "quality", "comparison", "notes", "command", "graph", "precision")
-_LAST = ("samples", "slides")
 
 _PAGE_STYLE = """\
 body {font: 15px system-ui, sans-serif; color: #222; background: #fff;
@@ -31,18 +29,20 @@ table:not(.facts) td {border-bottom: 1px solid #ddd}
 svg {max-width: 100%; height: auto}
 pre {background: #f1f3f5; padding: .7em 1em; white-space: pre-wrap; overflow-wrap: anywhere}
 footer {margin-top: 2.5em; color: #595959; font-size: .85em}
-.slides tbody tr::after {content: "\\2610"; display: table-cell; padding: 0 .8em;
-  vertical-align: middle; border-bottom: 1px solid #ddd}
-.slides thead tr::after {content: "Done"; display: table-cell; padding: .15em .4em;
-  font-weight: bold; vertical-align: bottom; border-bottom: 1px solid}
+.answer {font-size: 1.15em}
+.pairdesign .bench table {width: 100%; font-size: .9em}
+.pairdesign .bench table th, .pairdesign .bench table td {
+  padding: .5em .4em; vertical-align: middle}
+.pairdesign .bench td.blank {border: 1px solid #777; min-width: 4.5em}
+.pairdesign .bench td.blank:nth-last-child(3) {min-width: 8em}
 @page {margin: 16mm}
 @media print {
   body {font-size: 10pt; margin: 0; padding: 0}
   body > div {overflow-x: visible}
-  tr, pre, .graph, .warnings, .quality, .comparison {break-inside: avoid}
-  svg {max-height: 200mm}
-  .slides {break-before: page}
-  .slides h2 {margin-top: 0}
+  tr, pre, .graph, .warnings, .quality {break-inside: avoid}
+  svg {max-height: 170mm}
+  .bench {break-before: page}
+  .bench h2 {margin-top: 0}
 }
 """
 
@@ -52,7 +52,7 @@ def _graph(view: DesignView) -> str:
         scene = design_scene(view.design)
     except TooDenseError as error:
         return section_html(Section("graph", "Graph", [f"Not drawn: {error}."]), "h2")
-    description = f"{view.title}, with an arrow from green to red for each slide"
+    description = f"{view.title}, with {scene.description}"
     return f'<div class="graph">\n<h2>Graph</h2>\n{as_svg(scene, description)}\n</div>\n'
 
 
@@ -65,10 +65,10 @@ def _command(command: str | None) -> str:
 
 def _page(view: DesignView, command: str | None) -> str:
     title = escape(view.title)
-    parts = {section.kind: section_html(section, "h2") for section in view.sections(full=True)}
-    parts |= {"command": _command(command), "graph": _graph(view)}
-    others = [kind for kind in parts if kind not in _FIRST + _LAST]
-    body = [parts[kind] for kind in (*_FIRST, *others, *_LAST)]
+    warnings, *others = (section_html(section, "h2") for section in view.sections(full=True))
+    body = [answer_html(view), warnings, _graph(view), *others, _command(command)]
+    bench = bench_section(view.design)
+    bench = dataclasses.replace(bench, title=f"{bench.title}: {view.title}")
     return f"""\
 <!DOCTYPE html>
 <html lang="en">
@@ -83,7 +83,7 @@ def _page(view: DesignView, command: str | None) -> str:
 <body class="pairdesign">
 <h1>{title}</h1>
 {"".join(body)}<footer>Made by pairdesign {__version__}.</footer>
-</body>
+{section_html(bench, "h2")}</body>
 </html>
 """
 
@@ -110,8 +110,8 @@ def write_report(
 ) -> None:
     """Write one HTML page to send to a colleague or print for the bench.
 
-    It holds the warnings, the efficiency, the graph, the standard errors, the samples
-    needed and every slide. It has no scripts, loads nothing, and needs no matplotlib.
+    It begins with the answer, any warnings and the graph, and ends with a bench sheet that
+    prints on a page of its own. It has no scripts, loads nothing, and needs no matplotlib.
 
     Parameters
     ----------

@@ -46,7 +46,8 @@ def _text_lines(block: Block) -> Iterator[str]:
 
 def render_text(view: View) -> str:
     """Lay a result out for a console."""
-    parts = ["\n".join(_wrapped(view.title, ""))] if view.title else []
+    head = [*_wrapped(view.title, ""), *_wrapped(view.answer(), "")]
+    parts = ["\n".join(head)] if view.title else []
     for section in view.sections():
         if section.blocks:
             body = "\n\n".join("\n".join(_text_lines(block)) for block in section.blocks)

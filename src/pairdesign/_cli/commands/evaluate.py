@@ -6,7 +6,7 @@ from ..._analysis.evaluation import evaluate, with_bound_of
 from ..._render.evaluation import EvaluationView
 from ..analyses import analyses_of, check_analyses
 from ..flags import SEARCH, given
-from ..output import check_outputs, deliver_design
+from ..output import check_outputs, deliver_design, scheduled
 from ..problems import layout_from
 from ..progress import progress_line
 
@@ -20,5 +20,7 @@ def run(args: argparse.Namespace) -> int:
         with progress_line() as callback:
             result = evaluate(design, callback=callback, **given(args, *SEARCH))
         design = with_bound_of(result.best, design)
-    deliver_design(args, EvaluationView(design, analyses_of(design, args), result))
+    if args.batch_size is not None:
+        design = scheduled(design, args)
+    deliver_design(args, EvaluationView(design, analyses_of(design, args), result=result))
     return 0

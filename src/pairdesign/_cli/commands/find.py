@@ -12,7 +12,7 @@ from ..._solve.find import find_design
 from .. import console
 from ..analyses import analyses_of, check_analyses
 from ..flags import EFFORT, LIMITS, SEARCH, given
-from ..output import check_outputs, deliver_design
+from ..output import check_outputs, deliver_design, scheduled
 from ..problems import build_request
 from ..progress import progress_line
 
@@ -28,8 +28,10 @@ def search_and_deliver(args: argparse.Namespace, solve: Callable[..., Design], g
             design = solve(problem, goal, existing=existing, callback=callback, **keywords)
     except SearchInterrupted as interruption:
         design, interrupted, notes = interruption.design, True, (*notes, Note("interrupted"))
-    design = with_notes(design, *notes)
-    deliver_design(args, DesignView(design, analyses_of(design, args)), interrupted=interrupted)
+    design = scheduled(with_notes(design, *notes), args)
+    deliver_design(
+        args, DesignView(design, analyses_of(design, args), args.command), interrupted=interrupted
+    )
     if interrupted:
         console.tell("interrupted; the design is the best found so far")
     return console.INTERRUPTED if interrupted else 0

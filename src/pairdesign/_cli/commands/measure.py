@@ -1,15 +1,15 @@
 """The command ``pairdesign measure``."""
 
 import argparse
-import functools
 
+from ... import plot
 from ..._model.checks import slide_count
 from ..._model.measure import optimal_measure
 from ..._render.measure import MeasureView
 from ..._solve.rounding import rounding_grid
 from ..flags import ALGORITHM, given
 from ..output import check_outputs, deliver
-from ..pictures import save_picture
+from ..pictures import picture
 from ..problems import build_request
 
 
@@ -17,8 +17,8 @@ def run(args: argparse.Namespace) -> int:
     """Find the optimal measure and put it out."""
     slide_count(args.max_slides or 0, "--max-slides")
     check_outputs(args)
-    measure = optimal_measure(build_request(args).problem, **given(args, *ALGORITHM))
+    problem, _, notes = build_request(args)
+    measure = optimal_measure(problem, **given(args, *ALGORITHM))
     grid = None if args.max_slides is None else list(rounding_grid(measure, args.max_slides))
-    draw = functools.partial(save_picture, "measure_graph", measure)
-    deliver(args, MeasureView(measure, grid), {"plot": draw})
+    deliver(args, MeasureView(measure, grid, notes), {"plot": picture(plot.measure_graph, measure)})
     return 0

@@ -1,16 +1,17 @@
 """The command ``pairdesign sweep``."""
 
 import argparse
-import functools
 
+from ... import plot
 from ..._model.errors import SearchInterrupted
 from ..._render.sweep import SweepView
 from ..._solve.sweep import sweep
+from ...plot._charts import power_curve
 from .. import console
 from ..analyses import analyses_of, check_analyses
 from ..flags import LIMITS, SEARCH, given
 from ..output import check_outputs, deliver
-from ..pictures import save_picture
+from ..pictures import picture
 from ..problems import build_request
 from ..progress import progress_line
 
@@ -29,9 +30,12 @@ def run(args: argparse.Namespace) -> int:
     found = {size: analyses_of(design, args) for size, design in designs.items()}
     powers = {size: views["power"] for size, views in found.items() if views}
     saves = {
-        "plot": functools.partial(save_picture, "efficiency_curve", designs),
-        "plot_errors": functools.partial(save_picture, "error_curve", designs),
+        "plot": picture(plot.efficiency_curve, designs),
+        "plot_errors": picture(plot.error_curve, designs),
     }
+    if args.effect_size is not None:
+        target, each = powers[min(powers)].power, [view.powers for view in powers.values()]
+        saves["plot"] = picture(power_curve, list(designs.values()), each, target)
     deliver(args, SweepView(designs, powers, notes), saves, interrupted=interrupted)
     if interrupted:
         console.tell("interrupted; these are the sizes that had finished")

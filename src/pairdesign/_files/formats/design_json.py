@@ -6,21 +6,24 @@ import math
 import re
 from typing import Any
 
+import numpy as np
+
 from ..._model.checks import ordered, whole_number
-from ..._model.design import Design, rank_was_overstated
+from ..._model.design import Design, efficiencies, rank_was_overstated
 from ..._model.limits import Limits
+from ..._model.measure import measure_unfinished
 from ..._model.notes import Note
 from ..._model.public import changed, internal
 from ..layout import Layout, layout_of
 from .entry import Format
 from .stored import (
-    FORMAT_VERSION,
     as_value_errors,
     json_text,
     parse_versioned,
     plain,
     problem_document,
     stored_problem,
+    version_for,
     whole,
 )
 
@@ -29,7 +32,7 @@ _MOST_EFFECTS = 100_000
 # How far the same criterion may differ between two machines.
 _ROUNDING = 1e-7
 _START = re.compile(r'\A\s*(\{\s*(\}|$)|\[\s*[\[\]{])|(\A|\n)\s*\{\s*"')
-_FIGURES = "criterion", "efficiency", "efficiency_dye", "lower_bound", "proved_optimal", "error_df"
+_FIGURES = "criterion", "lower_bound", "proved_optimal", "error_df"
 
 
 def design_document(design: Design) -> dict[str, Any]:
@@ -50,16 +53,20 @@ def design_document(design: Design) -> dict[str, Any]:
     if rank_was_overstated(problem):
         search["rank"] = internal(problem).rank
     document = {
-        "format_version": FORMAT_VERSION,
+        "format_version": version_for(design),
         "treatments": problem.treatments,
         "n_slides": design.n_slides,
         "slides": design.labels,
         **{key: getattr(design, key) for key in _FIGURES},
+        **dict(zip(("efficiency", "efficiency_dye"), efficiencies(design), strict=True)),
+        "efficiency_is_bound": measure_unfinished(problem, design.n_slides),
         "self_self_may_win": data.limits.self_self_may_win(problem),
         "effects": problem.effects if listed else None,
         "variances": design.variances if listed else None,
         "problem": problem_document(problem),
         "samples": design.samples,
+        "run_order": design.run_order,
+        "batches": design.batches,
         "notes": list(map(str, data.notes)),
         "search": search,
     }
@@ -105,7 +112,24 @@ def _read(text: str) -> Layout:
             _label_pairs(document["slides"], "slides"),
             samples=None if samples is None else _label_pairs(samples, "samples"),
         )
-        return layout_of(changed(design, **_search_fields(document, design)))
+        return layout_of(
+            changed(design, **_search_fields(document, design), **_schedule(document, design))
+        )
+
+
+def _schedule(document: dict[str, Any], design: Design) -> dict[str, Any]:
+    """Read the run order and batches, if they are still one for each slide."""
+    every, batches = range(design.n_slides), None
+    order = [
+        whole_number(k, "run_order", 0)
+        for k in ordered(whole(document.get("run_order", [])), "run_order")
+    ]
+    if document.get("batches") is not None:
+        numbers = [
+            whole_number(k, "batches", 0) for k in ordered(whole(document["batches"]), "batches")
+        ]
+        batches = np.array(numbers, dtype=np.int64) if len(numbers) == len(every) else None
+    return {"order": order if sorted(order) == list(every) else every, "batches": batches}
 
 
 def _search_fields(document: dict[str, Any], design: Design) -> dict[str, Any]:
@@ -121,6 +145,8 @@ def _search_fields(document: dict[str, Any], design: Design) -> dict[str, Any]:
     bound, then = search.get("bound"), search.get("criterion")
     if not search or document.get("checksum") != _checksum(document):
         dropped = ["its bound"] * bool(bound) + ["its notes"] * bool(texts)
+        if design.n_slides != len(document.get("run_order") or design.slides):
+            dropped.append("its schedule")
         notes = [Note("edited", dropped=dropped)] if dropped else []
         if existing and design.n_slides != document.get("n_slides"):
             notes.append(Note("existing_assumed", count=len(existing)))

@@ -8,17 +8,22 @@ from typing import Any
 
 import numpy as np
 
-from ..._model.checks import unknown, whole_number
+from ..._model.checks import distinct_names, unknown, whole_number
 from ..._model.contrasts import AllPairs
+from ..._model.design import Design
+from ..._model.labels import Labels
+from ..._model.network import Edge, network_spec
 from ..._model.problem import Problem, problem_from
 from ..._model.public import internal
 from ..._model.spec import ProblemSpec
 
-FORMAT_VERSION = 1
+#: A document has the first version unless a reader of that would misread it.
+FORMAT_VERSION, NEWEST_VERSION = 1, 2
 
-_SHARED = ("weights", "pair_variances", "forbid", "dye_effect")
+_SHARED = ("weights", "pair_variances", "forbid", "dye_effect", "measured")
 _FACTORIAL = ("factors", "parametrization", "effect_weights", "exclude", "references", "max_order")
 _GENERAL = ("treatments", "contrasts")
+_NETWORK = ("pairs", "scores")
 
 
 def plain(value: Any) -> Any:
@@ -80,9 +85,9 @@ def parse_versioned(text: str) -> dict[str, Any]:
     if not isinstance(document, dict) or "format_version" not in document:
         raise ValueError("the JSON has no 'format_version', so it is not a pairdesign design")
     version = whole_number(whole(document["format_version"]), "format_version", 1)
-    if version > FORMAT_VERSION:
+    if version > NEWEST_VERSION:
         raise ValueError(
-            f"its format version is {version}, but this release reads up to {FORMAT_VERSION}; "
+            f"its format version is {version}, but this release reads up to {NEWEST_VERSION}; "
             "upgrade pairdesign"
         )
     return document
@@ -103,8 +108,13 @@ def problem_document(problem: Problem) -> dict[str, Any]:
     Whatever has an order is a list, since JSON tools may sort the keys of an object.
     """
     document = _factorial_document(problem) if problem.factors else _general_document(problem)
-    variances = problem.pair_variances
-    if variances is not None:
+    spec, count = internal(problem).spec, len(problem.treatments) - internal(problem).has_zero
+    variances = None if problem.pair_variances is None else problem.pair_variances[:count, :count]
+    if spec.measured:
+        document["measured"] = plain(spec.measured)
+    if spec.network:
+        document |= {"pairs": _pairs(problem)} | ({"scores": True} if spec.scores else {})
+    elif variances is not None:
         forbidden = np.isinf(variances)
         if (variances[~forbidden] == 1).all():
             pairs = np.argwhere(np.triu(forbidden)).tolist()
@@ -114,6 +124,28 @@ def problem_document(problem: Problem) -> dict[str, Any]:
     if problem.dye_effect:
         document["dye_effect"] = True
     return document
+
+
+def version_for(design: Design) -> int:
+    """Give the oldest format version that holds a design."""
+    model, limits = internal(design.problem), internal(design).limits
+    newer = model.spec.network or model.spec.measured or model.has_zero
+    return NEWEST_VERSION if newer or isinstance(limits.survive_loss, str) else FORMAT_VERSION
+
+
+def _pairs(problem: Problem) -> list[list[float]]:
+    """List a network's pairs by index, with variance and any cost. Alone, i is the pair i, i."""
+    spec = internal(problem).spec
+    variances = np.array(1.0 if spec.pair_variances is None else spec.pair_variances, float)
+    variances = variances * np.ones((len(spec.treatments or ()),) * 2)
+    np.fill_diagonal(
+        variances, [(spec.absolute or {}).get(k, math.inf) for k in spec.treatments or ()]
+    )
+    places = np.nonzero(np.triu(np.isfinite(variances)))
+    costs = [] if spec.pair_costs is None else [spec.pair_costs[places]]
+    return list(
+        map(list, zip(*(own.tolist() for own in (*places, variances[places], *costs)), strict=True))
+    )
 
 
 def _factorial_document(problem: Problem) -> dict[str, Any]:
@@ -127,9 +159,12 @@ def _factorial_document(problem: Problem) -> dict[str, Any]:
 
 
 def _general_document(problem: Problem) -> dict[str, Any]:
-    labels = problem.treatments
+    model = internal(problem)
+    labels = problem.treatments[: len(problem.treatments) - model.has_zero]
     document: dict[str, Any] = {"treatments": list(labels), "contrasts": "all-pairs"}
-    if not isinstance(internal(problem).contrasts, AllPairs):
+    if isinstance(model.spec.contrasts, str):
+        document["contrasts"] = model.spec.contrasts
+    elif not isinstance(model.contrasts, AllPairs):
         document["contrasts"] = [
             {"name": name, "coefficients": {labels[k]: float(row[k]) for k in np.flatnonzero(row)}}
             for name, row in zip(problem.effects, problem.contrasts, strict=True)
@@ -155,7 +190,7 @@ def stored_problem(document: object) -> Problem:
         "factors" in document or {*_GENERAL} <= document.keys()
     ):
         raise ValueError("the problem needs 'factors', or 'treatments' and 'contrasts'")
-    known = (*(_FACTORIAL if "factors" in document else _GENERAL), *_SHARED)
+    known = (*(_FACTORIAL if "factors" in document else _GENERAL + _NETWORK), *_SHARED)
     for key in document:
         if key not in known:
             raise unknown("field of the problem", key, known)
@@ -169,4 +204,11 @@ def stored_problem(document: object) -> Problem:
         arguments["pair_variances"] = [[math.inf if x is None else x for x in row] for row in rows]
     if None in (arguments.get(key, "") for key in ("factors", "contrasts")):
         raise ValueError("the problem's 'factors' or 'contrasts' is null")
-    return problem_from(ProblemSpec(**arguments))
+    if "pairs" not in arguments:
+        return problem_from(ProblemSpec(**arguments))
+    labels = Labels(distinct_names(arguments.pop("treatments"), "the treatments"))
+    edges = []
+    for i, j, variance, *cost in arguments.pop("pairs"):
+        first, second = (labels.names[labels.index(whole(k))] for k in (i, j))
+        edges.append(Edge(first, second, variance, cost[0] if cost else 1.0, "a stored pair"))
+    return problem_from(network_spec(edges, nodes=labels.names).replace(**arguments))

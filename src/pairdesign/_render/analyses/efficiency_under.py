@@ -18,7 +18,7 @@ class EfficiencyView(View):
 
     def sections(self, *, full: bool = False) -> Iterator[Section]:
         """State the figure."""
-        text = f"Efficiency of an unweighted analysis under these ratios (Eff#): {self.value:.4f}"
+        text = f"Efficiency of an unweighted analysis under these ratios: {self.value:.4f}"
         yield Section("unequal", "If variances are unequal", [text])
 
     def data(self) -> float:

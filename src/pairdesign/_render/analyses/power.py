@@ -8,11 +8,13 @@ import numpy as np
 
 from ..._analysis.power import detectable_effect, power
 from ..._model.design import Design
-from ..._model.problem import Problem
+from ..._model.problem import Problem, unit_of
 from ..._model.ttest import check_test, effect_sizes
 from ..._model.words import plural
 from ..blocks import Block, Section, View
-from ..design_tables import effect_table, figure
+from ..effect_tables import effect_table, figure
+
+_NO_TEST = "No degrees of freedom remain for error, so no t test is possible. Add a slide."
 
 
 @dataclasses.dataclass
@@ -42,18 +44,38 @@ class PowerView(View):
             cells["Power"] = "-" if self.powers is None else figure(self.powers[counted].min())
         return cells
 
+    def reached(self) -> bool:
+        """Tell whether every effect with a weight above 0 has the power aimed for."""
+        counted = self.design.problem.weights > 0
+        return self.powers is not None and bool(self.powers[counted].min() >= self.power)
+
+    def answer(self) -> str:
+        """Give the weakest effect's figures."""
+        if self.detectable is None:
+            return _NO_TEST
+        weakest = self.weakest()
+        lowest = (
+            f" At the size given, the lowest power is {weakest['Power']}."
+            if "Power" in weakest
+            else ""
+        )
+        return (
+            f"With sigma {self.sigma:g} assumed, every effect is found with power {self.power:g} "
+            f"from a size of {weakest['Detectable']} (level {self.alpha:g}).{lowest}"
+        )
+
     def sections(self, *, full: bool = False) -> Iterator[Section]:
         """Tabulate the effects."""
         yield Section(
-            "power", f"Power with {plural(self.design.n_slides, 'slide')}", self._blocks()
+            "power",
+            f"Power with {plural(self.design.n_slides, unit_of(self.design.problem))}",
+            self._blocks(),
         )
 
     def _blocks(self) -> list[Block]:
         design = self.design
         if self.detectable is None:
-            return [
-                "No degrees of freedom remain for error, so no t test is possible. Add a slide."
-            ]
+            return [_NO_TEST]
         columns = {"Standard error": design.standard_errors * self.sigma}
         if self.powers is not None and self.effect_size is not None:
             columns["Effect size"] = effect_sizes(self.effect_size, design.problem)

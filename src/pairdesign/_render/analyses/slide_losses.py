@@ -10,6 +10,7 @@ import numpy as np
 from ..._analysis.losses import SlideLosses, slide_losses
 from ..._model.design import Design
 from ..._model.effects import Effects
+from ..._model.problem import unit_of
 from ..._model.tolerance import largest
 from ..._model.words import listing
 from ..blocks import Block, Facts, Section, Table, View
@@ -23,9 +24,14 @@ class LossesView(View):
 
     losses: SlideLosses
 
+    @property
+    def unit(self) -> str:
+        """The word for one comparison."""
+        return unit_of(self.losses.design.problem)
+
     def sections(self, *, full: bool = False) -> Iterator[Section]:
         """Tabulate the losses."""
-        yield Section("losses", "If one slide is lost", list(self._blocks()))
+        yield Section("losses", f"If one {self.unit} is lost", list(self._blocks()))
 
     def _row(self, slide: int) -> list[str]:
         design, after = self.losses.design, self.losses.criteria[slide]
@@ -39,13 +45,14 @@ class LossesView(View):
         losses = self.losses
         before, count = losses.design.criterion, losses.design.n_slides
         if math.isinf(before):
-            yield "Some effects cannot be estimated even with every slide."
+            yield f"Some effects cannot be estimated even with every {self.unit}."
             return
         slides = list(range(count))
         if count > _MOST_ROWS:
             slides = largest(losses.criteria, 10)
-            yield f"The 10 most costly losses among {count:,} slides:"
-        header = ["Slide", "Red", "Green", "Criterion", "Cost"]
+            yield f"The 10 most costly losses among {count:,} {self.unit}s:"
+        ends = ("Red", "Green") if self.unit == "slide" else ("First", "Second")
+        header = [self.unit.title(), *ends, "Criterion", "Cost"]
         yield Table(header, list(map(self._row, slides)), "><<><")
         facts = [("No loss", f"{before:.6g}")]
         for name, after in ("Mean", losses.mean), ("Worst", losses.worst):
@@ -53,10 +60,10 @@ class LossesView(View):
             facts.append((name, rise if math.isfinite(after) else "infinite"))
         yield Facts(facts)
         if critical := (losses.critical + 1).tolist():
-            which = "slide" if len(critical) == 1 else "any one of slides"
+            which = self.unit if len(critical) == 1 else f"any one of {self.unit}s"
             yield f"An effect cannot be estimated without {which} {listing(critical, 12)}."
         else:
-            yield "Every effect stays estimable whichever one slide fails."
+            yield f"Every effect stays estimable whichever one {self.unit} fails."
 
     def data(self) -> dict[str, Any]:
         """Give the criteria, and the effects that each critical slide carries."""

@@ -15,7 +15,7 @@ from ..._model.public import changed, internal
 from ..._model.spec import Ratios
 from ..._model.words import option, plural
 from ..blocks import Facts, Section, View
-from ..design_tables import effect_table
+from ..effect_tables import effect_table
 
 
 @dataclasses.dataclass

@@ -1,115 +1,27 @@
-"""The summary's tables of slides, samples and standard errors, grouped where they are long."""
+"""The tables with a row per effect, grouped where they are long, and what the effects mean."""
 
 import math
-from collections import Counter
 from collections.abc import Callable, Mapping
 
 import numpy as np
 
 from .._model.design import Design
 from .._model.effects import effect_groups, effect_order
-from .._model.frozen import Floats, Ints
+from .._model.factors import Factors
+from .._model.frozen import Floats
+from .._model.parametrizations import factor_terms
 from .._model.problem import Problem
 from .._model.public import internal
 from .._model.tolerance import largest
-from .._model.words import listing, option, plural
-from .blocks import Block, Facts, Section, Table
+from .._model.words import listing, option
+from .blocks import Block, Bullets, Section, Table
 
 # The longest tables that a summary shows in full.
-_MOST_SLIDES = 120
-_MOST_TREATMENTS = 32
 _MOST_EFFECTS = 36
 _WEAKEST = 10
 # A page has room for every effect of the largest factorial, but not for millions of pairs.
 _MOST_EFFECTS_IN_FULL = 5000
-_FIRST_SLIDES = 20
 _EXTREMES = 5
-
-
-def _status(is_new: bool) -> str:
-    return "new" if is_new else "already run"
-
-
-def _each_slide(design: Design, count: int) -> Table:
-    names = design.problem.treatments
-    header = ["Slide", "Red (Cy5)", "Green (Cy3)"]
-    rows = [
-        [str(number), names[red], names[green]]
-        for number, (red, green) in enumerate(design.slides[:count].tolist(), 1)
-    ]
-    if design.samples is not None:
-        header += ["Red sample", "Green sample"]
-        for row, samples in zip(rows, design.samples, strict=False):
-            row += samples
-    if internal(design).existing:
-        header.append("Status")
-        for row, is_new in zip(rows, design.is_new.tolist(), strict=False):
-            row.append(_status(is_new))
-    return Table(header, rows, ">".ljust(len(header), "<"))
-
-
-def slides_section(design: Design, full: bool = False) -> Section:
-    """List the slides; unless `full`, count the repeats of a long list or cut it short."""
-    total = design.n_slides
-    if not total:
-        return Section("slides", "Slides", [])
-    if full or total <= _MOST_SLIDES // 3:
-        return Section("slides", "Slides", [_each_slide(design, total)])
-    names = design.problem.treatments
-    kinds = Counter(zip(design.is_new.tolist(), *design.slides.T.tolist(), strict=True))
-    remedy = f"To list every slide, save the design with {option('write_layout')}."
-    blocks: list[Block]
-    if total <= min(_MOST_SLIDES, 3 * len(kinds)):
-        blocks = [_each_slide(design, total)]
-    elif len(kinds) <= _MOST_SLIDES:
-        width = 4 if internal(design).existing else 3
-        rows = [
-            [f"{count:,}", names[red], names[green], _status(is_new)][:width]
-            for (is_new, red, green), count in kinds.items()
-        ]
-        header = ["Repeats", "Red (Cy5)", "Green (Cy3)", "Status"]
-        blocks = [Table(header[:width], rows, "><<<"[:width]), remedy]
-    else:
-        rest = f"... and {total - _FIRST_SLIDES:,} more. {remedy}"
-        blocks = [_each_slide(design, _FIRST_SLIDES), rest]
-    return Section("slides", "Slides", blocks)
-
-
-def _treatments_by_count(names: tuple[str, ...], counts: Ints) -> Facts:
-    values = np.unique(counts)
-    rows = []
-    for band in np.array_split(values, min(len(values), 12)):
-        low, high = int(band[0]), int(band[-1])
-        members = [names[k] for k in np.flatnonzero((low <= counts) & (counts <= high))]
-        amount = plural(low, "sample") if low == high else f"{low:,} to {high:,} samples"
-        size = f"{len(members):,} treatments: " if len(members) > 1 else ""
-        rows.append((amount + (" each" if size else ""), size + listing(members, 6)))
-    return Facts(rows)
-
-
-def samples_section(design: Design, full: bool = False) -> Section:
-    """Count the samples that each treatment needs; unless `full`, group many treatments."""
-    names = design.problem.treatments
-    title = "Samples needed (one for each channel)"
-    if not design.n_slides:
-        return Section("samples", title, [])
-    red = np.bincount(design.slides[:, 0], minlength=len(names))
-    columns = {"Samples": design.uses, "Red": red, "Green": design.uses - red}
-    extended = bool(internal(design).existing)
-    if extended:
-        new = design.slides[design.is_new].ravel()
-        columns["On new slides"] = np.bincount(new, minlength=len(names))
-    blocks: list[Block]
-    if full or len(names) <= _MOST_TREATMENTS:
-        counts = np.column_stack(list(columns.values())).tolist()
-        rows = [[name, *(f"{n:,}" for n in row)] for name, row in zip(names, counts, strict=True)]
-        blocks = [Table(["Treatment", *columns], rows, "<" + ">" * len(columns))]
-    else:
-        blocks = [_treatments_by_count(names, design.uses)]
-        if extended:
-            blocks += ["For the new slides alone:"]
-            blocks += [_treatments_by_count(names, columns["On new slides"])]
-    return Section("samples", title, blocks)
 
 
 def _error_format(errors: Floats) -> Callable[[float], str]:
@@ -152,7 +64,8 @@ def _least_precise(errors: Floats) -> list[int]:
 def precision_section(design: Design, full: bool = False) -> Section:
     """Give each effect's standard error; unless `full`, group many effects."""
     problem, errors = design.problem, design.standard_errors
-    title = "Standard errors, in units of sigma"
+    network = internal(problem).spec.network
+    title = "Standard errors" if network else "Standard errors, in units of sigma"
     if not np.isfinite(errors).any():
         return Section("precision", title, [])
     blocks: list[Block] = []
@@ -162,6 +75,8 @@ def precision_section(design: Design, full: bool = False) -> Section:
         blocks.append(_each_effect(problem, errors, effect_order(problem), "Effect"))
     else:
         blocks.append(_each_effect(problem, errors, _least_precise(errors), "Least precise"))
+    if network:
+        return Section("precision", title, blocks)
     variances = problem.pair_variances
     unequal = variances is not None and bool((variances[np.isfinite(variances)] != 1).any())
     blocks.append(
@@ -171,6 +86,58 @@ def precision_section(design: Design, full: bool = False) -> Section:
         "and a fresh sample in every channel."
     )
     return Section("precision", title, blocks)
+
+
+def _compared(factors: Factors, factor: int) -> str:
+    """Say what a factor's first effect compares."""
+    name, levels = factors.names[factor], factors.levels[factor]
+    if factors.parametrization[factor] != "orthogonal":
+        return f"{levels[1]} minus {levels[0]}"
+    two = f"{levels[1]} minus {levels[0]}, divided by the square root of 2,"
+    return two if len(levels) == 2 else f"the straight-line trend over the levels of {name},"
+
+
+def _setting(factors: Factors, term: tuple[int, ...]) -> str:
+    """Say where an effect is taken, among the factors that it does not involve."""
+    others = [k for k in range(len(factors.names)) if k not in term]
+    averaged = [factors.names[k] for k in others if factors.parametrization[k] == "orthogonal"]
+    fixed = [k for k in others if factors.names[k] not in averaged]
+    levels = listing([f"{factors.names[k]} {factors.levels[k][0]}" for k in fixed], 4)
+    parts = [f" at {levels} only"] * bool(fixed) + [
+        f" averaged over {listing(averaged, 4)}"
+    ] * bool(averaged)
+    return ",".join(parts)
+
+
+def meaning_section(problem: Problem) -> Section:
+    """Spell out a few effects, since a main effect is not an average unless it was asked to be."""
+    factors, title = internal(problem).factors, "What the effects mean"
+    if factors is None or len(factors.names) < 2:
+        return Section("meaning", title, [])
+    additive, lines = internal(problem).spec.max_order == 1, []
+    # An excluded treatment may take a factor's first effect with it, so that is found by name.
+    first = [
+        factor_terms(*own)[0]
+        for own in zip(factors.parametrization, factors.names, factors.levels, strict=True)
+    ]
+    known = set(problem.effects)
+    for factor in [k for k, name in enumerate(first) if name in known][:3]:
+        where = (
+            " whatever the other levels, by assumption"
+            if additive
+            else _setting(factors, (factor,))
+        )
+        lines.append(f"{first[factor]} is {_compared(factors, factor)}{where}.")
+    if (both := ":".join(first[:2])) in known:
+        where = "" if internal(problem).spec.max_order == 2 else _setting(factors, (0, 1))
+        lines.append(f"{both} is how much {first[0]} changes with {first[1]}{where}.")
+    blocks: list[Block] = [Bullets(lines)] if lines else []
+    if not additive and set(factors.parametrization) != {"orthogonal"}:
+        blocks.append(
+            "For effects averaged over the other factors, use "
+            f"{option('parametrization', 'orthogonal')} or write your own {option('contrasts')}."
+        )
+    return Section("meaning", title, blocks)
 
 
 def figure(value: float) -> str:

@@ -1,0 +1,131 @@
+"""The facts of a problem, and the limits that a design was made under."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from .._model.contrasts import AllPairs
+from .._model.design import Design
+from .._model.effects import order_name
+from .._model.factors import Factors
+from .._model.problem import Problem, unit_of
+from .._model.public import internal
+from .._model.spec import ProblemSpec
+from .._model.words import listing, plural
+
+_PARAMETRIZATIONS = {
+    "baseline": "each level against the first",
+    "all-to-next": "each level against the one before",
+    "orthogonal": "orthogonal polynomials",
+}
+
+
+def _named(name: str, values: Sequence[str]) -> Iterator[tuple[str, str]]:
+    """Give several lines one name."""
+    return ((name if number == 0 else "", value) for number, value in enumerate(values))
+
+
+def problem_facts(problem: Problem) -> Iterator[tuple[str, str]]:
+    """Name the treatments, effects, weights and variances."""
+    model = internal(problem)
+    spec, count = model.spec, len(problem.treatments) - model.has_zero
+    if model.factors:
+        yield from _factorial(model.factors, spec)
+    else:
+        yield "Treatments", listing(problem.treatments[:count], 12)
+        kind = "pairwise difference" if isinstance(model.contrasts, AllPairs) else "contrast"
+        yield (
+            "Effects",
+            plural(len(problem.weights), "level" if isinstance(spec.contrasts, str) else kind),
+        )
+    if problem.weights.min() < problem.weights.max() or problem.weights[0] != 1:
+        yield "Weights", _weights(problem)
+    if problem.pair_variances is not None or spec.network:
+        matrix = np.ones((count,) * 2) if problem.pair_variances is None else problem.pair_variances
+        variances = matrix[:count, :count][np.tri(count, k=-1, dtype=np.bool_)]
+        allowed = variances[np.isfinite(variances)]
+        if spec.network:
+            yield "Candidates", plural(allowed.size, "pair")
+        elif allowed.size < variances.size:
+            yield "Forbidden", plural(variances.size - allowed.size, "pair")
+        if (allowed != 1).any() or spec.scores:
+            origin = "; the variance is taken as 1/score" * spec.scores
+            yield (
+                "Pair variances",
+                _span(allowed.min(initial=np.inf), allowed.max(initial=0)) + origin,
+            )
+    if alone := list((spec.absolute or {}).values()):
+        yield (
+            "Alone",
+            f"{plural(len(alone), 'treatment')}, with variance {_span(min(alone), max(alone))}",
+        )
+    if results := [second is None for _, second, _ in spec.measured or ()]:
+        counts = ("measured difference", results.count(False)), ("known value", sum(results))
+        yield "In hand", " and ".join(plural(number, kind) for kind, number in counts if number)
+    if problem.dye_effect:
+        yield "Dye effect", "in the model"
+
+
+def _factorial(factors: Factors, spec: ProblemSpec) -> Iterator[tuple[str, str]]:
+    lines = [
+        f"{name}: {listing(levels, 10)} ({_PARAMETRIZATIONS[kind]})"
+        for name, levels, kind in zip(
+            factors.names, factors.levels, factors.parametrization, strict=True
+        )
+    ]
+    yield from _named("Factors" if len(lines) > 1 else "Factor", lines)
+    if references := spec.references:
+        yield "References" if len(references) > 1 else "Reference", listing(references)
+    if excluded := spec.exclude:
+        yield "Excluded", listing(excluded)
+    if order := spec.max_order:
+        absent = "all interactions" if order == 1 else f"interactions of over {order} factors"
+        yield "Assumed absent", absent
+
+
+def _span(least: float, most: float) -> str:
+    return f"{least:g}" if least == most else f"{least:g} to {most:g}"
+
+
+def _weights(problem: Problem) -> str:
+    weights, factors = problem.weights, internal(problem).factors
+    if factors is None or weights.min() == weights.max():
+        return _span(weights.min(), weights.max())
+    orders = np.array([len(term) for term in factors.terms])
+    groups = {order: weights[orders == order] for order in sorted(set(orders.tolist()))}
+    return ", ".join(
+        f"{_span(own.min(), own.max())} for {order_name(order)}" for order, own in groups.items()
+    )
+
+
+def limit_facts(design: Design) -> list[tuple[str, str]]:
+    """Name the limits."""
+    unit = unit_of(design.problem)
+    use = "sample" if unit == "slide" else unit
+    own, names = internal(design).limits, design.problem.treatments
+    limits = []
+    if existing := internal(design).existing:
+        limits.append(f"keep the {plural(len(existing), unit)} already run")
+    if own.max_repeats is not None:
+        limits.append(f"at most {plural(own.max_repeats, unit)} on any pair")
+    capped = defaultdict(list)
+    for name in filter(own.max_uses.__contains__, names):
+        capped[own.max_uses[name]].append(name)
+    if len(capped) > 6:
+        total = sum(map(len, capped.values()))
+        span = f"{min(capped):,} to {max(capped):,}"
+        limits.append(f"caps of {span} {use}s on {plural(total, 'treatment')}")
+    else:
+        for cap, group in sorted(capped.items()):
+            whom = listing(group) if len(group) == 1 else f"each of {listing(group)}"
+            whom = (
+                "any treatment"
+                if len(group) == len(names) - internal(design.problem).has_zero
+                else whom
+            )
+            limits.append(f"at most {plural(cap, use)} of {whom}")
+    if own.survive_loss:
+        proviso = ", wherever the allowed pairs permit" * (own.survive_loss is not True)
+        limits.append(f"every effect stays estimable if any one {unit} fails{proviso}")
+    return list(_named("Limits", limits))

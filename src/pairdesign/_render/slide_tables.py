@@ -1,0 +1,158 @@
+"""The lists of slides and samples, and the sheet for the bench."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._model.design import Design
+from .._model.frozen import Ints
+from .._model.measured import ZERO
+from .._model.problem import unit_of
+from .._model.public import internal
+from .._model.words import listing, option, plural
+from .blocks import BLANK, Block, Facts, Section, Table
+
+# The longest tables that a console shows in full.
+_MOST_SLIDES = 120
+_MOST_TREATMENTS = 32
+_FIRST_SLIDES = 20
+
+_Columns = dict[str, Sequence[object]]
+
+
+def _table(columns: _Columns) -> Table:
+    """Lay columns out, with whole numbers on the right."""
+    align = "".join("><"[all(isinstance(cell, str) for cell in own)] for own in columns.values())
+    return Table(
+        list(columns), [list(map(str, row)) for row in zip(*columns.values(), strict=True)], align
+    )
+
+
+def _ends(design: Design, slides: Ints) -> _Columns:
+    names = ["(alone)" if name == ZERO else name for name in design.problem.treatments]
+    titles = "Red (Cy5)", "Green (Cy3)"
+    if internal(design.problem).spec.network:  # No direction matters, and the extra node is last.
+        titles, slides = ("First", "Second"), np.sort(slides)
+    return {
+        title: [names[k] for k in side]
+        for title, side in zip(titles, slides.T.tolist(), strict=True)
+    }
+
+
+def _status(design: Design, is_new: Sequence[bool]) -> _Columns:
+    cells = ["new" if new else "already run" for new in is_new]
+    return {"Status": cells} if internal(design).existing else {}
+
+
+def _in_run_order(design: Design, order: Ints) -> _Columns:
+    columns: _Columns = {"Run": range(1, len(order) + 1)}
+    if design.batches is not None:
+        columns["Batch"] = [batch or "" for batch in design.batches[order].tolist()]
+    columns[unit_of(design.problem).title()] = (order + 1).tolist()
+    return columns | _ends(design, design.slides[order])
+
+
+def _each_slide(design: Design, count: int) -> Table:
+    order = design.run_order[:count]
+    columns = _in_run_order(design, order)
+    for side, title in enumerate(["Red sample", "Green sample"] if design.samples else []):
+        columns[title] = [(design.samples or ())[slide][side] for slide in order.tolist()]
+    return _table(columns | _status(design, design.is_new[order].tolist()))
+
+
+def _repeats(design: Design) -> Table:
+    network = internal(design.problem).spec.network
+    slides = np.sort(design.slides) if network else design.slides
+    kinds, counts = np.unique(np.column_stack([design.is_new, slides]), axis=0, return_counts=True)
+    columns = {"Repeats": [*counts.tolist()]} | _ends(design, kinds[:, 1:])
+    if network:
+        variances = internal(design.problem).slide_variances(kinds[:, 1:])
+        columns["Variance of each"] = [f"{variance:.4g}" for variance in variances]
+    return _table(columns | _status(design, kinds[:, 0].tolist()))
+
+
+def slides_section(design: Design, full: bool = False) -> Section:
+    """List the slides in run order. A page leaves that to its bench sheet."""
+    unit, total = unit_of(design.problem), design.n_slides
+    by_pair = unit != "slide" and design.batches is None
+    title = "Pairs to measure" if by_pair else f"{unit.title()}s, in the order to run them"
+    if full or not total:
+        return Section("slides", title, [])
+    blocks: list[Block] = (
+        [] if by_pair else [_each_slide(design, total if total <= _MOST_SLIDES else _FIRST_SLIDES)]
+    )
+    if by_pair or total > _MOST_SLIDES:
+        repeats = _repeats(design)
+        remedy = f"To list every {unit}, save the design with {option('write_layout')}."
+        blocks += [] if by_pair else [f"... and {total - _FIRST_SLIDES:,} more. {remedy}"]
+        if len(repeats.rows) <= _MOST_SLIDES:
+            blocks.append(repeats)
+        elif by_pair:
+            first = Table(repeats.header, repeats.rows[:_FIRST_SLIDES], repeats.align)
+            blocks += [first, f"... and {len(repeats.rows) - _FIRST_SLIDES:,} more. {remedy}"]
+    return Section("slides", title, blocks)
+
+
+def _sample_names(design: Design, order: Ints) -> list[list[str]]:
+    """Name each channel's sample: as the design does, or else by its treatment and a number."""
+    references, used = internal(design.problem).spec.references, Counter[str]()
+    labels, is_new, names = design.labels, design.is_new, []
+    for slide in order.tolist():
+        row = list(design.samples[slide] if design.samples else ("", ""))
+        for side, label in enumerate(labels[slide]):
+            used[label] += 1
+            if is_new[slide] and not row[side]:
+                row[side] = label if label in references else f"{label}.{used[label]}"
+        names.append(row)
+    return names
+
+
+def bench_section(design: Design) -> Section:
+    """Give the sheet to fill in at the bench. Slides that were run have nothing to fill in."""
+    order = design.run_order
+    columns, blanks = _in_run_order(design, order), ["Result", "Date", "Operator"]
+    if not internal(design.problem).spec.network:
+        blanks[0], names = "Barcode", _sample_names(design, order)
+        for side, title in enumerate(["Red (Cy5)", "Green (Cy3)"]):
+            columns[title] = columns.pop(title)
+            columns[title.split()[0] + " sample"] = [row[side] for row in names]
+    for title in blanks:
+        done = "already run" if title == blanks[0] else ""
+        columns[title] = [BLANK if new else done for new in design.is_new[order].tolist()]
+    return Section("bench", "Bench sheet", [_table(columns)] if design.n_slides else [])
+
+
+def _treatments_by_count(names: tuple[str, ...], counts: Ints) -> Facts:
+    values = np.unique(counts)
+    rows = []
+    for band in np.array_split(values, min(len(values), 12)):
+        low, high = int(band[0]), int(band[-1])
+        members = [names[k] for k in np.flatnonzero((low <= counts) & (counts <= high))]
+        amount = plural(low, "sample") if low == high else f"{low:,} to {high:,} samples"
+        size = f"{len(members):,} treatments: " if len(members) > 1 else ""
+        rows.append((amount + (" each" if size else ""), size + listing(members, 6)))
+    return Facts(rows)
+
+
+def samples_section(design: Design, full: bool = False) -> Section:
+    """Count the samples that each treatment needs; unless `full`, group many treatments."""
+    names = design.problem.treatments
+    title = "Samples needed (one for each channel)"
+    if not design.n_slides or internal(design.problem).spec.network:
+        return Section("samples", title, [])
+    red = np.bincount(design.slides[:, 0], minlength=len(names))
+    columns = {"Samples": design.uses, "Red": red, "Green": design.uses - red}
+    if internal(design).existing:
+        new = design.slides[design.is_new].ravel()
+        columns["On new slides"] = np.bincount(new, minlength=len(names))
+    if full or len(names) <= _MOST_TREATMENTS:
+        counts: _Columns = {key: own.tolist() for key, own in columns.items()}
+        return Section("samples", title, [_table({"Treatment": names, **counts})])
+    blocks: list[Block] = [_treatments_by_count(names, columns["Samples"])]
+    if internal(design).existing:
+        blocks += [
+            "For the new slides alone:",
+            _treatments_by_count(names, columns["On new slides"]),
+        ]
+    return Section("samples", title, blocks)
