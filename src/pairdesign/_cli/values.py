@@ -168,7 +168,7 @@ def _level_counts(text: str) -> list[int]:
         if not match:
             hint = "; to read a layout, use pairdesign evaluate" if os.path.isfile(text) else ""
             if not hint and re.search(r"\w[, ]+\w", text):
-                words = re.split("[, ]+", text[:60])
+                words = re.findall(r"[\w.+-]+", text[:60])
                 meant = (
                     "x".join(words)
                     if "".join(words).isdecimal()
