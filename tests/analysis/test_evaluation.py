@@ -175,7 +175,7 @@ def test_the_command(command, tmp_path):
 def test_the_page_has_the_comparison_instead_of_the_verdict(command, tmp_path):
     command(*AGES, "--report", "out.html")
     page = (tmp_path / "out.html").read_text(encoding="utf-8")
-    assert "<h2>Against the best</h2>" in page
+    assert '<p class="answer">This layout is' in page
     assert page.count("as precise as the best design") == 1
     assert "proved best" not in page.lower()
     command(*AGES, "--report", "alone.html", "--no-search")

@@ -18,13 +18,13 @@ from .measure import criterion_bound, ideal_criterion, measure_unfinished
 from .notes import Note
 from .problem import Problem, check_problem, restated
 from .public import Printable, Public, changed, internal, publish
+from .samples import Samples, SharedFit, numbered_samples, on_graph, pooled_graph, ratios_of
 from .spec import Pairs, Ratios
 from .words import plural
 
 #: "Proved" means that no admissible design has a criterion lower by more than this share.
 PROOF_TOLERANCE = 1e-9
 
-Samples = tuple[tuple[str, str], ...]
 #: Pickles of format 1 hold a design's limits, bound and notes in a class of this name.
 Record = SimpleNamespace
 
@@ -52,14 +52,44 @@ class DesignData:
     source: Any = None
 
     @cached_property
+    def graph(self) -> tuple[Problem, Ints] | None:
+        """The problem and the slides on the graph of the samples, if sharing them matters."""
+        return on_graph(self.problem, self.slides, self.samples)
+
+    @cached_property
+    def ideal(self) -> Problem:
+        """The problem whose measure bounds every design with these limits on samples."""
+        limits, names = self.limits, self.problem.treatments
+        if not (self.graph or limits.max_samples) or ratios_of(self.problem) is None:
+            return self.problem
+        counts = self.sample_counts.tolist()
+        if limits.max_samples and not limits.sample_cost:
+            shared = self.sample_counts < np.bincount(self.slides.ravel(), minlength=len(names))
+            counts = [
+                limits.max_samples.get(k, n if reused else math.inf)
+                for k, n, reused in zip(names, counts, shared, strict=True)
+            ]
+        return pooled_graph(self.problem, counts)
+
+    @cached_property
+    def sample_counts(self) -> Ints:
+        """The number of distinct samples of each treatment."""
+        owners = numbered_samples(self.slides, self.samples)[1]
+        return np.bincount(owners, minlength=len(self.problem.treatments)).astype(np.int64)
+
+    def _fitted(self, dye_effect: bool) -> Fit:
+        fit = Fit(self.problem, self.slides, dye_effect)
+        return SharedFit(fit, Fit(*self.graph, dye_effect)) if self.graph else fit
+
+    @cached_property
     def plain_fit(self) -> Fit:
         """The fit with no dye effect."""
-        return Fit(self.problem, self.slides, False)
+        return self._fitted(False)
 
     @cached_property
     def dye_fit(self) -> Fit:
         """The fit with a dye effect."""
-        return Fit(self.problem, self.slides, True)
+        return self._fitted(True)
 
     @property
     def fit(self) -> Fit:
@@ -71,7 +101,8 @@ class Design(Public[DesignData], Printable):
     """Slides for a problem, with their precision and efficiency.
 
     ``print(design)`` gives a summary, and a notebook shows it as tables. Figures are
-    computed when first asked for, with σ² = 1 and slides taken as independent.
+    computed when first asked for, with σ² = 1. Slides are taken as independent, unless the
+    problem has ``variance_ratios`` and `samples` shows that they share some.
 
     Parameters
     ----------
@@ -158,9 +189,25 @@ class Design(Public[DesignData], Printable):
 
     @property
     def uses(self) -> Ints:
-        """The number of channels that hold each treatment: the samples that it needs."""
+        """The number of channels that hold each treatment: its samples, if all are fresh."""
         counts = np.bincount(self.slides.ravel(), minlength=len(self.problem.treatments))
         return read_only(counts.astype(np.int64))
+
+    @property
+    def cost(self) -> float:
+        """What the new slides and the new samples cost, at the prices it was found for.
+
+        With no prices, it is the number of new slides.
+        """
+        data, new = self._value, self.is_new
+        prices, numbers = (
+            data.limits.pair_costs(self.problem),
+            numbered_samples(self.slides, self.samples)[0],
+        )
+        slides = prices[tuple(self.slides[new].T)].sum() if prices.ndim else prices * new.sum()
+        return float(
+            slides + (data.limits.sample_cost or 0) * len(np.setdiff1d(numbers[new], numbers[~new]))
+        )
 
     @property
     def start(self) -> int | None:
@@ -212,12 +259,12 @@ class Design(Public[DesignData], Printable):
 
         Whole slides can rarely match that measure, so the best design is usually below 1.
         """
-        return self._efficiency(self.problem, self._value.plain_fit.criterion)
+        return self._efficiency(self._value.ideal, self._value.plain_fit.criterion)
 
     @property
     def efficiency_dye(self) -> float:
         """Efficiency against the same measure when a dye effect is fitted (5.3)."""
-        return self._efficiency(self.problem, self._value.dye_fit.criterion)
+        return self._efficiency(self._value.ideal, self._value.dye_fit.criterion)
 
     def efficiency_under(self, variance_ratios: Ratios) -> float:
         """Find the efficiency Eff# of an unweighted analysis if variances are unequal.
@@ -244,22 +291,36 @@ class Design(Public[DesignData], Printable):
         pairs, counts = tally(self.slides, len(problem.treatments))
         potentials = ordinary.covariance @ internal(problem).contrasts.root(problem.weights)
         gram = potentials @ potentials.T
-        red, green = pairs.T
+        model = internal(truth)
+        red, green = np.concatenate([pairs, model.fixed_pairs]).T
         influence = gram[red, red] + gram[green, green] - 2 * gram[red, green]
-        variances = internal(truth).slide_variances(pairs)
-        return self._efficiency(truth, float(counts * variances @ influence))
+        spread = np.concatenate([counts * model.slide_variances(pairs), model.fixed_precisions])
+        return self._efficiency(truth, float(spread @ influence))
 
     @property
     def lower_bound(self) -> float:
         """A criterion that no design of this size can beat, under the same limits.
 
-        It covers the designs whose new slides each compare two different treatments.
+        It covers the designs whose new slides each compare two different treatments. Under a
+        budget, it covers every size. For a layout that shares samples, it covers those with no
+        more samples of any treatment.
         """
-        model = internal(self.problem)
-        if self.n_slides < model.rank - len(model.fixed_pairs) or not model.arrays.attainable():
+        data, model, size = self._value, internal(self.problem), self.n_slides
+        limits = data.limits
+        if data.bound and (limits.budget is not None or data.graph):
+            return min(self.criterion, data.bound)
+        problem = data.ideal
+        if limits.budget is not None:  # No design has more slides, or samples that vary less.
+            affordable = limits.budget / limits.pair_costs(self.problem).min()
+            size = len(data.existing) + int(min(affordable + 1e-9, 1e15))
+            problem = (
+                problem
+                if problem is self.problem and not limits.sample_cost
+                else restated(self.problem, variance_ratios=None)
+            )
+        if size < model.joint_rank - model.fixed_rank or not internal(problem).arrays.attainable():
             return math.inf
-        bound = criterion_bound(self.problem, self.n_slides)
-        return min(self.criterion, max(bound, self._value.bound))
+        return min(self.criterion, max(criterion_bound(problem, size), data.bound))
 
     @property
     def proved_optimal(self) -> bool:
@@ -293,9 +354,10 @@ def check_design(design: object) -> None:
 
 def efficiencies(design: Design) -> tuple[float, float]:
     """Give the efficiency with no dye effect and with one; if the measure is unfinished, bounds."""
-    if not measure_unfinished(design.problem, design.n_slides):
+    data = internal(design)
+    if not measure_unfinished(data.ideal, design.n_slides):
         return design.efficiency, design.efficiency_dye
-    bound, data = criterion_bound(design.problem, design.n_slides), internal(design)
+    bound = criterion_bound(data.ideal, design.n_slides)
     return min(1.0, bound / data.plain_fit.criterion), min(1.0, bound / data.dye_fit.criterion)
 
 

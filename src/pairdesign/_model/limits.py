@@ -2,15 +2,19 @@
 
 import dataclasses
 import math
+import numbers
 from collections.abc import Mapping
 from typing import Any, Literal, Self
 
 import numpy as np
 
-from .checks import whole_number
+from .checks import positive_number, real_array, whole_number
 from .frozen import Floats
+from .labels import Labels
 from .problem import Problem
 from .public import internal
+from .tolerance import same
+from .variances import in_label_order
 from .words import option
 
 MaxUses = int | Mapping[str, int] | None
@@ -25,6 +29,12 @@ class Limits:
     #: The caps by label. A treatment that is not named has none.
     max_uses: Mapping[str, int] = dataclasses.field(default_factory=dict)
     survive_loss: SurviveLoss = False
+    #: The most samples by label. A treatment that is not named has fresh ones, or those bought.
+    max_samples: Mapping[str, int] = dataclasses.field(default_factory=dict)
+    budget: float | None = None
+    #: The prices, or None for their defaults. A table of them is in lists, as JSON has it.
+    slide_cost: float | list[list[float]] | None = None
+    sample_cost: float | None = None
 
     @classmethod
     def checked(
@@ -33,14 +43,46 @@ class Limits:
         max_repeats: object = None,
         max_uses: object = None,
         survive_loss: object = False,
+        max_samples: object = None,
+        budget: object = None,
+        slide_cost: object = None,
+        sample_cost: object = None,
     ) -> Self:
         """Check the limits that a user or a file gives."""
         repeats = None if max_repeats is None else _cap(max_repeats, option("max_repeats"), 1)
-        return cls(repeats, _caps(max_uses, problem), _survival(survive_loss))
+        free = sample_cost is None or (isinstance(sample_cost, numbers.Real) and sample_cost == 0)
+        if internal(problem).spec.network and not (free and max_samples is None):
+            raise ValueError(
+                f"a network has no samples; leave out {option('max_samples')} and {option('sample_cost')}"
+            )
+        return cls(
+            repeats,
+            _caps(max_uses, problem, option("max_uses")),
+            _survival(survive_loss),
+            _caps(max_samples, problem, option("max_samples")),
+            None if budget is None else positive_number(budget, option("budget")),
+            _slide_cost(slide_cost, problem),
+            None if free else positive_number(sample_cost, option("sample_cost")),
+        )
 
     def in_force(self) -> dict[str, Any]:
         """Give the keywords that limit anything, with their values."""
         return {keyword: value for keyword, value in vars(self).items() if value}
+
+    def on_slides(self) -> "Limits":
+        """Give the limits that do not concern samples or money."""
+        return Limits(self.max_repeats, self.max_uses, self.survive_loss)
+
+    def pair_costs(self, problem: Problem) -> Floats:
+        """Give the price of a slide: one number, or one for each pair of the problem's nodes."""
+        model = internal(problem)
+        prices = np.array(self.slide_cost or 1.0) * (
+            1 if model.spec.pair_costs is None else model.spec.pair_costs
+        )
+        if prices.ndim and model.has_zero:  # A treatment alone has its price on the diagonal.
+            alone = np.append(prices.diagonal(), 1)
+            prices = np.vstack([np.column_stack([prices, alone[:-1]]), alone])
+        return np.asarray(prices)
 
     def caps(self, problem: Problem) -> Floats:
         """Give each treatment's cap on uses, infinite where it has none."""
@@ -68,8 +110,34 @@ def _cap(value: object, name: str, least: int) -> int:
     return min(whole_number(value, name, least), 2**40)
 
 
-def _caps(max_uses: object, problem: Problem) -> dict[str, int]:
-    names, keyword = problem.treatments, option("max_uses")
+def _slide_cost(given: object, problem: Problem) -> float | list[list[float]] | None:
+    name, model = option("slide_cost"), internal(problem)
+    if given is None or isinstance(given, numbers.Number | str):
+        price = 1.0 if given is None else positive_number(given, name)
+        return None if price == 1 else price
+    names = problem.treatments[: len(problem.treatments) - model.has_zero]
+    count = len(names)
+    prices = real_array(
+        in_label_order(given, Labels(names)) if hasattr(given, "iterrows") else given, name
+    )
+    if prices.shape != (count, count):
+        raise ValueError(f"{name} must be one number, or {count} by {count} with one for each pair")
+    # What no slide can have is not read.
+    read = ~np.eye(count, dtype=np.bool_)
+    if problem.pair_variances is not None:
+        read &= np.isfinite(problem.pair_variances[:count, :count])
+        np.fill_diagonal(read, np.isfinite(problem.pair_variances[-1, :count]) & model.has_zero)
+    prices = np.where(read, prices, 1)
+    for i, j in np.argwhere(~((prices > 0) & (prices < math.inf) & same(prices, prices.T))):
+        raise ValueError(
+            f"{name} of {names[i]}, {names[j]} is {prices[i, j]:g}; it must be a finite number "
+            "above 0, and the same in both directions"
+        )
+    return list(np.maximum(prices, prices.T).tolist())
+
+
+def _caps(max_uses: object, problem: Problem, keyword: str) -> dict[str, int]:
+    names = problem.treatments
     if isinstance(max_uses, list | tuple | np.ndarray) and np.ndim(max_uses):
         if len(max_uses) != len(names):
             raise ValueError(

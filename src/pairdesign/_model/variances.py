@@ -43,7 +43,7 @@ def merged_variances(
     """Check a matrix. Unless something else is `measurable`, it must allow a pair."""
     count = len(labels.names)
     if hasattr(values, "iterrows"):
-        values = _in_label_order(values, labels)
+        values = in_label_order(values, labels)
     matrix = np.ones((count, count)) if values is None else real_array(values, "pair_variances")
     if matrix.shape != (count, count):
         raise ValueError(
@@ -87,7 +87,7 @@ def merged_variances(
     return None if (matrix == 1).all() else matrix
 
 
-def _in_label_order(frame: Any, labels: Labels) -> object:
+def in_label_order(frame: Any, labels: Labels) -> object:
     """Reorder a square DataFrame by its labels, where it has labels."""
     if list(frame.columns) == list(range(len(labels.names))):
         return frame

@@ -83,6 +83,10 @@ _WORDING: Mapping[str, str | Callable[..., str]] = {
     "stepped": _stepped,
     "interrupted": "The search was interrupted; this is the best design that it had found.",
     "power_reached": _power_reached,
+    "fresh_alternative": "With a fresh sample in every channel, the same money would buy a design "
+    "of {n_slides:#slide} with a criterion of {criterion:.6g}.",
+    "fresh_unaffordable": "With a fresh sample in every channel, no design was found for the same "
+    "money.",
     "dye_cancels": "A dye effect cannot be separated from the treatments, but it cancels out of "
     "every effect listed.",
     "header_line": "The first line of {path}, {name!r}, was taken as a heading.",

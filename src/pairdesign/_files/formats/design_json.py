@@ -43,8 +43,11 @@ def design_document(design: Design) -> dict[str, Any]:
     search = {
         "start": data.start,
         "n_existing": int([*design.is_new, True].index(True)),
-        **vars(data.limits),
-        "max_uses": caps if data.limits.max_uses else None,
+        "max_repeats": None,
+        "max_uses": None,
+        "survive_loss": False,
+        **data.limits.in_force(),
+        **({"max_uses": caps} if data.limits.max_uses else {}),
         "bound": plain(data.bound) or 0.0,
         "criterion": plain(design.criterion),
     }
@@ -65,6 +68,7 @@ def design_document(design: Design) -> dict[str, Any]:
         "variances": design.variances if listed else None,
         "problem": problem_document(problem),
         "samples": design.samples,
+        "cost": design.cost,
         "run_order": design.run_order,
         "batches": design.batches,
         "notes": list(map(str, data.notes)),

@@ -1,0 +1,316 @@
+"""The best design under a budget or a limit on samples: a best-first search over what to buy.
+
+A purchase is an allowance of slides and a count of samples for each treatment. With ψ₀ the
+criterion of the same slides if shared samples never varied, and C = K'WK, every design has
+
+    ψ ≥ ψ₀ + Σ γ(i) C(i, i) / n(i)
+
+since an estimate must load each treatment's coefficient on its n(i) samples. Purchases are solved
+in the order of this bound, until it passes the best design or the effort is spent. The least
+bound of those that are left covers every design within the limits.
+"""
+
+import dataclasses
+import functools
+import heapq
+import itertools
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from .._model.checks import MAX_SLIDES
+from .._model.design import PROOF_TOLERANCE, Design, with_notes
+from .._model.errors import InfeasibleError, NoDesignFoundError, SearchInterrupted
+from .._model.frozen import Ints
+from .._model.limits import Limits
+from .._model.measure import criterion_bound
+from .._model.notes import Note
+from .._model.problem import restated
+from .._model.public import changed, internal
+from .._model.samples import check_sample_count, pooled_graph, ratios_of
+from .._model.words import option
+from .allocations import Allocations
+from .allowance import Allowance, Run
+from .pair_costs import allowance_for
+from .sharing import SampleGraph
+from .task import Task
+
+# The default effort, in slide ends: purchases are solved until their graphs have had this many
+# squared nodes in all. That is dozens of small ones, or two large ones, in a few seconds.
+_MOST_SQUARED_NODES = 12_000
+_FEWEST_SOLVED, _MOST_SOLVED = 2, 60
+# The purchases that may be looked at and found wanting, for each that is solved.
+_MOST_LOOKED_AT = 2000
+
+
+def needs_purchase(task: Task, limits: Limits) -> bool:
+    """Tell whether a request goes beyond a number of slides with fresh samples."""
+    return bool(limits.budget or limits.max_samples or internal(task.existing).graph)
+
+
+class Purchases:
+    """The search. `seen` hears of every design that it meets."""
+
+    def __init__(
+        self, task: Task, limits: Limits, run: Run, seen: Callable[[Design], object] = id
+    ) -> None:
+        self._task, self._limits, self._run, self._seen = task, limits, run, seen
+        problem, model = task.problem, task.model
+        self._price = (limits.sample_cost or 0.0) if limits.budget is not None else 0.0
+        caps = np.array([limits.max_samples.get(name, math.inf) for name in problem.treatments])
+        self._fresh = np.isinf(caps) & (not self._price)
+        self._shares = bool(not self._fresh.all() or internal(task.existing).graph)
+        self._owned = internal(task.existing).sample_counts
+        ratios = ratios_of(problem) if self._shares else np.zeros(len(caps))
+        if ratios is None:
+            raise ValueError(
+                "what a shared sample costs in precision depends on how samples vary; give the "
+                f"problem its {option('variance_ratios')}, such as 1 if biological and measurement "
+                "variance are equal"
+            )
+        for k in np.flatnonzero(self._owned > caps):
+            raise InfeasibleError(
+                f"the existing slides hold {self._owned[k]} samples of {problem.treatments[k]}, above "
+                f"its {option('max_samples')} of {caps[k]:.0f}; raise it, or name the samples that they share"
+            )
+        needed = (task.least_uses > 0) & ~self._fresh
+        for k in np.flatnonzero(needed & (caps == 0)):
+            raise InfeasibleError(
+                f"{problem.treatments[k]} needs a sample; raise its {option('max_samples')}"
+            )
+        self._least = np.maximum(self._owned, needed)
+        self._most = np.where(self._fresh, self._least, np.minimum(caps, 2 * MAX_SLIDES)).astype(
+            np.int64
+        )
+        if self._shares:
+            # Existing samples that are shared break the bound's premise of fresh ones.
+            varying = self._fresh & (self._owned == task.existing.uses)
+            plain = restated(
+                problem, variance_ratios=np.where(varying, ratios, 0)[: len(caps) - model.has_zero]
+            )
+            unusable = {problem.treatments[k]: 0 for k in np.flatnonzero(caps == 0)}
+            capped = dataclasses.replace(task.limits, max_uses={**task.limits.max_uses, **unusable})
+            task = Task(plain, task.n_slides, capped, changed(task.existing, samples=None))
+        self._slides = allowance_for(task, limits)
+        root = model.contrasts.root(problem.weights)
+        self._weights = np.where(self._fresh, 0, ratios * (root**2).sum(axis=1))
+        #: Whether the samples' term is valid. A smaller model or results in hand spread the load.
+        self._additive = model.basis is None and not len(model.fixed_pairs)
+        self._waiting: list[tuple[float, float, int, Callable[[float], None]]] = []
+        self._tickets = itertools.count()
+        #: The bound of each purchase that was solved, and the call that solves it again.
+        self._solved: list[tuple[float, Callable[[float, bool], None]]] = []
+        self._effort, self._looked = 0, 0
+        self._failure: Exception | None = None
+        self.best: Design | None = None
+
+    @property
+    def _cutoff(self) -> float:
+        return self.best.criterion * (1 - 0.9 * PROOF_TOLERANCE) if self.best else math.inf
+
+    @property
+    def bound(self) -> float:
+        """A criterion that no design within the limits beats."""
+        waiting = [entry[0] for entry in self._waiting[:1]]
+        return min([self._cutoff, *waiting, *(bound for bound, _ in self._solved)])
+
+    def _offer(self, design: Design) -> None:
+        design = changed(design, limits=self._limits, bound=0.0, start=None)
+        self._seen(design)
+        tied = self.best and design.criterion <= self.best.criterion * (1 + 1e-12)
+        if design.criterion < self._cutoff or (self.best and tied and design.cost < self.best.cost):
+            self.best = design
+
+    def _wait(self, floor: float, counts: Ints, action: Callable[[float], None]) -> None:
+        """Queue an action under its bound. The samples' term orders it even if it is not valid."""
+        score = self._allocations.score(counts)
+        heapq.heappush(
+            self._waiting,
+            (floor + score * self._additive, floor + score, next(self._tickets), action),
+        )
+
+    def start(self) -> None:
+        """Queue each allowance of slides with the most samples that the rest of the money buys."""
+        budget, price, owned = self._limits.budget, self._price, int(self._owned.sum())
+        fewest, most = int(self._least.sum()), int(self._most.sum())
+        if price:  # With no results in hand, a design needs a treatment more than it has effects.
+            model = self._task.model
+            fewest = max(fewest, (model.rank + 1) * (not model.fixed_rank))
+        if budget is None:
+            check_sample_count(self._task.problem, most - int(self._least[self._fresh].sum()))
+            options = {float(self._task.n_slides): most}
+        else:
+            self._slides.check(budget, price * (fewest - owned))
+            options = {}
+            for total in range(fewest, most + 1) if price else [most]:
+                allowance = self._slides.bought(budget - price * (total - owned))
+                if allowance is None or (
+                    options and total > owned + 2 * self._slides.most_new(allowance)
+                ):
+                    break
+                check_sample_count(self._task.problem, (total - fewest) and total)
+                options[allowance] = total
+        self._allocations = Allocations(
+            self._weights, self._least, self._most, max(options.values())
+        )
+        self._tried = set(options)
+        for allowance, total in options.items():
+            self._queue(allowance, total)
+
+    def _queue(self, allowance: float, total: int) -> None:
+        action = functools.partial(self._buy_slides, allowance, total)
+        self._wait(self._slides.bound(allowance), self._allocations.best(total), action)
+
+    def _buy_slides(self, allowance: float, total: int, bound: float, prove: bool = False) -> None:
+        """Solve for the slides alone. That is the answer, or else a bound and a start."""
+        smaller = self._slides.smaller(allowance)
+        if smaller is not None and smaller not in self._tried:
+            self._tried.add(smaller)
+            self._queue(smaller, total)
+        design, floor = self._solve(self._slides, allowance, prove, bound)
+        if not self._shares:
+            self._solved.append(
+                (max(bound, floor), functools.partial(self._buy_slides, allowance, total))
+            )
+            if design:
+                self._offer(design)
+        elif floor < math.inf:
+            self._next_samples(allowance, design, floor, self._allocations.in_order(total))
+
+    def _next_samples(
+        self, allowance: float, plain: Design | None, floor: float, rest: Iterator[Ints]
+    ) -> None:
+        if (counts := next(rest, None)) is None:
+            return
+
+        def action(bound: float) -> None:
+            self._next_samples(allowance, plain, floor, rest)
+            self._buy_samples(allowance, plain, counts, bound)
+
+        self._wait(floor, counts, action)
+
+    def _buy_samples(
+        self,
+        allowance: float,
+        plain: Design | None,
+        counts: Ints,
+        bound: float,
+        prove: bool = False,
+    ) -> None:
+        counts = np.minimum(counts, self._owned + self._slides.most_new(allowance))
+        if not self._additive and not self._fresh[self._owned < self._task.existing.uses].any():
+            pooled = pooled_graph(
+                self._task.problem, np.where(self._fresh, math.inf, counts).tolist()
+            )
+            if internal(pooled).arrays.attainable():
+                most = self._task.existing.n_slides + self._slides.most_new(allowance)
+                bound = max(bound, criterion_bound(pooled, most))
+        if bound >= self._cutoff:
+            return
+        graph = SampleGraph(self._task, counts, self._fresh)
+        if plain and (dealt := graph.dealt(plain)) is not None:
+            self._offer(graph.design(dealt))
+        design, floor = self._solve(self._slides.on(graph.task), allowance, prove, bound)
+        again = functools.partial(self._buy_samples, allowance, plain, counts)
+        self._solved.append((max(bound, floor), again))
+        if design:
+            self._offer(graph.design(design.slides[design.is_new]))
+
+    def _solve(
+        self, slides: Allowance, allowance: float, prove: bool, bound: float
+    ) -> tuple[Design | None, float]:
+        """Give the best design found and its bound. A proof ends once it shows that it cannot win."""
+        nodes, auxiliary = len(slides.task.caps), self._shares and slides is self._slides
+        self._effort += max(nodes**2, _MOST_SQUARED_NODES // _MOST_SOLVED) * (not auxiliary)
+        self._looked += _MOST_LOOKED_AT // _MOST_SOLVED
+        best = self.best.criterion if self.best else math.inf
+        try:
+            design = slides.solve(
+                allowance, self._run.part(prove, best, min(bound, self.bound), auxiliary)
+            )
+        except InfeasibleError as error:
+            self._failure = self._failure or error
+            return None, math.inf
+        except NoDesignFoundError as error:
+            self._failure = error
+            return None, slides.bound(allowance)
+        except SearchInterrupted as interruption:
+            design, self._run.interrupted = interruption.design, True
+        return design, internal(design).bound
+
+    def search(self, most_effort: int = _MOST_SQUARED_NODES) -> None:
+        """Solve purchases in the order of their bounds, and then prove them if that was asked."""
+        run = self._run
+        while (
+            self._waiting and self._waiting[0][0] < self._cutoff and (run.wanted or not self.best)
+        ):
+            spent = len(self._solved) >= _FEWEST_SOLVED and self._effort > most_effort
+            if self.best and not run.unlimited and (spent or self._looked > _MOST_LOOKED_AT):
+                break
+            if not self.best and (run.interrupted or self._looked > _MOST_LOOKED_AT):
+                return
+            bound, _, _, action = (
+                self._waiting[0]
+                if self._additive
+                else min(self._waiting, key=lambda entry: entry[1])
+            )
+            self._waiting = [entry for entry in self._waiting if entry[3] is not action]
+            heapq.heapify(self._waiting)
+            self._looked += 1
+            self._guarded(bound, action)
+        for entry in sorted(self._solved, key=lambda entry: entry[0]) if run.unlimited else ():
+            if entry[0] < self._cutoff and run.wanted:
+                self._solved.remove(entry)
+                self._guarded(entry[0], functools.partial(entry[1], prove=True))
+
+    def _guarded(self, bound: float, action: Callable[[float], None]) -> None:
+        """Take an action. If Ctrl-C cuts it short, what it covered keeps its bound."""
+        try:
+            action(bound)
+        except KeyboardInterrupt:
+            self._run.interrupted = True
+            self._solved.append((bound, lambda *_: None))
+
+    def design(self) -> Design:
+        """Give the best design with its bound, or raise the reason that there is none."""
+        if self.best is None:
+            if self._run.interrupted:
+                raise KeyboardInterrupt
+            if self._failure and (
+                self.bound == math.inf or isinstance(self._failure, NoDesignFoundError)
+            ):
+                raise self._failure
+            raise NoDesignFoundError("the search found no design within the limits; relax one")
+        return changed(self.best, bound=self.bound)
+
+
+def purchase(task: Task, limits: Limits, run: Run) -> Design:
+    """Find the best design within a budget or a limit on samples, beside what fresh ones give."""
+    search = Purchases(task, limits, run)
+    search.start()
+    search.search()
+    design = search.design()
+    if limits.budget is not None and limits.sample_cost and not run.interrupted:
+        design = with_notes(design, _with_fresh_samples(task, limits, run))
+    if run.interrupted:
+        raise SearchInterrupted(design)
+    run.report(design)
+    return design
+
+
+def _with_fresh_samples(task: Task, limits: Limits, run: Run) -> Note:
+    """Say what the same money buys if every channel gets a sample of its own."""
+    prices = limits.pair_costs(task.problem) + 2 * (limits.sample_cost or 0)
+    problem = restated(task.problem, pair_costs=None) if np.ndim(prices) else task.problem
+    fresh = Limits.checked(
+        problem, **task.limits.in_force(), budget=limits.budget, slide_cost=prices
+    )
+    search = Purchases(Task(problem, 0, task.limits, task.existing), fresh, run.quiet())
+    try:
+        search.start()
+        search.search()
+        design = search.design()
+    except (InfeasibleError, NoDesignFoundError):
+        return Note("fresh_unaffordable")
+    return Note("fresh_alternative", n_slides=design.n_slides, criterion=design.criterion)
