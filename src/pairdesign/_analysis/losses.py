@@ -78,6 +78,8 @@ def _sees(problem: Problem, directions: Floats, *, each: bool) -> Bools:
 class _Losses:
     design: Design
     criteria: Floats
+    #: The same slides as independent ones: on the graph of their samples, if they share any.
+    independent: Design
     unweighted: Fit
     #: Per slide: it alone sees some direction; its slack is too uncertain to divide by.
     is_bridge: Bools
@@ -136,7 +138,7 @@ class SlideLosses(Public[_Losses], Printable):
         ndarray
             Infinite where an effect can no longer be estimated.
         """
-        design, problem = self.design, self.design.problem
+        design, problem = self._value.independent, self._value.independent.problem
         if whole_number(slide, "slide", 0) >= design.n_slides:
             raise ValueError(f"slide {slide} is out of range; use 0 to {design.n_slides - 1}")
         lost = design.slides[slide : slide + 1]
@@ -206,6 +208,8 @@ def slide_losses(design: Design) -> SlideLosses:
     check_design(design)
     if not design.n_slides:
         raise ValueError("the design has no slides to lose")
+    given, graph = design, internal(design).graph
+    design = Design(*graph) if graph else design
     problem, slides, fit = design.problem, design.slides, internal(design).fit
     unweighted = unweighted_fit(design)
     slack, noise = _slack(unweighted, slides)
@@ -232,5 +236,5 @@ def slide_losses(design: Design) -> SlideLosses:
             criteria[slide] = refitted[pair]
 
     return publish(
-        SlideLosses, _Losses(design, criteria, unweighted, is_bridge, needs_refit, inflation)
+        SlideLosses, _Losses(given, criteria, design, unweighted, is_bridge, needs_refit, inflation)
     )

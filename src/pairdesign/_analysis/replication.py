@@ -13,10 +13,11 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from .._model.checks import whole_number
-from .._model.design import Design, Samples, check_design
+from .._model.design import Design, check_design
 from .._model.frozen import Floats, Frozen, Ints
-from .._model.problem import Problem
+from .._model.problem import Problem, restated
 from .._model.public import Printable, internal
+from .._model.samples import Samples, numbered_samples
 from .._model.spec import Ratios
 from .._model.words import option, plural
 from .losses import unweighted_fit
@@ -106,19 +107,6 @@ def _named_samples(design: Design, samples: Iterable[Sequence[object]] | int | N
     return design.samples
 
 
-def _numbered(design: Design, samples: Samples) -> Ints:
-    """Give each sample a number, by its treatment and name. A blank name is a fresh sample."""
-    known: dict[object, int] = {}
-    channels = zip(
-        design.slides.ravel().tolist(), (name for pair in samples for name in pair), strict=True
-    )
-    found = [
-        known.setdefault((treatment, name) if name.strip() else place, len(known))
-        for place, (treatment, name) in enumerate(channels)
-    ]
-    return np.array(found, dtype=np.int64).reshape(-1, 2)
-
-
 def _information(design: Design, axes: Floats, samples: Ints, ratios: Floats) -> Floats:
     """Find X'V⁻¹X for the model whose parameters move along the columns of `axes`.
 
@@ -155,7 +143,9 @@ def _information(design: Design, axes: Floats, samples: Ints, ratios: Floats) ->
         block = slice(start, start + step)
         residuals = model[block] @ axes - incidence[block] @ fitted
         information += residuals.T @ (precisions[block, None] * residuals)
-    return np.asarray(information)
+    fixed = internal(design.problem)
+    results = axes[fixed.fixed_pairs[:, 0]] - axes[fixed.fixed_pairs[:, 1]]
+    return np.asarray(information + results.T @ (fixed.fixed_precisions[:, None] * results))
 
 
 def _variances(design: Design, axes: Floats, samples: Ints, ratios: Floats) -> Floats:
@@ -176,8 +166,7 @@ def technical_replication(
     """Find each effect's variance when slides are correlated through shared samples.
 
     Any `pair_variances` of the problem are taken as the variances of measurement alone.
-    Give unequal biological variances here, and not also as the problem's
-    `variance_ratios`, or they count twice.
+    `variance_ratio` takes the place of the problem's own `variance_ratios`.
 
     Parameters
     ----------
@@ -206,7 +195,10 @@ def technical_replication(
     check_design(design)
     ratios = treatment_ratios(variance_ratio, design.problem)
     names = _named_samples(design, samples)
-    numbered = _numbered(design, names)
+    given = design
+    if internal(design.problem).spec.variance_ratios is not None:
+        design = Design(restated(design.problem, variance_ratios=None), design.slides)
+    numbered = numbered_samples(design.slides, names)[0]
     # Correlation does not change what is estimable, so the plain fit supplies coordinates.
     plain = unweighted_fit(design)
     sizes, directions = np.linalg.eigh(plain.covariance)
@@ -218,7 +210,7 @@ def technical_replication(
     weights, finite = design.problem.weights, math.isfinite(design.criterion)
     uses = np.bincount(numbered.ravel())
     return Replication(
-        design=design,
+        design=given,
         samples=names,
         variances=reused,
         fresh_variances=fresh,

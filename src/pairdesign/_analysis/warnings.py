@@ -12,6 +12,7 @@ from .._model.effects import Effects
 from .._model.notes import Caution, Note
 from .._model.problem import Problem, unit_of
 from .._model.public import internal
+from .._model.samples import ratios_of
 from .._model.spelling import misspellings
 
 # Fitting a dye effect may multiply the criterion by this much before it earns a warning.
@@ -97,5 +98,7 @@ def _reused_samples(design: Design) -> Iterator[Note]:
         for channel in dict.fromkeys(zip(labels, names, strict=True))
         if channel[1].strip() and channel[0] not in references
     )
+    if ratios_of(design.problem) is not None:  # The figures allow for it.
+        return
     if reused := [name for (_, name), count in uses.items() if count > 1]:
         yield Caution("reused_samples", total=len(uses), reused=reused)

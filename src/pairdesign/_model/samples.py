@@ -5,7 +5,7 @@ of variance 1 joins two samples. A slide's end on a treatment's own node stands 
 and adds γ to its variance. The criterion there is the generalised least squares one.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -74,7 +74,7 @@ def sample_graph(
     slides. A node may stand for `pooled` samples. The `used` pairs of nodes are allowed even
     within a treatment.
     """
-    model, ratios, count = internal(problem), ratios_of(problem), len(problem.treatments)
+    ratios, count = ratios_of(problem), len(problem.treatments)
     assert ratios is not None
     check_sample_count(problem, len(owners))
     groups = np.concatenate([np.arange(count), owners])
@@ -91,24 +91,34 @@ def sample_graph(
     ties = zip(
         owners.tolist(), range(count, len(groups)), (ratios[owners] / pooled).tolist(), strict=True
     )
+    return on_nodes(problem, variances, ties)
+
+
+def on_nodes(
+    problem: Problem, variances: Floats, edges: Iterable[tuple[int, int, float]]
+) -> Problem:
+    """Keep a problem's effects and results, with other variances and further results in hand.
+
+    There is a node for each row of `variances`. Those beyond the treatments are in no effect.
+    """
+    model, count = internal(problem), len(problem.treatments)
+    extra = len(variances) - count
     results = zip(*model.fixed_pairs.T.tolist(), (1 / model.fixed_precisions).tolist(), strict=True)
     contrasts, basis = model.contrasts, model.basis
     if isinstance(contrasts, AllPairs):
-        contrasts = AllPairs(contrasts.treatments, contrasts.extra + len(owners))
+        contrasts = AllPairs(contrasts.treatments, contrasts.extra + extra)
     else:
-        contrasts = ContrastMatrix(
-            np.pad(contrasts.matrix, ((0, 0), (0, len(owners)))), contrasts.names
-        )
+        contrasts = ContrastMatrix(np.pad(contrasts.matrix, ((0, 0), (0, extra))), contrasts.names)
     if basis is not None:
-        basis = np.pad(basis, (0, len(owners)))
-        basis[count:, basis.shape[1] - len(owners) :] = np.eye(len(owners))
+        basis = np.pad(basis, (0, extra))
+        basis[count:, basis.shape[1] - extra :] = np.eye(extra)
     spec = ProblemSpec(
-        treatments=list(map(str, range(len(groups)))),
+        treatments=list(map(str, range(len(variances)))),
         contrasts=contrasts,
         weights=problem.weights,
         pair_variances=variances,
         dye_effect=problem.dye_effect,
-        measured=[*results, *ties],
+        measured=[*results, *edges],
         basis=basis,
     )
     return problem_from(spec)

@@ -121,7 +121,8 @@ _WORDING: Mapping[str, str | Callable[..., str]] = {
     "both channels. Such a slide informs only the dye effect and the error.",
     "reused_samples": "Of {total:#sample}, {reused:#} {reused:is|are} reused on several slides "
     "({reused:list}). Those slides are correlated, so where samples vary, the standard errors "
-    "here are too small. To see by how much, use {@technical_replication}.",
+    "here are too small. To allow for that, give {@variance_ratios}; to see by how much, use "
+    "{@technical_replication}.",
     **READING,
 }
 

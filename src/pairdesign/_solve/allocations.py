@@ -25,7 +25,7 @@ class Allocations:
 
     def _terms(self, counts: Ints) -> Floats:
         """Give each treatment's term. Counting no sample as half of one keeps it convex."""
-        return self._weights / counts.clip(0.5)
+        return np.asarray(self._weights / counts.clip(0.5))
 
     def score(self, counts: Ints) -> float:
         """Give the sum for some counts."""

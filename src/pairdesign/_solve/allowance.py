@@ -88,6 +88,13 @@ class Part:
     workers: int
     prove: bool
 
+    def briefly(self) -> "Part":
+        """Give the settings for a task whose first design is enough."""
+        monitor = Monitor(
+            None, lambda progress: progress.stage != "step" and progress.criterion < math.inf
+        )
+        return Part(monitor, self.seed, self.workers, False)
+
 
 class Allowance(abc.ABC):
     """The ways to spend on slides for one task. An allowance is a number, in the class's unit."""

@@ -12,8 +12,6 @@ bound of those that are left covers every design within the limits.
 
 import dataclasses
 import functools
-import heapq
-import itertools
 import math
 from collections.abc import Callable, Iterator
 
@@ -42,6 +40,15 @@ _MOST_SQUARED_NODES = 12_000
 _FEWEST_SOLVED, _MOST_SOLVED = 2, 60
 # The purchases that may be looked at and found wanting, for each that is solved.
 _MOST_LOOKED_AT = 2000
+
+
+@dataclasses.dataclass(eq=False)
+class _Waiting:
+    """Some designs that are not ruled out: how good they look, their bound, and what to do next."""
+
+    promise: float
+    bound: float
+    action: Callable[[float], None]
 
 
 def needs_purchase(task: Task, limits: Limits) -> bool:
@@ -97,10 +104,9 @@ class Purchases:
         self._weights = np.where(self._fresh, 0, ratios * (root**2).sum(axis=1))
         #: Whether the samples' term is valid. A smaller model or results in hand spread the load.
         self._additive = model.basis is None and not len(model.fixed_pairs)
-        self._waiting: list[tuple[float, float, int, Callable[[float], None]]] = []
-        self._tickets = itertools.count()
-        #: The bound of each purchase that was solved, and the call that solves it again.
-        self._solved: list[tuple[float, Callable[[float, bool], None]]] = []
+        #: What is still to be solved, and what was solved but could be proved.
+        self._waiting: list[_Waiting] = []
+        self._solved: list[_Waiting] = []
         self._effort, self._looked = 0, 0
         self._failure: Exception | None = None
         self.best: Design | None = None
@@ -112,10 +118,10 @@ class Purchases:
     @property
     def bound(self) -> float:
         """A criterion that no design within the limits beats."""
-        waiting = [entry[0] for entry in self._waiting[:1]]
-        return min([self._cutoff, *waiting, *(bound for bound, _ in self._solved)])
+        return min([self._cutoff, *(entry.bound for entry in self._waiting + self._solved)])
 
-    def _offer(self, design: Design) -> None:
+    def offer(self, design: Design) -> None:
+        """Keep a design within the limits if it is better, or as good and cheaper."""
         design = changed(design, limits=self._limits, bound=0.0, start=None)
         self._seen(design)
         tied = self.best and design.criterion <= self.best.criterion * (1 + 1e-12)
@@ -125,10 +131,7 @@ class Purchases:
     def _wait(self, floor: float, counts: Ints, action: Callable[[float], None]) -> None:
         """Queue an action under its bound. The samples' term orders it even if it is not valid."""
         score = self._allocations.score(counts)
-        heapq.heappush(
-            self._waiting,
-            (floor + score * self._additive, floor + score, next(self._tickets), action),
-        )
+        self._waiting.append(_Waiting(floor + score, floor + score * self._additive, action))
 
     def start(self) -> None:
         """Queue each allowance of slides with the most samples that the rest of the money buys."""
@@ -170,11 +173,10 @@ class Purchases:
             self._queue(smaller, total)
         design, floor = self._solve(self._slides, allowance, prove, bound)
         if not self._shares:
-            self._solved.append(
-                (max(bound, floor), functools.partial(self._buy_slides, allowance, total))
-            )
+            again = functools.partial(self._buy_slides, allowance, total, prove=True)
+            self._solved.append(_Waiting(0, max(bound, floor), again))
             if design:
-                self._offer(design)
+                self.offer(design)
         elif floor < math.inf:
             self._next_samples(allowance, design, floor, self._allocations.in_order(total))
 
@@ -210,12 +212,12 @@ class Purchases:
             return
         graph = SampleGraph(self._task, counts, self._fresh)
         if plain and (dealt := graph.dealt(plain)) is not None:
-            self._offer(graph.design(dealt))
+            self.offer(graph.design(dealt))
         design, floor = self._solve(self._slides.on(graph.task), allowance, prove, bound)
-        again = functools.partial(self._buy_samples, allowance, plain, counts)
-        self._solved.append((max(bound, floor), again))
+        again = functools.partial(self._buy_samples, allowance, plain, counts, prove=True)
+        self._solved.append(_Waiting(0, max(bound, floor), again))
         if design:
-            self._offer(graph.design(design.slides[design.is_new]))
+            self.offer(graph.design(design.slides[design.is_new]))
 
     def _solve(
         self, slides: Allowance, allowance: float, prove: bool, bound: float
@@ -242,27 +244,19 @@ class Purchases:
     def search(self, most_effort: int = _MOST_SQUARED_NODES) -> None:
         """Solve purchases in the order of their bounds, and then prove them if that was asked."""
         run = self._run
-        while (
-            self._waiting and self._waiting[0][0] < self._cutoff and (run.wanted or not self.best)
-        ):
+        while hopeful := [entry for entry in self._waiting if entry.bound < self._cutoff]:
             spent = len(self._solved) >= _FEWEST_SOLVED and self._effort > most_effort
-            if self.best and not run.unlimited and (spent or self._looked > _MOST_LOOKED_AT):
+            weary = self._looked > _MOST_LOOKED_AT or (spent and self.best)
+            if run.interrupted or (weary and not run.unlimited) or (self.best and not run.wanted):
                 break
-            if not self.best and (run.interrupted or self._looked > _MOST_LOOKED_AT):
-                return
-            bound, _, _, action = (
-                self._waiting[0]
-                if self._additive
-                else min(self._waiting, key=lambda entry: entry[1])
-            )
-            self._waiting = [entry for entry in self._waiting if entry[3] is not action]
-            heapq.heapify(self._waiting)
+            entry = min(hopeful, key=lambda entry: entry.promise)
+            self._waiting.remove(entry)
             self._looked += 1
-            self._guarded(bound, action)
-        for entry in sorted(self._solved, key=lambda entry: entry[0]) if run.unlimited else ():
-            if entry[0] < self._cutoff and run.wanted:
+            self._guarded(entry.bound, entry.action)
+        for entry in sorted(self._solved, key=lambda entry: entry.bound) if run.unlimited else ():
+            if entry.bound < self._cutoff and run.wanted:
                 self._solved.remove(entry)
-                self._guarded(entry[0], functools.partial(entry[1], prove=True))
+                self._guarded(entry.bound, entry.action)
 
     def _guarded(self, bound: float, action: Callable[[float], None]) -> None:
         """Take an action. If Ctrl-C cuts it short, what it covered keeps its bound."""
@@ -270,7 +264,7 @@ class Purchases:
             action(bound)
         except KeyboardInterrupt:
             self._run.interrupted = True
-            self._solved.append((bound, lambda *_: None))
+            self._solved.append(_Waiting(0, bound, lambda _: None))
 
     def design(self) -> Design:
         """Give the best design with its bound, or raise the reason that there is none."""
@@ -289,28 +283,33 @@ def purchase(task: Task, limits: Limits, run: Run) -> Design:
     """Find the best design within a budget or a limit on samples, beside what fresh ones give."""
     search = Purchases(task, limits, run)
     search.start()
+    notes = []
+    if limits.budget is not None and limits.sample_cost:
+        fresh = _with_fresh_samples(task, limits, run)
+        notes.append(
+            Note("fresh_alternative", n_slides=fresh.n_slides, criterion=fresh.criterion)
+            if fresh
+            else Note("fresh_unaffordable")
+        )
+        caps = [limits.max_samples.get(name, math.inf) for name in task.problem.treatments]
+        if fresh and (internal(fresh).sample_counts <= caps).all():
+            search.offer(fresh)
     search.search()
-    design = search.design()
-    if limits.budget is not None and limits.sample_cost and not run.interrupted:
-        design = with_notes(design, _with_fresh_samples(task, limits, run))
+    design = with_notes(search.design(), *notes)
     if run.interrupted:
         raise SearchInterrupted(design)
     run.report(design)
     return design
 
 
-def _with_fresh_samples(task: Task, limits: Limits, run: Run) -> Note:
-    """Say what the same money buys if every channel gets a sample of its own."""
+def _with_fresh_samples(task: Task, limits: Limits, run: Run) -> Design | None:
+    """Find what the same money buys if every channel gets a sample of its own."""
     prices = limits.pair_costs(task.problem) + 2 * (limits.sample_cost or 0)
-    problem = restated(task.problem, pair_costs=None) if np.ndim(prices) else task.problem
-    fresh = Limits.checked(
-        problem, **task.limits.in_force(), budget=limits.budget, slide_cost=prices
-    )
-    search = Purchases(Task(problem, 0, task.limits, task.existing), fresh, run.quiet())
+    fresh = dataclasses.replace(task.limits, budget=limits.budget, slide_cost=prices.tolist())
+    search = Purchases(task, fresh, run.quiet())
     try:
         search.start()
         search.search()
-        design = search.design()
+        return search.design()
     except (InfeasibleError, NoDesignFoundError):
-        return Note("fresh_unaffordable")
-    return Note("fresh_alternative", n_slides=design.n_slides, criterion=design.criterion)
+        return None

@@ -75,7 +75,7 @@ class SampleGraph:
             treatment = self._treatment[node]
             if node < len(labels) and self._fresh[node]:
                 return unused[node]
-            earlier = [names[number] for number in np.flatnonzero(self._node_of == node)]
+            earlier = [names[number] for number in np.flatnonzero(self._node_of == node).tolist()]
             # One sample is enough where samples never vary.
             return itertools.cycle(earlier or [next(unused[treatment])])
 

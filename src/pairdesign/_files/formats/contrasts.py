@@ -124,7 +124,7 @@ def _parameters(problem: Problem, used: Ints) -> tuple[Floats, Floats]:
     else:
         model = basis[used]
         effects = np.asarray(np.linalg.lstsq(model.T, basis.T @ effects, rcond=1e-10)[0])
-    if internal(problem).complete:
+    if rank == internal(problem).dimension:
         return effects, np.empty((len(used), 0))
     model = model - model.mean(axis=0)
     seen = _span(effects / np.abs(effects).max(axis=0), rank)

@@ -10,8 +10,7 @@ import numpy as np
 from ..._analysis.replication import Replication, technical_replication, treatment_ratios
 from ..._model.checks import whole_number
 from ..._model.design import Design
-from ..._model.problem import Problem, restated
-from ..._model.public import changed, internal
+from ..._model.problem import Problem
 from ..._model.spec import Ratios
 from ..._model.words import option, plural
 from ..blocks import Facts, Section, View
@@ -50,9 +49,6 @@ class ReplicationView(View):
 
 def view(design: Design, variance_ratio: Ratios, samples: int | None = None) -> View:
     """Reuse the design's own samples, or so many of each treatment."""
-    if internal(design.problem).spec.variance_ratios is not None:
-        # Those pair variances hold biological variance, which would be counted twice.
-        design = changed(design, problem=restated(design.problem, variance_ratios=None))
     return ReplicationView(technical_replication(design, variance_ratio, samples=samples))
 
 
