@@ -20,7 +20,7 @@ _HOMES = {
     "detectable_effect": "_analysis.power",
     "evaluate": "_analysis.evaluation",
     "factorial": "_model.factorial",
-    "find_design": "_solve.find",
+    "find_design": "_solve.request",
     "network": "_model.network",
     "optimal_measure": "_model.measure",
     "power": "_analysis.power",
@@ -61,8 +61,8 @@ if TYPE_CHECKING:
     from ._model.network import network as network
     from ._model.problem import Problem as Problem
     from ._render.page import write_report as write_report
-    from ._solve.find import find_design as find_design
     from ._solve.progress import Progress as Progress
+    from ._solve.request import find_design as find_design
     from ._solve.rounding import rounding_grid as rounding_grid
     from ._solve.schedule import schedule as schedule
     from ._solve.sizing import slides_for_power as slides_for_power

@@ -24,7 +24,7 @@ NODES = {
 
 
 def test_private_attributes_stay_in_their_module():
-    foreign = {"_replace", "_actions", "_ActionsContainer"}  # of the standard library
+    foreign = {"_replace", "_asdict", "_actions", "_ActionsContainer"}  # of the standard library
     found = []
     for name, nodes in NODES.items():
         used = [node for node in nodes if isinstance(node, ast.Attribute)]

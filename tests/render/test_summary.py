@@ -174,7 +174,7 @@ def test_the_problem_is_described():
         "1 for main effects, 2 for 2-factor interactions",
         "Pair variances 1 to 3",
         "Forbidden 1 pair",
-        "where the pair variance is 1",
+        "from measurement alone",
     ):
         assert words in flat(ring(problem))
 

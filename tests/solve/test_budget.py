@@ -220,7 +220,7 @@ def test_any_layout_has_the_generalised_least_squares_criterion(seed):
     ],
 )
 def test_the_best_known_designs_are_reached(levels, ratio, request_, best):
-    design = find_design(factorial(levels, variance_ratios=ratio), **request_)
+    design = find_design(factorial(levels, variance_ratios=ratio), prove=best == 5.25, **request_)
     assert design.lower_bound <= design.criterion <= best + 1e-6
     assert design.proved_optimal or best != 5.25
 

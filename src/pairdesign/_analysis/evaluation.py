@@ -1,6 +1,9 @@
 """How a layout compares with the best of its size, and what to worry about in it."""
 
 import bisect
+import dataclasses
+import functools
+import itertools
 import math
 from collections.abc import Callable
 
@@ -11,10 +14,13 @@ from .._model.measure import criterion_bound
 from .._model.public import Printable, changed, internal
 from .._model.tolerance import TOLERANCE
 from .._model.words import plural
-from .._solve.feasibility import fewest_slides
-from .._solve.find import Seed, find_design
-from .._solve.progress import Callback
+from .._solve.allowance import Run
+from .._solve.budget import THOROUGH, needs_purchase, purchase
+from .._solve.feasibility import check_feasible, fewest_slides
+from .._solve.find import Seed, checked_callback, draw_seed, search_design
+from .._solve.progress import Callback, Monitor
 from .._solve.task import Task
+from .._solve.threads import thread_count
 from .warnings import design_warnings
 
 
@@ -30,7 +36,7 @@ class Evaluation(Frozen, Printable):
         no design of this size was found to estimate every effect.
     smallest : Design or None
         The smallest design found whose criterion is no higher than that of `design`. None
-        if `design` cannot estimate every effect.
+        if `design` cannot estimate every effect, or was made for a budget.
     warnings : tuple of str
         What to worry about, each with its remedy.
 
@@ -72,7 +78,7 @@ def evaluate(
     """Compare a design with the best of its size, and look for its weaknesses.
 
     The comparison is on the design's own problem, within any limits that it was found
-    under. Slides are taken as independent, and their colours are never changed. The
+    under or, if it shares samples, with as many of those. Colours are never changed. The
     warnings cover effects that cannot be estimated, a confounded dye effect, labels that
     look like misspellings of one another, and samples that are on several slides.
 
@@ -96,24 +102,36 @@ def evaluate(
     (1.6667, 1.0769, 3)
     """
     check_design(design)
-    keywords = internal(design).limits.in_force()
-    keywords["existing"] = design.slides[~design.is_new]
-    keywords |= {"rng": rng, "workers": workers, "callback": callback}
-
-    def best_of(size: int) -> Design | None:
-        try:
-            return find_design(design.problem, size, **keywords)
-        except (InfeasibleError, NoDesignFoundError):
-            return None
-
+    run = Run(draw_seed(rng), workers, callback=checked_callback(callback))
+    best_of = functools.partial(best_like, design, run=run)
     best = design if design.proved_optimal else best_of(design.n_slides)
     smallest = None
     if math.isfinite(design.criterion):
         if best is None or best.criterion >= design.criterion * (1 - TOLERANCE):
             best = with_bound_of(best, design)
-        smallest = _smallest(design, best, best_of)
+        if internal(design).limits.budget is None:
+            smallest = _smallest(design, best, best_of)
     warnings = tuple(map(str, design_warnings(design)))
     return Evaluation(design=design, best=best, smallest=smallest, warnings=warnings)
+
+
+def best_like(design: Design, size: int, run: Run, most_effort: int = THOROUGH) -> Design | None:
+    """Find the best design of a size within a design's limits: its budget, or its samples."""
+    data, problem, run_already = internal(design), design.problem, ~design.is_new
+    limits, names = data.limits, design.samples and itertools.compress(design.samples, run_already)
+    existing = Design(problem, design.slides[run_already], samples=list(names) if names else None)
+    if data.graph and not (limits.max_samples or limits.budget):
+        counts = zip(problem.treatments, data.sample_counts.clip(1).tolist(), strict=True)
+        limits = dataclasses.replace(limits, max_samples=dict(counts))
+    task = Task(problem, 0 if limits.budget else size, limits.on_slides(), existing)
+    try:
+        if needs_purchase(task, limits):
+            return purchase(task, limits, run, most_effort)
+        check_feasible(task)
+        threads = thread_count(run.workers, len(problem.treatments))
+        return search_design(task, Monitor(None, run.callback), run.seed, threads)
+    except (InfeasibleError, NoDesignFoundError):
+        return None
 
 
 def with_bound_of(best: Design | None, design: Design) -> Design:
@@ -126,7 +144,7 @@ def _smallest(design: Design, best: Design, best_of: Callable[[int], Design | No
     target = design.criterion * (1 + TOLERANCE)
     sizes = range(max(1, len(internal(design).existing)), best.n_slides)
     hopeless = bisect.bisect(
-        sizes, False, key=lambda n: criterion_bound(design.problem, n) <= target
+        sizes, False, key=lambda n: criterion_bound(internal(design).ideal, n) <= target
     )
     too_few = max(sizes.start + hopeless, fewest_slides(Task(design.problem, 0))) - 1
     step = 1

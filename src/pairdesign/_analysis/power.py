@@ -5,17 +5,25 @@ from numpy.typing import ArrayLike
 
 from .._model.checks import positive_number
 from .._model.design import Design, check_design
-from .._model.frozen import Floats, read_only
+from .._model.frozen import Bools, Floats, read_only
+from .._model.satterthwaite import degrees_of_freedom
 from .._model.ttest import check_test, effect_sizes, needed_shift, t_power
 
 
-def _error_df(design: Design) -> int:
+def _tests(design: Design) -> list[tuple[float, Bools]]:
+    """Group the effects that can be tested by their degrees of freedom."""
     if design.error_df == 0:
         raise ValueError(
             "these slides leave no degrees of freedom for error, so no t test is possible; "
             "add at least one slide"
         )
-    return design.error_df
+    freedom, known = degrees_of_freedom(design), np.isfinite(design.variances)
+    if known.any() and not freedom[known].any():
+        raise ValueError(
+            "with so few samples the slides cannot show how samples vary, so no test is possible; "
+            "add samples"
+        )
+    return [(df, known & (freedom == df)) for df in np.unique(freedom[known]).tolist() if df]
 
 
 def power(
@@ -23,8 +31,9 @@ def power(
 ) -> Floats:
     """Find the chance that each effect is detected by a two-sided t test.
 
-    The test has the design's own error degrees of freedom, under the problem's model.
-    Nothing is borrowed across genes, and `alpha` is not corrected for their number.
+    The test has the design's own error degrees of freedom, under the problem's model; with
+    shared samples, Satterthwaite's for each effect. Nothing is borrowed across genes, and
+    `alpha` is not corrected for their number.
 
     Parameters
     ----------
@@ -41,7 +50,8 @@ def power(
     Returns
     -------
     ndarray
-        The power for each of ``design.problem.effects``; 0 where it cannot be estimated.
+        The power for each of ``design.problem.effects``; 0 where it cannot be estimated
+        or tested.
 
     Examples
     --------
@@ -52,13 +62,12 @@ def power(
     """
     check_design(design)
     check_test(sigma=sigma, alpha=alpha)
-    sizes, df = effect_sizes(effect_size, design.problem), _error_df(design)
-    errors = design.standard_errors
-    known = np.isfinite(errors)
+    sizes, errors = effect_sizes(effect_size, design.problem), design.standard_errors
     powers = np.zeros(len(errors))
-    with np.errstate(over="ignore", under="ignore"):
-        shifts = sizes[known] / float(sigma) / errors[known]
-    powers[known] = t_power(shifts, df, float(alpha))
+    for df, own in _tests(design):
+        with np.errstate(over="ignore", under="ignore"):
+            shifts = sizes[own] / float(sigma) / errors[own]
+        powers[own] = t_power(shifts, df, float(alpha))
     return read_only(powers)
 
 
@@ -93,6 +102,8 @@ def detectable_effect(
     """
     check_design(design)
     check_test(sigma=sigma, alpha=alpha, power=positive_number(power, "power"))
-    shift = needed_shift(float(power), _error_df(design), float(alpha))
+    shift = np.full(len(design.variances), np.inf)
+    for df, own in _tests(design):
+        shift[own] = needed_shift(float(power), df, float(alpha))
     with np.errstate(over="ignore", under="ignore"):
         return read_only(design.standard_errors * shift * float(sigma))

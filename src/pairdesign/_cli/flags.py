@@ -143,6 +143,18 @@ LIMITS = (
         variant="where-possible",
     ),
 )
+COSTS = (
+    Flag(
+        "--max-samples",
+        "at most K biological samples per treatment, or LABEL=K,...; slides then share them",
+        "K",
+        values.caps,
+        "merge",
+    ),
+    Flag("--slide-cost", "the price of a slide (default: 1)", "PRICE", values.number),
+    Flag("--sample-cost", "the price of a biological sample (default: 0)", "PRICE", values.number),
+)
+BUDGET = Flag("--budget", "the most to spend, in place of a number of slides", "SUM", values.number)
 EFFORT = (
     Flag("--method", "search (default), or step for Zhang and Mukerjee's Steps I-III", "NAME", str),
     Flag("--prove", "go on until the design is proved best, or the time limit ends"),
@@ -222,7 +234,11 @@ class Command(NamedTuple):
 
 
 _PROBLEM = {"treatments and pairs": TREATMENTS + TABLES, "model": MODEL, "networks": NETWORK}
-_PLANNING = _PROBLEM | {"slides already run": (EXISTING, BASELINES, *READING), "limits": LIMITS}
+_PLANNING = _PROBLEM | {
+    "slides already run": (EXISTING, BASELINES, *READING),
+    "limits": LIMITS,
+    "samples and costs": COSTS,
+}
 _ONE_DESIGN = {
     "analyses": sum(ANALYSES.values(), ()),
     "output": (BATCH_SIZE, JSON, *FILES, FORMAT, FORCE),
@@ -252,8 +268,9 @@ COMMANDS = {
 strain=Pera,DBA,I diet=low,high -n 12 -o targets.txt --report plan.html
 --treatments wt,mutant,rescue -n 9 --dye-effect --batch-size 3
 --existing targets.txt -n 16
+genotype=WT,KO --variance-ratios 1 --budget 3000 --slide-cost 100 --sample-cost 250
 --network candidates.csv -n 30 -o plan.csv""",
-        (FACTORS, _SLIDES._replace(required=True)),
+        (FACTORS, _SLIDES, BUDGET),
         _PLANNING | {"search": EFFORT + SEARCH} | _ONE_DESIGN,
     ),
     "evaluate": Command(
@@ -285,8 +302,16 @@ strain=Pera,DBA,I diet=low,high -n 12 -o targets.txt --report plan.html
                 "SIZES",
                 values.sizes,
                 "extend",
-                required=True,
                 short="-n",
+            ),
+            Flag(
+                "--budget",
+                "budgets instead, written likewise",
+                "SUMS",
+                values.amounts,
+                "extend",
+                "budgets",
+                short="--budgets",
             ),
         ),
         _PLANNING
@@ -303,6 +328,7 @@ strain=Pera,DBA,I diet=low,high -n 12 -o targets.txt --report plan.html
         (
             FACTORS,
             _SLIDES._replace(help="show what the best N slides detect, not how many are needed"),
+            BUDGET._replace(help="show what the best design within this sum detects"),
             Flag("--effects", "those that must reach the power", "EFFECT,...", str, "append"),
         ),
         _PLANNING | {"search": SEARCH} | _ONE_DESIGN,
@@ -317,7 +343,7 @@ strain=Pera,DBA,I diet=low,high -n 12 -o targets.txt --report plan.html
 }
 
 # The library's names whose flag is not the same word.
-_RENAMED = {"write_layout": "--output"} | {
+_RENAMED = {"write_layout": "--output", "n_slides": "--slides", "sizes": "--slides"} | {
     flag.dest: flag.name for group in (SEARCH, *ANALYSES.values()) for flag in group if flag.dest
 }
 

@@ -156,6 +156,22 @@ def sizes(text: str) -> list[int]:
     return sorted(found)
 
 
+def amounts(text: str) -> list[float]:
+    """Read sums of money: 40,62.5 or 1000-5000:500 for every 500."""
+    found = []
+    for part in text.split(","):
+        if not (match := re.fullmatch(r"([0-9.]+)[-–]([0-9.]+)(?::([0-9.]+))?", part.strip())):
+            found.append(number(part))
+            continue
+        first, last, step = (number(own or "1") for own in match.groups())
+        if not (step > 0 and 0 <= (last - first) / step <= 1000):
+            raise ValueError(
+                f"{quoted(part)} must rise in at most 1,000 steps; write it like 1000-5000:500"
+            )
+        found += [first + step * k for k in range(int((last - first) / step + 1e-9) + 1)]
+    return found
+
+
 def _level_counts(text: str) -> list[int]:
     """Read 2^2x4 as [2, 2, 4], and refuse a huge one before it is written out."""
     from .._model.checks import check_treatment_count

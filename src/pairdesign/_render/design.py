@@ -13,12 +13,17 @@ from .._model.measure import measure_unfinished
 from .._model.notes import Note
 from .._model.problem import unit_of
 from .._model.public import internal
+from .._model.samples import ratios_of
 from .._model.words import plural
 from .blocks import Block, Facts, Section, View
 from .effect_tables import meaning_section, precision_section
 from .notes import notes_section, warnings_section
 from .problem import limit_facts, problem_facts
+from .ratio_losses import RatioLossView
 from .slide_tables import samples_section, slides_section
+
+# The notes that answer the question which a design was made for.
+_ANSWERS = ("power_reached", "cheapest_found")
 
 
 @dataclasses.dataclass
@@ -29,18 +34,39 @@ class DesignView(View):
     analyses: Mapping[str, View] = dataclasses.field(default_factory=dict)
     #: The key of the analysis that answers the user's question, if one does.
     asked: str = ""
+    #: Whether there is no time for further searches.
+    hurried: bool = False
 
     def __post_init__(self) -> None:
         design, problem = self.design, self.design.problem
         new = f" ({int(design.is_new.sum()):,} new)" if internal(design).existing else ""
         treatments = plural(len(problem.treatments) - internal(problem).has_zero, "treatment")
         self.size = plural(design.n_slides, unit_of(problem))
-        self.title = f"Design of {self.size}{new} for {treatments}"
+        data, limits = internal(design), internal(design).limits
+        shared = limits.max_samples or (limits.budget and limits.sample_cost)
+        samples = f" and {plural(int(data.sample_counts.sum()), 'sample')}" if shared else ""
+        priced = (
+            limits.budget
+            or limits.slide_cost
+            or limits.sample_cost
+            or internal(problem).spec.pair_costs is not None
+        )
+        self.title = (
+            f"Design of {self.size}{new}{samples} for {treatments}"
+            + f", costing {design.cost:g}" * bool(priced)
+        )
+        #: What the design is compared with the best of.
+        self.scope = f"a budget of {limits.budget:g}" if limits.budget else self.size
+        if shared and math.isfinite(design.criterion) and ratios_of(problem) is not None:
+            self.analyses = {
+                **self.analyses,
+                "ratio_losses": RatioLossView(design, search=not self.hurried),
+            }
 
     def answer(self) -> str:
         """Give what was asked of the design's size or power, or else how good it is."""
         for note in internal(self.design).notes:
-            if note.code == "power_reached":
+            if note.code in _ANSWERS:
                 return str(note)
         return self.analyses[self.asked].answer() if self.asked in self.analyses else self.verdict()
 
@@ -49,7 +75,15 @@ class DesignView(View):
         design = self.design
         if math.isinf(design.criterion):
             return "Not every effect can be estimated."
-        scope = self.size + " within these limits" * bool(limit_facts(design))
+        data = internal(design)
+        limited = data.existing or data.limits.on_slides().in_force() or data.limits.max_samples
+        scope = self.scope + (
+            " within these limits"
+            if limited
+            else " on as many samples"
+            if data.graph and not data.limits.budget
+            else ""
+        )
         which = "design with no self-self slide" if self_self_proviso(design) else "design"
         value = f"{design.criterion:.6g}"
         if design.proved_optimal:
@@ -66,7 +100,7 @@ class DesignView(View):
     def sections(self, *, full: bool = False) -> Iterator[Section]:
         """Give the blocks, with the warnings first."""
         design, answer = self.design, self.answer()
-        notes = [note for note in _notes(design) if note.code != "power_reached"]
+        notes = [note for note in _notes(design) if note.code not in _ANSWERS]
         notes += design_warnings(design)
         yield warnings_section(notes)
         facts = Facts([*problem_facts(design.problem), *limit_facts(design)])
@@ -94,7 +128,7 @@ def _quality(design: Design, verdicts: Sequence[str]) -> Iterator[Block]:
         return
     finite = math.isfinite(design.criterion)
     criterion = f"{design.criterion:.6g} (the weighted sum of the variances)"
-    least = "at least " * measure_unfinished(design.problem, design.n_slides)
+    least = "at least " * measure_unfinished(data.ideal, design.n_slides)
     shares = [
         f"{math.floor(share * 1e4) / 1e4 if least else share:.4f}" for share in efficiencies(design)
     ]
@@ -111,7 +145,10 @@ def _quality(design: Design, verdicts: Sequence[str]) -> Iterator[Block]:
         [
             ("Efficiency", least + both(*shares)),
             ("Criterion", criterion if finite else "infinite: not every effect can be estimated"),
-            ("Error degrees of freedom", both(*freedom)),
+            (
+                "Error degrees of freedom",
+                both(*freedom) + "; tests have fewer, since samples are shared" * bool(data.graph),
+            ),
         ]
     )
     if finite:

@@ -12,6 +12,7 @@ from .._model.frozen import Floats
 from .._model.parametrizations import factor_terms
 from .._model.problem import Problem
 from .._model.public import internal
+from .._model.samples import ratios_of
 from .._model.tolerance import largest
 from .._model.words import listing, option
 from .blocks import Block, Bullets, Section, Table
@@ -79,11 +80,13 @@ def precision_section(design: Design, full: bool = False) -> Section:
         return Section("precision", title, blocks)
     variances = problem.pair_variances
     unequal = variances is not None and bool((variances[np.isfinite(variances)] != 1).any())
+    where = " where the pair variance is 1" * unequal
+    if ratios_of(problem) is not None:
+        where = " from measurement alone, without the biological variation"
+    samples = "the samples listed" if internal(design).graph else "a fresh sample in every channel"
     blocks.append(
-        "Sigma is the standard deviation of one slide's log-ratio"
-        f"{' where the pair variance is 1' if unequal else ''}. "
-        f"These figures assume {'a' if problem.dye_effect else 'no'} dye effect, "
-        "and a fresh sample in every channel."
+        f"Sigma is the standard deviation of one slide's log-ratio{where}. "
+        f"These figures assume {'a' if problem.dye_effect else 'no'} dye effect, and {samples}."
     )
     return Section("precision", title, blocks)
 

@@ -7,6 +7,7 @@ from typing import Any
 from .._analysis.evaluation import Evaluation
 from .._model.design import Design
 from .._model.problem import unit_of
+from .._model.public import internal
 from .._model.words import plural
 from .design import DesignView, possible_gain
 
@@ -24,7 +25,10 @@ class EvaluationView(DesignView):
         design, best = self.design, self.result.best
         if best is None:
             return f"No design of {self.size} was found that estimates every effect. Add more."
-        title = f"best design of {self.size}" + ("" if best.proved_optimal else " that was found")
+        title = f"best design {'for' if self.scope != self.size else 'of'} {self.scope}" + (
+            "" if best.proved_optimal else " that was found"
+        )
+        title += " on as many samples" * bool(internal(design).graph and self.scope == self.size)
         if best.criterion == design.criterion:
             return f"This layout is as precise as the {title}."
         if math.isinf(design.criterion):

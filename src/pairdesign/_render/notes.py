@@ -25,12 +25,11 @@ def _power_reached(
     n_slides: int,
     power: float,
     fewest: int,
-    sigma: float = 1,
-    alpha: float = 0.05,
-    effect_size: float | None = None,
-    effects: Sequence[str] | None = None,
-    unit: str = "slide",
-    **more: object,
+    sigma: float,
+    alpha: float,
+    effect_size: float | None,
+    effects: Sequence[str] | None,
+    unit: str,
 ) -> str:
     size = "the sizes given" if effect_size is None else f"effect size {effect_size:g}"
     return (
@@ -39,6 +38,23 @@ def _power_reached(
         + "That is proved to be the fewest." * (fewest == n_slides)
         + f"No design of fewer than {fewest:,} {unit}s can." * (fewest < n_slides)
         + f" Only {listing(effects or ())} had to reach it." * bool(effects)
+    )
+
+
+def _cheapest_found(
+    cost: float,
+    power: float,
+    sigma: float,
+    alpha: float,
+    effect_size: float | None,
+    effects: Sequence[str] | None,
+) -> str:
+    size = "the sizes given" if effect_size is None else f"effect size {effect_size:g}"
+    return (
+        f"With sigma {sigma:g} assumed, the cheapest plan found to reach a power of {power:g} "
+        f"({size}, level {alpha:g}) costs {cost:g}. A cheaper one is not ruled out."
+        + f" Only {listing(effects or ())} had to reach it."
+        * bool(effects)
     )
 
 
@@ -82,6 +98,7 @@ _WORDING: Mapping[str, str | Callable[..., str]] = {
     "stored": "{text}",
     "stepped": _stepped,
     "interrupted": "The search was interrupted; this is the best design that it had found.",
+    "cheapest_found": _cheapest_found,
     "power_reached": _power_reached,
     "fresh_alternative": "With a fresh sample in every channel, the same money would buy a design "
     "of {n_slides:#slide} with a criterion of {criterion:.6g}.",

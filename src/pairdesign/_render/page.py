@@ -39,7 +39,7 @@ footer {margin-top: 2.5em; color: #595959; font-size: .85em}
 @media print {
   body {font-size: 10pt; margin: 0; padding: 0}
   body > div {overflow-x: visible}
-  tr, pre, .graph, .warnings, .quality {break-inside: avoid}
+  tr, pre, .graph, .warnings, .quality, .problem, .meaning {break-inside: avoid}
   svg {max-height: 170mm}
   .bench {break-before: page}
   .bench h2 {margin-top: 0}

@@ -1,7 +1,7 @@
 """The facts of a problem, and the limits that a design was made under."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from .._model.effects import order_name
 from .._model.factors import Factors
 from .._model.problem import Problem, unit_of
 from .._model.public import internal
+from .._model.samples import ratios_of
 from .._model.spec import ProblemSpec
 from .._model.words import listing, plural
 
@@ -55,6 +56,11 @@ def problem_facts(problem: Problem) -> Iterator[tuple[str, str]]:
                 "Pair variances",
                 _span(allowed.min(initial=np.inf), allowed.max(initial=0)) + origin,
             )
+    if (ratios := ratios_of(problem)) is not None:
+        yield (
+            "Variance ratio",
+            _span(ratios[:count].min(), ratios[:count].max()) + " (biological over measurement)",
+        )
     if alone := list((spec.absolute or {}).values()):
         yield (
             "Alone",
@@ -99,33 +105,49 @@ def _weights(problem: Problem) -> str:
     )
 
 
+def _caps(caps: Mapping[str, int], noun: str, problem: Problem) -> list[str]:
+    capped, count = defaultdict(list), len(problem.treatments) - internal(problem).has_zero
+    for name in filter(caps.__contains__, problem.treatments):
+        capped[caps[name]].append(name)
+    if len(capped) > 6:
+        return [
+            f"caps of {min(capped):,} to {max(capped):,} {noun}s on {plural(len(caps), 'treatment')}"
+        ]
+    lines = []
+    for cap, group in sorted(capped.items()):
+        whom = listing(group) if len(group) == 1 else f"each of {listing(group)}"
+        lines.append(
+            f"at most {plural(cap, noun)} of {'any treatment' if len(group) == count else whom}"
+        )
+    return lines
+
+
 def limit_facts(design: Design) -> list[tuple[str, str]]:
     """Name the limits."""
     unit = unit_of(design.problem)
     use = "sample" if unit == "slide" else unit
-    own, names = internal(design).limits, design.problem.treatments
+    own = internal(design).limits
     limits = []
     if existing := internal(design).existing:
         limits.append(f"keep the {plural(len(existing), unit)} already run")
     if own.max_repeats is not None:
         limits.append(f"at most {plural(own.max_repeats, unit)} on any pair")
-    capped = defaultdict(list)
-    for name in filter(own.max_uses.__contains__, names):
-        capped[own.max_uses[name]].append(name)
-    if len(capped) > 6:
-        total = sum(map(len, capped.values()))
-        span = f"{min(capped):,} to {max(capped):,}"
-        limits.append(f"caps of {span} {use}s on {plural(total, 'treatment')}")
-    else:
-        for cap, group in sorted(capped.items()):
-            whom = listing(group) if len(group) == 1 else f"each of {listing(group)}"
-            whom = (
-                "any treatment"
-                if len(group) == len(names) - internal(design.problem).has_zero
-                else whom
-            )
-            limits.append(f"at most {plural(cap, use)} of {whom}")
+    limits += _caps(
+        own.max_uses, "use" if own.max_samples or own.sample_cost else use, design.problem
+    )
+    limits += _caps(own.max_samples, "sample", design.problem)
     if own.survive_loss:
         proviso = ", wherever the allowed pairs permit" * (own.survive_loss is not True)
         limits.append(f"every effect stays estimable if any one {unit} fails{proviso}")
-    return list(_named("Limits", limits))
+    prices, costs = own.pair_costs(design.problem), []
+    if own.budget or own.sample_cost or (prices != 1).any():
+        allowed = internal(design.problem).pair_variances
+        if prices.ndim:
+            prices = prices[
+                np.tri(len(prices), k=-1, dtype=np.bool_)
+                & np.isfinite(1 if allowed is None else allowed)
+            ]
+        costs = [f"{_span(prices.min(), prices.max())} per {unit}"]
+        costs += [f"{own.sample_cost:g} per sample"] if own.sample_cost else []
+        costs += [f"{own.budget:g} to spend"] if own.budget else []
+    return [*_named("Limits", limits), *_named("Costs", [", ".join(costs)] if costs else [])]

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .._files.formats.own_columns import slide_numbers
 from .._model.design import Design
 from .._model.frozen import Ints
 from .._model.measured import ZERO
@@ -49,7 +50,8 @@ def _in_run_order(design: Design, order: Ints) -> _Columns:
     columns: _Columns = {"Run": range(1, len(order) + 1)}
     if design.batches is not None:
         columns["Batch"] = [batch or "" for batch in design.batches[order].tolist()]
-    columns[unit_of(design.problem).title()] = (order + 1).tolist()
+    numbers = slide_numbers(design)
+    columns[unit_of(design.problem).title()] = [numbers[slide] for slide in order.tolist()]
     return columns | _ends(design, design.slides[order])
 
 
@@ -138,17 +140,24 @@ def _treatments_by_count(names: tuple[str, ...], counts: Ints) -> Facts:
 def samples_section(design: Design, full: bool = False) -> Section:
     """Count the samples that each treatment needs; unless `full`, group many treatments."""
     names = design.problem.treatments
-    title = "Samples needed (one for each channel)"
+    counts = internal(design).sample_counts
+    shared = bool((counts < design.uses).any())
+    title = "Samples needed" + " (one for each channel)" * (not shared)
     if not design.n_slides or internal(design.problem).spec.network:
         return Section("samples", title, [])
     red = np.bincount(design.slides[:, 0], minlength=len(names))
-    columns = {"Samples": design.uses, "Red": red, "Green": design.uses - red}
+    columns = {
+        "Samples": counts,
+        **({"Channels": design.uses} if shared else {}),
+        "Red": red,
+        "Green": design.uses - red,
+    }
     if internal(design).existing:
         new = design.slides[design.is_new].ravel()
         columns["On new slides"] = np.bincount(new, minlength=len(names))
     if full or len(names) <= _MOST_TREATMENTS:
-        counts: _Columns = {key: own.tolist() for key, own in columns.items()}
-        return Section("samples", title, [_table({"Treatment": names, **counts})])
+        cells: _Columns = {key: own.tolist() for key, own in columns.items()}
+        return Section("samples", title, [_table({"Treatment": names, **cells})])
     blocks: list[Block] = [_treatments_by_count(names, columns["Samples"])]
     if internal(design).existing:
         blocks += [

@@ -30,13 +30,16 @@ from .._model.samples import check_sample_count, pooled_graph, ratios_of
 from .._model.words import option
 from .allocations import Allocations
 from .allowance import Allowance, Run
+from .feasibility import check_feasible
 from .pair_costs import allowance_for
 from .sharing import SampleGraph
 from .task import Task
 
-# The default effort, in slide ends: purchases are solved until their graphs have had this many
+# The default effort: purchases are solved until their graphs have had this many
 # squared nodes in all. That is dozens of small ones, or two large ones, in a few seconds.
-_MOST_SQUARED_NODES = 12_000
+THOROUGH = 12_000
+#: The effort for a question that is one of many.
+QUICK = THOROUGH // 12
 _FEWEST_SOLVED, _MOST_SOLVED = 2, 60
 # The purchases that may be looked at and found wanting, for each that is solved.
 _MOST_LOOKED_AT = 2000
@@ -76,6 +79,8 @@ class Purchases:
                 f"problem its {option('variance_ratios')}, such as 1 if biological and measurement "
                 "variance are equal"
             )
+        if limits.budget is None:
+            check_feasible(task)
         for k in np.flatnonzero(self._owned > caps):
             raise InfeasibleError(
                 f"the existing slides hold {self._owned[k]} samples of {problem.treatments[k]}, above "
@@ -133,13 +138,23 @@ class Purchases:
         score = self._allocations.score(counts)
         self._waiting.append(_Waiting(floor + score, floor + score * self._additive, action))
 
+    def _fewest_samples(self) -> int:
+        """With no results in hand, a design needs one treatment more than it has effects."""
+        model = self._task.model
+        return max(
+            int(self._least.sum()), (model.rank + 1) * bool(self._price and not model.fixed_rank)
+        )
+
+    def cheapest(self) -> float:
+        """Give a cost below which there is no design."""
+        return self._slides.cheapest() + self._price * (
+            self._fewest_samples() - int(self._owned.sum())
+        )
+
     def start(self) -> None:
         """Queue each allowance of slides with the most samples that the rest of the money buys."""
         budget, price, owned = self._limits.budget, self._price, int(self._owned.sum())
-        fewest, most = int(self._least.sum()), int(self._most.sum())
-        if price:  # With no results in hand, a design needs a treatment more than it has effects.
-            model = self._task.model
-            fewest = max(fewest, (model.rank + 1) * (not model.fixed_rank))
+        fewest, most = self._fewest_samples(), int(self._most.sum())
         if budget is None:
             check_sample_count(self._task.problem, most - int(self._least[self._fresh].sum()))
             options = {float(self._task.n_slides): most}
@@ -224,7 +239,7 @@ class Purchases:
     ) -> tuple[Design | None, float]:
         """Give the best design found and its bound. A proof ends once it shows that it cannot win."""
         nodes, auxiliary = len(slides.task.caps), self._shares and slides is self._slides
-        self._effort += max(nodes**2, _MOST_SQUARED_NODES // _MOST_SOLVED) * (not auxiliary)
+        self._effort += max(nodes**2, THOROUGH // _MOST_SOLVED) * (not auxiliary)
         self._looked += _MOST_LOOKED_AT // _MOST_SOLVED
         best = self.best.criterion if self.best else math.inf
         try:
@@ -241,7 +256,7 @@ class Purchases:
             design, self._run.interrupted = interruption.design, True
         return design, internal(design).bound
 
-    def search(self, most_effort: int = _MOST_SQUARED_NODES) -> None:
+    def search(self, most_effort: int = THOROUGH) -> None:
         """Solve purchases in the order of their bounds, and then prove them if that was asked."""
         run = self._run
         while hopeful := [entry for entry in self._waiting if entry.bound < self._cutoff]:
@@ -279,7 +294,7 @@ class Purchases:
         return changed(self.best, bound=self.bound)
 
 
-def purchase(task: Task, limits: Limits, run: Run) -> Design:
+def purchase(task: Task, limits: Limits, run: Run, most_effort: int = THOROUGH) -> Design:
     """Find the best design within a budget or a limit on samples, beside what fresh ones give."""
     search = Purchases(task, limits, run)
     search.start()
@@ -294,7 +309,7 @@ def purchase(task: Task, limits: Limits, run: Run) -> Design:
         caps = [limits.max_samples.get(name, math.inf) for name in task.problem.treatments]
         if fresh and (internal(fresh).sample_counts <= caps).all():
             search.offer(fresh)
-    search.search()
+    search.search(most_effort)
     design = with_notes(search.design(), *notes)
     if run.interrupted:
         raise SearchInterrupted(design)

@@ -72,7 +72,7 @@ class Money(Allowance):
         return on_nodes(task.problem, variances, [edge for edge in run if edge[0] != edge[1]])
 
     def _units(self, money: float) -> int:
-        return math.ceil(money / (_UNIT * self._own.min()) * (1 - OVERDRAFT))
+        return math.ceil(money / (_UNIT * float(self._own.min())) * (1 - OVERDRAFT))
 
     @cached_property
     def _cheapest(self) -> float:

@@ -22,5 +22,8 @@ def run(args: argparse.Namespace) -> int:
         design = with_bound_of(result.best, design)
     if args.batch_size is not None:
         design = scheduled(design, args)
-    deliver_design(args, EvaluationView(design, analyses_of(design, args), result=result))
+    deliver_design(
+        args,
+        EvaluationView(design, analyses_of(design, args), hurried=args.no_search, result=result),
+    )
     return 0

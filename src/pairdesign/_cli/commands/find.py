@@ -8,10 +8,10 @@ from ..._model.design import Design, with_notes
 from ..._model.errors import SearchInterrupted
 from ..._model.notes import Note
 from ..._render.design import DesignView
-from ..._solve.find import find_design
+from ..._solve.request import find_design
 from .. import console
 from ..analyses import analyses_of, check_analyses
-from ..flags import EFFORT, LIMITS, SEARCH, given
+from ..flags import BUDGET, COSTS, EFFORT, LIMITS, SEARCH, given
 from ..output import check_outputs, deliver_design, scheduled
 from ..problems import build_request
 from ..progress import progress_line
@@ -22,7 +22,7 @@ def search_and_deliver(args: argparse.Namespace, solve: Callable[..., Design], g
     check_outputs(args)
     problem, existing, notes = build_request(args)
     check_analyses(problem, existing, args)
-    keywords, interrupted = given(args, *LIMITS, *EFFORT, *SEARCH), False
+    keywords, interrupted = given(args, *LIMITS, *COSTS, BUDGET, *EFFORT, *SEARCH), False
     try:
         with progress_line() as callback:
             design = solve(problem, goal, existing=existing, callback=callback, **keywords)
@@ -30,7 +30,14 @@ def search_and_deliver(args: argparse.Namespace, solve: Callable[..., Design], g
         design, interrupted, notes = interruption.design, True, (*notes, Note("interrupted"))
     design = scheduled(with_notes(design, *notes), args)
     deliver_design(
-        args, DesignView(design, analyses_of(design, args), args.command), interrupted=interrupted
+        args,
+        DesignView(
+            design,
+            analyses_of(design, args),
+            args.command,
+            hurried=bool(getattr(args, "time_limit", 0)) or interrupted,
+        ),
+        interrupted=interrupted,
     )
     if interrupted:
         console.tell("interrupted; the design is the best found so far")
@@ -39,4 +46,9 @@ def search_and_deliver(args: argparse.Namespace, solve: Callable[..., Design], g
 
 def run(args: argparse.Namespace) -> int:
     """Find a design and put it out."""
-    return search_and_deliver(args, find_design, slide_count(args.slides, "--slides"))
+    if (args.slides is None) == (args.budget is None):
+        raise ValueError(
+            "give -n (--slides) or --budget" + ", not both" * (args.slides is not None)
+        )
+    size = None if args.slides is None else slide_count(args.slides, "--slides")
+    return search_and_deliver(args, find_design, size)

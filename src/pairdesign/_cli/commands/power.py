@@ -13,9 +13,11 @@ from . import find
 
 def run(args: argparse.Namespace) -> int:
     """Find the fewest slides that reach a power, or the power of a number of slides."""
-    if args.slides is not None:
+    if args.slides is not None or args.budget is not None:
         if args.effects:
-            raise ValueError("--effects chooses the number of slides; leave out it or --slides")
+            raise ValueError(
+                "--effects chooses the number of slides; leave out it, or --slides and --budget"
+            )
         return find.run(args)
     if args.effect_size is None:
         raise ValueError(

@@ -62,7 +62,7 @@ def design_document(design: Design) -> dict[str, Any]:
         "slides": design.labels,
         **{key: getattr(design, key) for key in _FIGURES},
         **dict(zip(("efficiency", "efficiency_dye"), efficiencies(design), strict=True)),
-        "efficiency_is_bound": measure_unfinished(problem, design.n_slides),
+        "efficiency_is_bound": measure_unfinished(data.ideal, design.n_slides),
         "self_self_may_win": data.limits.self_self_may_win(problem),
         "effects": problem.effects if listed else None,
         "variances": design.variances if listed else None,

@@ -9,12 +9,16 @@ import numpy as np
 from ..._analysis.power import detectable_effect, power
 from ..._model.design import Design
 from ..._model.problem import Problem, unit_of
+from ..._model.public import internal
+from ..._model.satterthwaite import degrees_of_freedom
 from ..._model.ttest import check_test, effect_sizes
 from ..._model.words import plural
 from ..blocks import Block, Section, View
 from ..effect_tables import effect_table, figure
 
-_NO_TEST = "No degrees of freedom remain for error, so no t test is possible. Add a slide."
+_NO_TEST = (
+    "No degrees of freedom remain for error, so no t test is possible. Add slides or samples."
+)
 
 
 @dataclasses.dataclass
@@ -31,7 +35,8 @@ class PowerView(View):
         design, test = self.design, {"sigma": self.sigma, "alpha": self.alpha}
         self.settings = f"at level {self.alpha:g}, with sigma {self.sigma:g}"
         self.detectable = self.powers = None
-        if design.error_df:
+        self.freedom = degrees_of_freedom(design)
+        if design.error_df and (design.inestimable or self.freedom.any()):
             self.detectable = detectable_effect(design, power=self.power, **test)
             if self.effect_size is not None:
                 self.powers = power(design, self.effect_size, **test)
@@ -81,18 +86,25 @@ class PowerView(View):
             columns["Effect size"] = effect_sizes(self.effect_size, design.problem)
             columns["Power"] = self.powers
         columns["Detectable"] = self.detectable
+        freedom = f"{plural(design.error_df, 'degree')} of freedom"
+        if internal(design).graph:
+            columns["df"] = self.freedom
+            freedom = "Satterthwaite's degrees of freedom (df), since slides share samples"
         badness = self.detectable if self.powers is None else 1 - self.powers
         return [
             *effect_table(design.problem, columns, badness=np.asarray(badness)),
-            f"Each test is a two-sided t test {self.settings} and "
-            f"{plural(design.error_df, 'degree')} of freedom. "
+            f"Each test is a two-sided t test {self.settings} and {freedom}. "
             f"Detectable is the smallest size found with power {self.power:g}.",
         ]
 
     def data(self) -> dict[str, Any]:
         """Give the settings and the figures."""
         found = {key: getattr(self, key) for key in ("power", "sigma", "alpha", "effect_size")}
-        return found | {"detectable_effects": self.detectable, "powers": self.powers}
+        return found | {
+            "detectable_effects": self.detectable,
+            "powers": self.powers,
+            "df": self.freedom,
+        }
 
 
 view = PowerView

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..._analysis.losses import SlideLosses, slide_losses
+from ..._files.formats.own_columns import slide_numbers
 from ..._model.design import Design
 from ..._model.effects import Effects
 from ..._model.problem import unit_of
@@ -24,6 +25,9 @@ class LossesView(View):
 
     losses: SlideLosses
 
+    def __post_init__(self) -> None:
+        self._numbers = slide_numbers(self.losses.design)
+
     @property
     def unit(self) -> str:
         """The word for one comparison."""
@@ -35,7 +39,10 @@ class LossesView(View):
 
     def _row(self, slide: int) -> list[str]:
         design, after = self.losses.design, self.losses.criteria[slide]
-        row = [str(slide + 1), *(design.problem.treatments[k] for k in design.slides[slide])]
+        row = [
+            str(self._numbers[slide]),
+            *(design.problem.treatments[k] for k in design.slides[slide]),
+        ]
         if math.isfinite(after):
             return [*row, f"{after:.6g}", f"{after / design.criterion - 1:.1%} higher"]
         lost = np.flatnonzero(np.isinf(self.losses.variances(slide)))
@@ -59,7 +66,7 @@ class LossesView(View):
             rise = f"{after:.6g} ({after / before - 1:.1%} higher)"
             facts.append((name, rise if math.isfinite(after) else "infinite"))
         yield Facts(facts)
-        if critical := (losses.critical + 1).tolist():
+        if critical := [self._numbers[slide] for slide in losses.critical.tolist()]:
             which = self.unit if len(critical) == 1 else f"any one of {self.unit}s"
             yield f"An effect cannot be estimated without {which} {listing(critical, 12)}."
         else:
