@@ -22,7 +22,10 @@ def checked_variances(spec: ProblemSpec, labels: Labels) -> tuple[ProblemSpec, F
         if spec.pair_variances is None and spec.forbid is None:
             return spec, None
         matrix = merged_variances(
-            spec.pair_variances, spec.forbid, labels, measurable=bool(spec.absolute)
+            spec.pair_variances,
+            spec.forbid,
+            labels,
+            measurable=bool(spec.absolute) or spec.measured is not None,
         )
         return dataclasses.replace(spec, pair_variances=matrix, forbid=None), matrix
     if spec.pair_variances is not None:
@@ -74,6 +77,7 @@ def merged_variances(
     finite = matrix[np.isfinite(matrix)]
     if not finite.size:
         if measurable:
+            np.fill_diagonal(matrix, 1)
             return matrix
         raise ValueError("every pair is forbidden; allow some")
     least, most = finite.min(), finite.max()

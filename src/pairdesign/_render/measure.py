@@ -34,6 +34,9 @@ class MeasureView(View):
 
     def answer(self) -> str:
         """Give the value."""
+        if total := internal(self.measure).total:
+            value = self.measure.value / total
+            return f"With the best shares, an effort of {total:g} has the criterion {value:.8g}."
         return (
             f"With the best shares, N {self.unit}s have the criterion {self.measure.value:.8g} / N."
         )

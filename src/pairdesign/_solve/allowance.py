@@ -172,10 +172,9 @@ class Count(Allowance):
         return criterion_bound(self.task.problem, int(allowance))
 
     def smaller(self, allowance: float) -> float | None:
-        """Under caps on uses, one more slide may not fit on the best design, or on any."""
-        return (
-            allowance - 1 if self.task.limits.max_uses and allowance > self._sizes.start else None
-        )
+        """Under caps, one more slide may not fit on the best design, or on any."""
+        capped = self.task.limits.max_uses or self.task.limits.max_repeats
+        return allowance - 1 if capped and allowance > self._sizes.start else None
 
     def solve(self, allowance: float, part: Part) -> Design:
         """Search among the designs of exactly that size."""

@@ -18,7 +18,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from .._model.checks import MAX_SLIDES
-from .._model.design import PROOF_TOLERANCE, Design, with_notes
+from .._model.design import PROOF_TOLERANCE, Design, extended, with_notes
 from .._model.errors import InfeasibleError, NoDesignFoundError, SearchInterrupted
 from .._model.frozen import Ints
 from .._model.limits import Limits
@@ -169,6 +169,8 @@ class Purchases:
                     break
                 check_sample_count(self._task.problem, (total - fewest) and total)
                 options[allowance] = total
+            if (nothing := self._slides.bought(0)) is not None:
+                options.setdefault(nothing, fewest)
         self._allocations = Allocations(
             self._weights, self._least, self._most, max(options.values())
         )
@@ -226,6 +228,8 @@ class Purchases:
         if bound >= self._cutoff:
             return
         graph = SampleGraph(self._task, counts, self._fresh)
+        if not graph.task.allowed().any() and self._slides.most_new(allowance):
+            return  # These samples make no pair.
         if plain and (dealt := graph.dealt(plain)) is not None:
             self.offer(graph.design(dealt))
         design, floor = self._solve(self._slides.on(graph.task), allowance, prove, bound)
@@ -308,7 +312,9 @@ def purchase(task: Task, limits: Limits, run: Run, most_effort: int = THOROUGH) 
         )
         caps = [limits.max_samples.get(name, math.inf) for name in task.problem.treatments]
         if fresh and (internal(fresh).sample_counts <= caps).all():
-            search.offer(fresh)
+            existing = task.existing
+            named = changed(existing, samples=existing.samples or (("", ""),) * existing.n_slides)
+            search.offer(extended(named, fresh.slides[existing.n_slides :]))
     search.search(most_effort)
     design = with_notes(search.design(), *notes)
     if run.interrupted:

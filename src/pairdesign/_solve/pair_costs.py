@@ -53,7 +53,7 @@ class Money(Allowance):
 
     def __init__(self, task: Task, prices: Floats) -> None:
         self.task, self._prices = task, np.ascontiguousarray(prices)
-        self._pairs = np.argwhere(np.tril(task.allowed())).astype(np.int64)
+        self._pairs = np.ascontiguousarray(np.argwhere(np.tril(task.allowed())), dtype=np.int64)
         self._own = self._prices[tuple(self._pairs.T)]
 
     @cached_property
@@ -111,6 +111,8 @@ class Money(Allowance):
         ties = task.model.fixed_pairs[task.model.fixed_pairs[:, 0] >= len(self._prices)]
         treatment = np.arange(len(task.caps))
         treatment[ties[:, 0]] = ties[:, 1]
+        if not task.allowed().any():
+            return Count(task, None)
         return Money(task, self._prices[np.ix_(treatment, treatment)])
 
     def _start(self, size: int, part: Part) -> Design:
