@@ -44,8 +44,12 @@ def spread(shares: Floats, n_slides: int) -> Floats:
 
 def coordinates(problem: Problem) -> Floats:
     """Give orthonormal columns that span the differences of means which the model allows."""
-    basis = internal(problem).basis
-    basis = np.eye(len(problem.treatments)) if basis is None else basis / np.abs(basis).max(axis=0)
+    basis, size = internal(problem).basis, len(problem.treatments)
+    if basis is None:  # Helmert's contrasts
+        steps = np.arange(1, size)
+        columns = np.tri(size - 1, size).T - np.eye(size, size - 1, -1) * steps
+        return np.asarray(columns / np.sqrt(steps * (steps + 1.0)))
+    basis = basis / np.abs(basis).max(axis=0)
     vectors, lengths, _ = np.linalg.svd(basis - basis.mean(axis=0), full_matrices=False)
     return np.asarray(vectors[:, lengths > 1e-9 * lengths[0]])
 

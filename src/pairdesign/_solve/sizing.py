@@ -211,6 +211,8 @@ class Sizing:
         for turn in range(_ROUNDS):
             if shares is None or self._reached(size) or self._floor.excludes(size):
                 break
+            if turn and (size, shares.tobytes()) in self._solved:
+                return False
             found = self._solve(size, shares)
             if not turn and size in self._nearest:
                 self._walk(self._nearest[size][0], size, steps)
