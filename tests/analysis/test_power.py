@@ -62,7 +62,7 @@ def test_power_equals_the_rate_of_rejection_in_simulation(dye_effect):
     assert_allclose(found, rate, atol=4 * 0.5 / math.sqrt(runs))
 
 
-@pytest.mark.parametrize("df", [1, 3, 20, 500])
+@pytest.mark.parametrize("df", [1, 2.5, 20, 500])
 @pytest.mark.parametrize("alpha", [0.2, 0.05, 1e-3])
 def test_power_equals_scipy_where_scipy_is_sound(df, alpha):
     shifts, critical = np.linspace(0, 3, 7), stats.t.isf(alpha / 2, df)

@@ -50,7 +50,7 @@ def effect_sizes(effect_size: ArrayLike, problem: Problem) -> Floats:
     return np.broadcast_to(np.abs(sizes), count)
 
 
-def _series(shifts: Floats, df: int, cut: float) -> Floats:
+def _series(shifts: Floats, df: float, cut: float) -> Floats:
     """Sum Poisson(j; δ²/2) P(Beta(df/2, 1/2 + j) < cut). Every term is positive."""
     from scipy.special import betainc
 
@@ -62,7 +62,7 @@ def _series(shifts: Floats, df: int, cut: float) -> Floats:
     return np.asarray(weights.cumprod(axis=1) @ betainc(df / 2, 0.5 + np.arange(count), cut))
 
 
-def _quadrature(shifts: Floats, df: int, cut: float) -> Floats:
+def _quadrature(shifts: Floats, df: float, cut: float) -> Floats:
     """Average P(df·S² < (Z + δ)² cut/(1 - cut)) over Z; it is smooth in Z where δ is large."""
     from scipy.special import gammainc, roots_hermitenorm
 
@@ -72,7 +72,7 @@ def _quadrature(shifts: Floats, df: int, cut: float) -> Floats:
     return np.asarray(gammainc(df / 2, limits / 2) @ weights / weights.sum())
 
 
-def t_power(shifts: Floats, df: int, alpha: float) -> Floats:
+def t_power(shifts: Floats, df: float, alpha: float) -> Floats:
     """Find the chance of rejecting at level `alpha`, for each noncentrality δ ≥ 0."""
     from scipy.special import betaincinv
 
@@ -88,7 +88,7 @@ def t_power(shifts: Floats, df: int, alpha: float) -> Floats:
     return powers.clip(alpha, 1)
 
 
-def needed_shift(power: float, df: int, alpha: float) -> float:
+def needed_shift(power: float, df: float, alpha: float) -> float:
     """Find the noncentrality δ at which the test has a `power` above `alpha`."""
     from scipy.optimize import brentq
 
