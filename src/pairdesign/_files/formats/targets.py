@@ -19,11 +19,11 @@ from .own_columns import slide_numbers, target_names, with_own_columns
 from .r_names import r_names
 from .slide_rows import channel_columns, column_key, offer_slide_columns, read_by_slide
 from .stored import (
-    FORMAT_VERSION,
     as_value_errors,
     parse_versioned,
     problem_document,
     stored_problem,
+    version_for,
     whole,
 )
 
@@ -63,7 +63,7 @@ def _problem_cell(design: Design) -> str:
     """Store the problem and limits, less their bulkiest parts until they fit."""
     problem, limits = design.problem, internal(design).limits.in_force()
     stored = problem_document(problem)
-    cell: dict[str, Any] = {"format_version": FORMAT_VERSION, "problem": stored}
+    cell: dict[str, Any] = {"format_version": version_for(design), "problem": stored}
     if limits:
         cell["limits"] = limits
     names = zip(target_names(design), r_names(problem.treatments), strict=True)

@@ -76,7 +76,12 @@ def rebased(
     kept = [*(label for label in after if label not in excluded), *spec.references]
     index_of = {label: index for index, label in enumerate(kept)}
     places = [index_of[renamed.get(label) or label] for label in problem.treatments]
-    order = np.ix_(*[np.argsort(places)] * 2)
-    variances = None if problem.pair_variances is None else problem.pair_variances[order]
-    spec = spec.replace(factors=new, exclude=list(excluded), pair_variances=variances, forbid=None)
+    order, ratios = np.argsort(places), spec.variance_ratios
+    noise: dict[str, Any] = {"pair_variances": None, "forbid": None}
+    if problem.pair_variances is not None:
+        noise["pair_variances"] = problem.pair_variances[np.ix_(order, order)]
+        if ratios is not None:  # Shared samples need the ratios themselves.
+            forbid = np.argwhere(np.isinf(noise["pair_variances"]))
+            noise = {"variance_ratios": np.asarray(ratios)[order], "forbid": forbid}
+    spec = spec.replace(factors=new, exclude=list(excluded), **noise)
     return problem_from(spec.replace(**changes)), places
