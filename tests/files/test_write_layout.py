@@ -196,7 +196,8 @@ def test_targets_survive_a_spreadsheet_dropping_zeros(tmp_path):
 
 
 def test_a_problem_too_large_for_a_cell_says_what_it_lost(tmp_path):
-    problem = factorial((8, 8), variance_ratios=np.linspace(0.1, 1, 64))
+    halves = np.linspace(0.6, 1.5, 64)
+    problem = factorial((8, 8), pair_variances=np.add.outer(halves, halves))
     write_layout(Design(problem, [(1, 0)]), tmp_path / "t.txt")
     back = read_layout(tmp_path / "t.txt")
     assert back.problem.treatments == problem.treatments
@@ -242,7 +243,8 @@ def test_a_contrast_matrix_of_format_version_1_still_opens():
 
 @pytest.fixture(scope="module")
 def proved():
-    problem = factorial((2, 3), weights=(1, 2), variance_ratios=np.arange(6) / 7)
+    halves = np.arange(6) / 7 + 0.5
+    problem = factorial((2, 3), weights=(1, 2), pair_variances=np.add.outer(halves, halves))
     limits = {"max_repeats": 1, "max_uses": {"00": 2}, "survive_loss": True}
     design = find_design(problem, 8, prove=True, existing=[("12", "01")], **limits)
     assert design.proved_optimal
