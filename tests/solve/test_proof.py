@@ -16,7 +16,7 @@ from pairdesign._solve.proof import Proof, task_colours
 from pairdesign._solve.task import Task
 from pairdesign._solve.threads import ThreadPool
 
-from enumeration import NETWORK_FEATURES, random_network
+from enumeration import NETWORK_FEATURES, Case, random_network
 from symmetric_cases import symmetric_case, task_for
 
 
@@ -57,6 +57,28 @@ def test_networks_with_every_option(seed):
 @pytest.mark.parametrize("seed", range(100))
 def test_symmetric_problems(seed):
     check_proof(symmetric_case(seed))
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_colourings_of_many_slides_after_lopsided_ones(seed):
+    rng = np.random.default_rng(seed)
+    v, n_new = (3, 9) if seed % 2 else (4, 5)
+    rows = rng.integers(-2, 3, (rng.integers(1, v + 1), v - 1)) + np.eye(1, v - 1) / 2
+    rows = np.column_stack([rows, -rows.sum(axis=1)])
+    problem = Problem(list("abcd"[:v]), rows, dye_effect=True)
+    case = Case(problem, np.eye(v), rows, np.ones(len(rows)), np.ones((v, v)))
+    run = [case.candidates[k] for k in rng.integers(len(case.candidates), size=2)]
+    case.limits = {"existing": run * int(rng.integers(4)), "survive_loss": seed % 3 == 0}
+    case.n_slides = n_new + len(case.limits["existing"])
+    check_proof(case)
+
+
+@pytest.mark.parametrize(
+    ("problem", "n_slides", "limits"),
+    [(factorial((2, 3)), 3000, {"max_uses": 1000}), (factorial((3, 3), dye_effect=True), 201, {})],
+)
+def test_large_designs_with_caps_or_dyes_take_little_work(problem, n_slides, limits):
+    assert find_design(problem, n_slides, **limits).proved_optimal
 
 
 def keeping(colours):

@@ -100,6 +100,17 @@ cdef class BranchAndBound:
             box.w[k] = masses[k] * self.relaxation.n_slides
         return np.asarray(stack)
 
+    def relaxed(self, const double[:, ::1] root not None, double work):
+        """Give the fractional counts that solve the root's relaxation; None if it has no design."""
+        cdef double[:, ::1] stack = np.array(root).reshape(1, self.width)
+        cdef bint feasible
+        self.relaxation.box = self.box(&stack[0, 0])
+        with nogil:
+            feasible = self.relaxation.propagate()
+            if feasible:
+                self.relaxation.solve(INFINITY, ROOT_ACCURACY, self.meter.work + work)
+        return np.array(stack[0, self.width - self.m:]) if feasible else None
+
     def explore(self, double[:, ::1] stack not None, Py_ssize_t size, double cutoff, double work):
         """Take nodes from the end of stack[:size] for some work; give the size and work used.
 

@@ -45,6 +45,8 @@ cdef class Relaxation:
     cdef double[:, ::1] lower_between
     cdef double[:, ::1] candidates
     cdef double level, ceiling, dual, penalty, root_norm
+    # The price of the uses beyond their limits, which the criterion has yet to pay.
+    cdef double debt
 
     cdef bint propagate(self) noexcept nogil
     cdef bint can_estimate(self) noexcept nogil

@@ -26,7 +26,10 @@ cdef double LEAST_CURVATURE = 1e-9, TINY = 1e-300
 cdef double MOST_OF_BRIDGE = 0.99, REST_OF_BRIDGE = 0.01
 # These and TURNS trade time for a tighter bound; it is valid for any values. They are the
 # weight of the penalty on uses, and the gap, over the distance to the cutoff, at which to branch.
-cdef double PENALTY = 0.25, GAP_TO_ROOM = 5
+cdef double PENALTY = 1, GAP_TO_ROOM = 5
+# Counts that break a limit have too low a criterion. Mending them is taken to cost this multiple
+# of their price; without it, a node would seem far from the cutoff and its prices never settle.
+cdef double REPAYMENT = 2
 cdef enum:
     TURNS = 20  # the most exchanges per treatment
     BATCH = 8  # the bound costs more than an exchange, so it is taken once for this many
@@ -211,6 +214,7 @@ cdef class Relaxation:
         cdef double slop = 2 * (self.state.arrays.width + 8) * DBL_EPSILON if rigorous else 0
         cdef double total = self.fixed_part(rigorous)
         cdef double paid = 0, lowest = INFINITY, trace = 0, above, below, limit, h, rise
+        self.debt = 0
         if self.priced:
             for i in range(v):
                 if group[i] != i:
@@ -222,6 +226,7 @@ cdef class Relaxation:
                 if self.price[i]:
                     limit = self.group_most[i] if above > 0 else self.group_least[i]
                     total += self.price[i] * limit
+                    self.debt += max(0, self.price[i] * (uses[i] - limit))
                     paid = max(paid, fabs(self.price[i]) * max(fabs(limit), 2 * self.n_slides))
         for k in range(self.m):
             if upper[k]:
@@ -392,7 +397,7 @@ cdef class Relaxation:
         A bound that clearly will not reach `cutoff` is refined only to a relative `accuracy`.
         """
         cdef Py_ssize_t turn, v = self.state.v
-        cdef double estimate
+        cdef double estimate, ahead
         cdef bint stalled = False
         self.project()
         self.load()
@@ -405,9 +410,8 @@ cdef class Relaxation:
         for turn in range(TURNS * v + self.n_free):
             if estimate >= cutoff or self.state.meter.work > stop:
                 break
-            if fabs(self.state.psi - estimate) < min(
-                GAP_TO_ROOM * (cutoff - self.state.psi), accuracy * self.state.psi
-            ):
+            ahead = self.state.psi + REPAYMENT * self.debt
+            if fabs(ahead - estimate) < min(GAP_TO_ROOM * (cutoff - ahead), accuracy * ahead):
                 break
             if self.priced and turn % v == v - 1:
                 memcpy(self.box.multiplier, &self.price[0], v * sizeof(double))

@@ -9,8 +9,8 @@ from .._core.branch import BranchAndBound
 from .._model.design import PROOF_TOLERANCE
 from .._model.frozen import Floats
 from .._model.measure import reference_measure
-from .._model.symmetry import Colours, pair_colours
-from . import effort
+from .._model.symmetry import Colours, generators, pair_colours
+from . import effort, stars
 from .incumbent import Incumbent
 from .progress import Monitor, Stop
 from .task import Counts, Task
@@ -20,6 +20,8 @@ from .threads import PerThread, ThreadPool
 _KEEP = 1 - PROOF_TOLERANCE / 2
 # A tree stops growing when its open nodes take this many bytes.
 _MEMORY = 2**28
+# The share of the default's work that the star bound gets, so that it hardly shows.
+_STAR_SHARE = 0.1
 
 
 def task_colours(task: Task) -> Colours | None:
@@ -81,6 +83,11 @@ class Proof:
         self._last_work = 0.0
         #: The share of the remaining gap that the next partial tree tries to close.
         self._stride = 1 / 32
+        self._pairs, self._symmetries = pairs, generators(problem, colours)
+        self._stars: stars.Stars | None = None
+        self._stars_wanted = stars.suits(task)
+        #: The work that the star bound has been offered.
+        self._star_work = 0.0
 
     @staticmethod
     def fits(n_treatments: int) -> bool:
@@ -88,10 +95,17 @@ class Proof:
         return 16 * 12 * n_treatments**2 < _MEMORY
 
     def attempt(self, work: float, until: float = math.inf) -> None:
-        """Work on the whole proof alone, for a fixed effort or `until` seconds into the run."""
+        """Work on the whole proof, for a fixed effort or `until` seconds into the run.
+
+        The first attempt that fails is followed by the star bound.
+        """
         end = self._whole.work + work
         while self._whole.work < end and self._whole.open and self._wanted(until):
             self._round(self._whole, end - self._whole.work)
+        if self._stars_wanted and not self._star_work and self._wanted(until):
+            problem = self._incumbent.task.problem
+            usual = effort.default_search(len(problem.treatments), problem.dye_effect)
+            self._climb(_STAR_SHARE * usual)
 
     def finish(self, until: float = math.inf) -> None:
         """Work until the proof is complete, memory runs out, or `until` seconds into the run."""
@@ -99,7 +113,11 @@ class Proof:
             deepen = self._incumbent.counts is not None and self._stride > 1e-9
             soon = self._whole.work < effort.SOON and self._monitor.elapsed < until / 2
             due = (64 if soon else 4) * self._partial_work < self._whole.work
-            if deepen and (due or not self._whole.open):
+            if self._stars_wanted and (
+                2 * self._star_work < self._whole.work or not self._whole.open
+            ):
+                self._climb(max(self._star_work, effort.UNASKED_PROOF))
+            elif deepen and (due or not self._whole.open):
                 self._deepen()
             elif self._whole.open:
                 self._round(self._whole, math.inf)
@@ -109,6 +127,31 @@ class Proof:
     def _wanted(self, until: float) -> bool:
         monitor = self._monitor
         return not self._incumbent.settled and monitor.remaining > 0 and monitor.elapsed < until
+
+    def _climb(self, work: float) -> None:
+        """Raise the star bound with about this much work, if that is enough to begin."""
+        task = self._incumbent.task
+        self._star_work += work
+        setting_up = 0.0 if self._stars else stars.least_work(task, self._symmetries)
+
+        def climb(work: float) -> None:
+            with contextlib.suppress(Stop):
+                if self._stars is None:
+                    counts = self._kernels.get().relaxed(self._root, work / 4)
+                    if counts is None:
+                        self._stars_wanted = False
+                        return
+                    relaxed, poll = (self._pairs, counts), self._monitor.poll
+                    self._stars = stars.Stars(task, relaxed, self._symmetries, poll)
+                self._stars.advance(work)
+
+        if work > setting_up:
+            self._monitor.stage = "proof"
+            self._pool.run(climb, [work - setting_up / 2])
+        if self._stars:
+            self._stars_wanted = not self._stars.finished
+            bound = self._stars.bound * self._scale
+            self._incumbent.raise_bound(min(bound, self._incumbent.value * _KEEP))
 
     def _deepen(self) -> None:
         """Advance the partial tree, and pace the next to take about twice the work."""

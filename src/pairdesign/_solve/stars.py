@@ -1,0 +1,173 @@
+"""Sets the star bound up for a task, and paces its climb."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._core.isomorphs import tuple_orbits
+from .._core.star import StarBound
+from .._core.state import State
+from .._model.frozen import Floats, Ints
+from .task import Counts, Task
+
+# Memory and work grow as the cube of the number of treatments.
+_MOST_TREATMENTS = 128
+# Beyond this many new slides per treatment, splitting slides gains so little that the measure's
+# bound is as good, and the stars are too many to search.
+_MOST_SLIDES_EACH = 12
+# The share of the slides that is spread over all pairs, so that G is of modest size.
+_SPREAD = 1e-4
+# The first round's smoothing, and its pull toward where it began. Each round eases both.
+_TEMPERATURE, _COOLING = 0.02, 0.7
+_STIFFNESS, _EASING = 0.1, 0.7
+# Stars this many temperatures above the lowest are pooled; higher ones weigh too little to matter.
+_WINDOW = 8
+# A round takes this many steps, and two more than the last: a cooler minimum is harder to climb.
+_STEPS = 10
+# By then the smoothing costs under a ten-thousandth of a slide's price per treatment.
+_ROUNDS = 18
+# A climb with less than this many passes over the stars ends lower than it began.
+_LEAST_PASSES = 8
+# The most work, in passes, for the branching that certifies a bound. It seldom needs two.
+_MOST_BRANCHING = 200
+
+
+def suits(task: Task) -> bool:
+    """Tell whether the star bound holds for a task, and may help. It needs every mean free."""
+    size, new = len(task.caps), task.n_slides - task.existing.n_slides
+    return (
+        task.model.basis is None
+        and size <= _MOST_TREATMENTS
+        and 0 < new <= _MOST_SLIDES_EACH * size
+        and bool(task.allowed().any())
+    )
+
+
+def least_work(task: Task, symmetries: Ints) -> float:
+    """Estimate the work of the first bound: Python's part, the orbits, and one pass."""
+    size = len(task.caps)
+    centres = np.unique(tuple_orbits(symmetries, 2)[:: size + 1]) // (size + 1)
+    spokes = int(task.allowed()[centres].sum())
+    return 1e6 + 4.0 * (2 + len(symmetries)) * size**3 + spokes * size * (30 + size / 2)
+
+
+def _inverse(task: Task, relaxed: Counts, pair_orbits: Ints) -> Floats:
+    """Give G for fractional counts, centred and averaged so that the symmetries keep it."""
+    pairs, counts = relaxed
+    state = State(task.model.arrays, False)
+    state.load(pairs, counts + _SPREAD * task.n_slides / len(counts))
+    inverse = state.covariance() / task.model.arrays.variance_scale
+    inverse = inverse - inverse.mean(axis=0)
+    inverse = inverse - inverse.mean(axis=1, keepdims=True)
+    labels = pair_orbits.ravel()
+    return np.bincount(labels, inverse.ravel())[pair_orbits] / np.bincount(labels)[pair_orbits]
+
+
+class Layout(NamedTuple):
+    """The arrays that describe the stars, as `StarBound` takes and explains them."""
+
+    inverse: Floats
+    centres: Ints
+    copies: Floats
+    least: Floats
+    most: Floats
+    starts: Ints
+    others: Ints
+    held: Floats
+    room: Floats
+    variables: NDArray[np.intc]
+    scales: Floats
+    n_slides: float
+
+
+def layout(task: Task, relaxed: Counts, symmetries: Ints) -> Layout:
+    """Describe one star of each orbit. The symmetries must keep the problem and the limits."""
+    size, model = len(task.caps), task.model
+    new = task.n_slides - task.existing.n_slides
+    run = task.existing_matrix()
+    run = run + run.T
+    uses = np.bincount(task.groups, run.sum(axis=1), size)[task.groups]
+    np.fill_diagonal(run, 0)
+    held = np.zeros((size, size))
+    held[model.fixed_pairs[:, 0], model.fixed_pairs[:, 1]] = model.fixed_precisions
+    held = held + held.T + run / (1 if model.pair_variances is None else model.pair_variances)
+    most = np.minimum(task.caps - uses, new)
+    room = np.minimum(task.max_repeats - run, np.minimum.outer(most, most)) * task.allowed()
+
+    pair_orbits = tuple_orbits(symmetries, 2).reshape(size, size).astype(np.int64)
+    centres, copies = np.unique(pair_orbits.diagonal() // (size + 1), return_counts=True)
+    row, others = np.nonzero((room[centres] > 0) | (held[centres] > 0))
+    own = centres[row]
+    # Label 0 is the price of a slide; then come the orbits of pairs, and those of triples.
+    triple_orbits = tuple_orbits(symmetries, 3)
+    labels = np.column_stack(
+        [
+            1 + size**2 + triple_orbits.reshape(size, size, size)[own, others],
+            1 + pair_orbits[own, others],
+            1 + pair_orbits[others, own],
+        ]
+    )
+    shared = np.bincount(labels.ravel(), np.repeat(copies[row], size + 2))
+    shared[0] = size
+    return Layout(
+        _inverse(task, relaxed, pair_orbits),
+        centres,
+        copies.astype(np.float64),
+        (task.least_uses - run.sum(axis=1))[centres],
+        most[centres],
+        np.searchsorted(row, np.arange(len(centres) + 1)).astype(np.int64),
+        others.astype(np.int64),
+        held[own, others] * model.arrays.variance_scale,
+        np.maximum(room[own, others], 0),
+        (np.cumsum(shared > 0) - 1)[labels].astype(np.intc),
+        1 / np.sqrt(shared[shared > 0]),
+        new,
+    )
+
+
+class Stars:
+    """Raises the star bound a stretch at a time."""
+
+    def __init__(
+        self,
+        task: Task,
+        relaxed: Counts,
+        symmetries: Ints,
+        poll: Callable[[], object] | None = None,
+    ) -> None:
+        self._kernel = StarBound(task.model.arrays, *layout(task, relaxed, symmetries), poll)
+        self._rounds = 0
+        self._pass = 0.0
+        #: No design is below this, in the kernels' units.
+        self.bound = 0.0
+        #: Whether the climb is over.
+        self.finished = False
+
+    @property
+    def work(self) -> float:
+        """The work done so far."""
+        return self._kernel.meter.work
+
+    def advance(self, work: float) -> None:
+        """Climb for about this much work, or not at all if it is too little, and certify."""
+        end = self.work + work
+        if not self._pass:
+            self.bound = self._kernel.certify(work / 2)
+            self._pass = self.work
+        if end - self.work < _LEAST_PASSES * self._pass:
+            return
+        end -= 2 * self._pass
+        while self._rounds < _ROUNDS and end - self.work > _LEAST_PASSES * self._pass / 4:
+            temperature = _TEMPERATURE * _COOLING**self._rounds
+            stiffness = _STIFFNESS * _EASING**self._rounds
+            steps = _STEPS + 2 * self._rounds
+            self._kernel.climb(
+                temperature, _WINDOW * temperature, stiffness, steps, end - self.work
+            )
+            self._rounds += 1
+        self.finished = self._rounds == _ROUNDS
+        self.bound = max(
+            self.bound, self._kernel.certify(min(work / 4, _MOST_BRANCHING * self._pass))
+        )
