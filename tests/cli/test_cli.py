@@ -473,7 +473,10 @@ def test_short_flags_batches_and_the_papers_words(text_of, json_of):
     assert re.search(r"d\([0-9]", text_of("find 2x2 -n 7 --method step"))
     text = text_of("find --help")
     assert (
-        text.index("examples:") < text.index("-n N") < text.index("--output") < text.index("--seed")
+        text.index("examples:")
+        < text.index("--slides N")
+        < text.index("--output")
+        < text.index("--seed")
     )
 
 

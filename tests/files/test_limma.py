@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from pairdesign import Design, Problem, factorial, write_layout
+from pairdesign import Design, Problem, factorial, find_design, write_layout
 from pairdesign._model.problem import restated
 from pairdesign._model.public import internal
 
@@ -197,3 +197,34 @@ def test_no_contrast_matrix_for_effects_that_cannot_be_estimated(tmp_path):
     with pytest.raises(ValueError, match=r"cannot estimate A\[1-0\]"):
         write_layout(design, tmp_path / "c.txt", format="contrasts")
     assert not list(tmp_path.iterdir())
+
+
+def test_the_fit_for_shared_samples(run_r, tmp_path):
+    problem = factorial((2, 2), variance_ratios=2, dye_effect=True)
+    design = find_design(problem, 14, max_samples=3)
+    write_layout(design, tmp_path / "targets.txt")
+    write_layout(design, tmp_path / "contrasts.txt", format="contrasts")
+    rng, genes = np.random.default_rng(3), 400
+    animals = {name: rng.normal(0, 2**0.5, genes) for name in sorted(set(np.ravel(design.samples)))}
+    noise = [
+        animals[red] - animals[green] + rng.normal(size=genes) for red, green in design.samples
+    ]
+    red, green = true_means(problem)[design.slides.T]
+    np.savetxt(tmp_path / "M.txt", red - green + 0.7 + np.transpose(noise))
+    code = page_code()
+    script = [
+        'M <- as.matrix(read.table("M.txt"))',
+        code["Fit the model"][0],
+        *code["With a dye effect"],
+        *code["With shared samples"],
+        "own <- colnames(contrasts); planned <- fit_at(2)$stdev.unscaled[1, own]^2",
+        "found <- rbind(planned, colMeans(fit$coefficients[, own]), ratio,",
+        "               apply(fit$coefficients[, own], 2, var), nrow(topTable(eBayes(fit), own[1])))",
+        'write.table(found, "fit.txt", row.names = FALSE, col.names = FALSE)',
+    ]
+    run_r(script, tmp_path)
+    planned, means, ratio, scatter, rows = np.loadtxt(tmp_path / "fit.txt")
+    np.testing.assert_allclose(planned, design.variances, rtol=1e-9)
+    np.testing.assert_allclose(means, problem.contrasts @ true_means(problem), atol=0.3)
+    np.testing.assert_allclose(scatter, design.variances, rtol=0.2)
+    assert (ratio[0], rows[0]) == (pytest.approx(2, rel=0.2), 10)

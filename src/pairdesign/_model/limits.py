@@ -53,7 +53,8 @@ class Limits:
         free = sample_cost is None or (isinstance(sample_cost, numbers.Real) and sample_cost == 0)
         if internal(problem).spec.network and not (free and max_samples is None):
             raise ValueError(
-                f"a network has no samples; leave out {option('max_samples')} and {option('sample_cost')}"
+                f"a network has no samples; leave out {option('max_samples')} and "
+                f"{option('sample_cost')}"
             )
         return cls(
             repeats,

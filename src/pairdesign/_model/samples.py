@@ -34,7 +34,7 @@ def ratios_of(problem: Problem) -> Floats | None:
 
 
 def numbered_samples(slides: Ints, samples: Samples | None) -> tuple[Ints, Ints]:
-    """Number each channel's sample, and give each sample's treatment.
+    """Give each channel's sample a number, and each sample its treatment.
 
     Channels share a sample if they have the same treatment and name. A blank name is a fresh one.
     """

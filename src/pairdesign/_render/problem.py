@@ -110,9 +110,8 @@ def _caps(caps: Mapping[str, int], noun: str, problem: Problem) -> list[str]:
     for name in filter(caps.__contains__, problem.treatments):
         capped[caps[name]].append(name)
     if len(capped) > 6:
-        return [
-            f"caps of {min(capped):,} to {max(capped):,} {noun}s on {plural(len(caps), 'treatment')}"
-        ]
+        span = f"{min(capped):,} to {max(capped):,}"
+        return [f"caps of {span} {noun}s on {plural(len(caps), 'treatment')}"]
     lines = []
     for cap, group in sorted(capped.items()):
         whom = listing(group) if len(group) == 1 else f"each of {listing(group)}"

@@ -132,11 +132,12 @@ class Allowance(abc.ABC):
     def check(self, budget: float, samples: float) -> None:
         """Refuse a budget that is below the cheapest design, with its samples."""
         if self.bought(budget - samples) is None:
-            parts = f" ({self.cheapest():g} for {unit_of(self.task.problem)}s and {samples:g} for samples)"
+            slides, unit = self.cheapest(), unit_of(self.task.problem)
+            parts = f" ({slides:g} for {unit}s and {samples:g} for samples)" if samples else ""
             raise InfeasibleError(
-                f"the cheapest design that estimates every effect costs at least "
-                f"{self.cheapest() + samples:g}{parts * bool(samples)}, above the {option('budget')} "
-                f"of {budget:g}; raise it, or ask for fewer effects"
+                "the cheapest design that estimates every effect costs at least "
+                f"{slides + samples:g}{parts}, above the {option('budget')} of {budget:g}; "
+                "raise it, or ask for fewer effects"
             )
 
 
@@ -159,7 +160,7 @@ class Count(Allowance):
         if size >= MAX_SLIDES + 1 and self._sizes[-1] == MAX_SLIDES:
             raise ValueError(
                 f"the {option('budget')} buys more than the limit of "
-                f"{plural(MAX_SLIDES, unit_of(self.task.problem))}; check its unit, or plan a part of it"
+                f"{plural(MAX_SLIDES, unit_of(self.task.problem))}; check its unit"
             )
         return None if size < self._sizes.start else min(math.floor(size), self._sizes[-1])
 

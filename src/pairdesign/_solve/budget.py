@@ -83,8 +83,9 @@ class Purchases:
             check_feasible(task)
         for k in np.flatnonzero(self._owned > caps):
             raise InfeasibleError(
-                f"the existing slides hold {self._owned[k]} samples of {problem.treatments[k]}, above "
-                f"its {option('max_samples')} of {caps[k]:.0f}; raise it, or name the samples that they share"
+                f"the existing slides hold {self._owned[k]} samples of {problem.treatments[k]}, "
+                f"above its {option('max_samples')} of {caps[k]:.0f}; raise it, or name the "
+                "samples that they share"
             )
         needed = (task.least_uses > 0) & ~self._fresh
         for k in np.flatnonzero(needed & (caps == 0)):
@@ -241,7 +242,7 @@ class Purchases:
     def _solve(
         self, slides: Allowance, allowance: float, prove: bool, bound: float
     ) -> tuple[Design | None, float]:
-        """Give the best design found and its bound. A proof ends once it shows that it cannot win."""
+        """Give the best design found and its bound. A proof ends once it cannot win."""
         nodes, auxiliary = len(slides.task.caps), self._shares and slides is self._slides
         self._effort += max(nodes**2, THOROUGH // _MOST_SOLVED) * (not auxiliary)
         self._looked += _MOST_LOOKED_AT // _MOST_SOLVED

@@ -36,7 +36,7 @@ class SampleGraph:
         graph = sample_graph(problem, owners, fresh | ((ratios == 0) & (counts > 0)), used=slides)
         self._treatment = np.concatenate([np.arange(size), owners]).astype(np.int64)
         groups, caps = self._treatment.copy(), task.caps[self._treatment]
-        # A sample is closed by a cap of its own. A cap on repeats needs it in its treatment's group.
+        # A sample is closed by a cap of its own, unless a cap on repeats needs it in its group.
         for node in np.flatnonzero(fresh[owners]) + size if task.limits.max_repeats is None else ():
             groups[node], caps[node] = node, (slides == node).sum()
             caps[self._treatment[node]] -= caps[node]
