@@ -18,7 +18,7 @@ _PARTNERS = 12
 
 
 def ligands(count: int) -> Floats:
-    """Scatter ligands in four dimensions. Each has its nearest as candidates, noisier with distance."""
+    """Scatter ligands in four dimensions, with their nearest as candidates, noisier if further."""
     points = np.random.default_rng(count).normal(size=(count, 4))
     squares = ((points[:, None] - points) ** 2).sum(axis=2)
     near = squares <= np.sort(squares, axis=1)[:, [min(_PARTNERS, count - 1)]]
@@ -48,8 +48,8 @@ def against_planners(settings: Settings) -> Section:
             "Redundant trees",
             "Repeated tree",
         ),
-        f"Each ligand has its {_PARTNERS} nearest as candidates. A cell has the sum of the variances "
-        "of all differences as a multiple of pairdesign's, and the time.",
+        f"Each ligand has its {_PARTNERS} nearest as candidates. A cell has the sum of the "
+        "variances of all differences as a multiple of pairdesign's, and the time.",
     )
     has_solver = not settings.quick and all(map(importlib.util.find_spec, ["cvxpy", "clarabel"]))
     ratios = []

@@ -219,7 +219,7 @@ def test_the_fit_for_shared_samples(run_r, tmp_path):
         *code["With shared samples"],
         "own <- colnames(contrasts); planned <- fit_at(2)$stdev.unscaled[1, own]^2",
         "found <- rbind(planned, colMeans(fit$coefficients[, own]), ratio,",
-        "               apply(fit$coefficients[, own], 2, var), nrow(topTable(eBayes(fit), own[1])))",
+        "  apply(fit$coefficients[, own], 2, var), nrow(topTable(eBayes(fit), own[1])))",
         'write.table(found, "fit.txt", row.names = FALSE, col.names = FALSE)',
     ]
     run_r(script, tmp_path)

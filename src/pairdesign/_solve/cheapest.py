@@ -87,7 +87,8 @@ def cheapest_plan(task: Task, limits: Limits, goal: Goal, run: Run) -> Design:
         if not plans.best and (stalled or (math.isinf(factor) and len(history) > 6)):
             raise NoDesignFoundError(
                 f"no design found reached a power of {goal.power}, and more money no longer "
-                f"helped; raise {option('max_samples')} or another limit, or aim for a larger effect"
+                f"helped; raise {option('max_samples')} or another limit, or aim for a larger "
+                "effect"
             )
         history.append((budget, factor))
         low, budget = (low, budget) if plans.best else (budget, budget * min(max(factor, 1.2), 3))

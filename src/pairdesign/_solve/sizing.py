@@ -20,6 +20,9 @@ from .._model.problem import Problem, check_problem, unit_of
 from .._model.public import changed
 from .._model.spec import Pairs
 from .._model.words import option, plural
+from .allowance import Run
+from .budget import needs_purchase
+from .cheapest import cheapest_plan
 from .colouring import assemble, assign_colours
 from .feasibility import possible_sizes, without_self_self
 from .find import Seed, checked_callback, draw_seed, find_design
@@ -350,6 +353,9 @@ def slides_for_power(
     max_repeats: int | None = None,
     max_uses: MaxUses = None,
     survive_loss: SurviveLoss = False,
+    max_samples: MaxUses = None,
+    slide_cost: ArrayLike = 1,
+    sample_cost: float = 0,
     callback: Callback | None = None,
 ) -> Design:
     """Find the fewest slides at which some design detects every effect with a power.
@@ -374,6 +380,9 @@ def slides_for_power(
     rng, workers, existing, max_repeats, max_uses, survive_loss, callback : optional
         As in `find_design`. The callback hears of each size in turn, with the problem's
         criterion for the design of that size that came nearest to the power.
+    max_samples, slide_cost, sample_cost : optional
+        As in `find_design`. With shared samples or unequal prices, the answer is the cheapest
+        plan found, and nothing is proved of its cost.
 
     Returns
     -------
@@ -400,7 +409,12 @@ def slides_for_power(
     monitor = Monitor(None, checked_callback(callback))
     thread_count(workers, len(problem.treatments))
     drawn = draw_seed(rng)
-    task = Task(problem, 0, Limits.checked(problem, max_repeats, max_uses, survive_loss), existing)
+    limits = Limits.checked(
+        problem, max_repeats, max_uses, survive_loss, max_samples, None, slide_cost, sample_cost
+    )
+    task = Task(problem, 0, limits.on_slides(), existing)
+    if limits.sample_cost or limits.pair_costs(problem).ndim or needs_purchase(task, limits):
+        return cheapest_plan(task, limits, goal, Run(drawn, workers, callback=callback))
     possible = possible_sizes(task)
     floor = Floor(task, goal, possible)
     sizing = Sizing(task, goal, floor, monitor, rng if isinstance(rng, int) else drawn, workers)
@@ -410,7 +424,7 @@ def slides_for_power(
                 sizing.run()
         if sizing.best is None:
             raise _failure(task, goal, floor, possible[-1], monitor.stopped)
-        design = sizing.answer()
+        design = changed(sizing.answer(), limits=limits)
         monitor.begin(design.n_slides)
         monitor.stage, monitor.criterion = "search", design.criterion
         if callback is not None and not monitor.stopped:
