@@ -1,6 +1,7 @@
 """Building the problem that a command line describes."""
 
 import argparse
+import contextlib
 import functools
 import re
 from typing import Any, NamedTuple
@@ -25,6 +26,7 @@ from .typed import OwnEffects, network_from, results_from, treatments_from
 # The notes that describe a file's own effects, and those on what it stored.
 _OF_EFFECTS = ("all_pairs", "likely_reference", "baselines")
 _OF_STORED = ("stored", "edited", "limits_broken", "existing_assumed")
+_OF_OWN_NETWORK = ("equal_variances", "problem_cut", "problem_empty")
 
 
 class Request(NamedTuple):
@@ -91,6 +93,18 @@ def _carried(problem: Problem, layout: Design, path: str) -> Design:
     return carried_over(layout, under(problem, layout))
 
 
+def _as_named(layout: Design, effects: OwnEffects, path: str, args: argparse.Namespace) -> Design:
+    """Read a file again if the effects name what its labels stand for, as oak does oak1."""
+    with contextlib.suppress(ValueError):
+        named = effects.labels()
+        try:
+            respelled(named, layout.problem)
+        except ValueError:
+            problem = _labelled(ProblemSpec(treatments=named, references=args.references or ()))
+            return read_layout(path, problem=problem, **given(args, *READING))
+    return layout
+
+
 def _from_file(path: str, args: argparse.Namespace, notes: list[Note]) -> Design:
     """Read a layout with the problem that it gives, as far as no flag changes that."""
     keywords: dict[str, Any] = given(args, *READING, *MODEL) | {"references": args.references}
@@ -106,6 +120,8 @@ def _from_file(path: str, args: argparse.Namespace, notes: list[Note]) -> Design
     # These flags name treatments, so the layout is read before the model is applied.
     layout = read_layout(path, **keywords | {"weights": None, "effect_weights": None})
     effects = OwnEffects(args.contrasts) if args.contrasts else None
+    if effects and not args.factors:
+        layout = _as_named(layout, effects, path, args)
     problem = _modelled(internal(layout.problem).spec, effects, args, notes)
     if effects:
         layout = changed(layout, notes=_without(layout, _OF_EFFECTS))
@@ -164,6 +180,7 @@ def _from_flags(path: str | None, args: argparse.Namespace, notes: list[Note]) -
         notes.append(Note("outside", labels=error.labels))
     problem = _modelled(spec, effects, args, notes)
     if spec.network:
+        layout = layout and changed(layout, notes=_without(layout, _OF_OWN_NETWORK))
         check_joined(
             problem, "lower --min-score" if args.min_score else "add a pair that joins them"
         )
@@ -211,7 +228,9 @@ def build_request(args: argparse.Namespace) -> Request:
     if layout is None:
         return Request(problem, None, tuple(notes))
     # What the file stored does not hold for a larger design.
-    if unused := [key for key in internal(layout).limits.in_force() if not getattr(args, key)]:
+    if unused := [
+        key for key in internal(layout).limits.in_force() if not getattr(args, key, None)
+    ]:
         notes.append(Note("limits_unused", keywords=unused))
     results = {frozenset(result[:2]) for result in internal(problem).spec.measured or ()}
     if twice := sum(frozenset(pair) in results for pair in layout.labels):

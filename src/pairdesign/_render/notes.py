@@ -113,6 +113,7 @@ _WORDING: Mapping[str, str | Callable[..., str]] = {
     "numbered": "The table has no labels, so its rows were numbered from 1.",
     "diagonal": "The diagonal was taken as each treatment by itself, not as a pair.",
     "columns_unused": "Read {used:list}. A plan does not depend on {unused:list}.",
+    "equal_variances": "Every pair was given the variance 1, because {reason}.",
     "low_scores": "Left out by {@min_score}: {count:#pair}.",
     "unnamed_numbers": "Nothing says what the numbers are, so each was taken as a {kind}. To "
     "say, write variance, sd or score in {where}.",

@@ -62,7 +62,7 @@ class Run:
             self._tell(progress.stage, progress.n_slides, criterion, min(bound, criterion))
             # Past half of the time left, a search that was not asked to prove makes way.
             late = not prove and progress.elapsed > left / 2
-            return self.stopped or late or (progress.lower_bound >= best and not auxiliary)
+            return self.stopped or late or (prove and progress.lower_bound >= best)
 
         left = max(self.remaining, 1e-9)
         limit = left if prove or left < 1 else math.inf
@@ -87,13 +87,6 @@ class Part:
     seed: int
     workers: int
     prove: bool
-
-    def briefly(self) -> "Part":
-        """Give the settings for a task whose first design is enough."""
-        monitor = Monitor(
-            None, lambda progress: progress.stage != "step" and progress.criterion < math.inf
-        )
-        return Part(monitor, self.seed, self.workers, False)
 
 
 class Allowance(abc.ABC):

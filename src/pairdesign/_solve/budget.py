@@ -18,7 +18,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from .._model.checks import MAX_SLIDES
-from .._model.design import PROOF_TOLERANCE, Design, extended, with_notes
+from .._model.design import PROOF_TOLERANCE, Design, with_notes
 from .._model.errors import InfeasibleError, NoDesignFoundError, SearchInterrupted
 from .._model.frozen import Ints
 from .._model.limits import Limits
@@ -32,7 +32,7 @@ from .allocations import Allocations
 from .allowance import Allowance, Run
 from .feasibility import check_feasible
 from .pair_costs import allowance_for
-from .sharing import SampleGraph
+from .sharing import SampleGraph, with_sample_names
 from .task import Task
 
 # The default effort: purchases are solved until their graphs have had this many
@@ -113,7 +113,7 @@ class Purchases:
         #: What is still to be solved, and what was solved but could be proved.
         self._waiting: list[_Waiting] = []
         self._solved: list[_Waiting] = []
-        self._effort, self._looked = 0, 0
+        self._effort, self._looked, self._dealing = 0, 0, False
         self._failure: Exception | None = None
         self.best: Design | None = None
 
@@ -233,6 +233,10 @@ class Purchases:
             return  # These samples make no pair.
         if plain and (dealt := graph.dealt(plain)) is not None:
             self.offer(graph.design(dealt))
+        if self._dealing and plain:
+            self._solved.append(_Waiting(0, bound, lambda _: None))
+            self._effort += QUICK // 8
+            return
         design, floor = self._solve(self._slides.on(graph.task), allowance, prove, bound)
         again = functools.partial(self._buy_samples, allowance, plain, counts, prove=True)
         self._solved.append(_Waiting(0, max(bound, floor), again))
@@ -261,9 +265,12 @@ class Purchases:
             design, self._run.interrupted = interruption.design, True
         return design, internal(design).bound
 
-    def search(self, most_effort: int = THOROUGH) -> None:
-        """Solve purchases in the order of their bounds, and then prove them if that was asked."""
-        run = self._run
+    def search(self, most_effort: int = THOROUGH, *, dealing: bool = False) -> None:
+        """Solve purchases in the order of their bounds, and then prove them if that was asked.
+
+        With `dealing`, samples are only used in turn, which is rough and quick.
+        """
+        run, self._dealing = self._run, dealing
         while hopeful := [entry for entry in self._waiting if entry.bound < self._cutoff]:
             spent = len(self._solved) >= _FEWEST_SOLVED and self._effort > most_effort
             weary = self._looked > _MOST_LOOKED_AT or (spent and self.best)
@@ -313,9 +320,7 @@ def purchase(task: Task, limits: Limits, run: Run, most_effort: int = THOROUGH) 
         )
         caps = [limits.max_samples.get(name, math.inf) for name in task.problem.treatments]
         if fresh and (internal(fresh).sample_counts <= caps).all():
-            existing = task.existing
-            named = changed(existing, samples=existing.samples or (("", ""),) * existing.n_slides)
-            search.offer(extended(named, fresh.slides[existing.n_slides :]))
+            search.offer(with_sample_names(fresh))
     search.search(most_effort)
     design = with_notes(search.design(), *notes)
     if run.interrupted:

@@ -18,12 +18,13 @@ from .allowance import Run
 from .budget import QUICK, Purchases
 from .power_goal import Goal
 from .power_weights import reweighted, spread
+from .sharing import with_sample_names
 from .task import Task
 
 # The search gives up if doubling the budget twice brings the power no nearer than this share.
 _LEAST_PROGRESS = 0.02
 # Bisection ends within this share of the cost. Then so many tries follow just below the answer.
-_NEAR, _LAST_TRIES = 0.02, 3
+_NEAR, _LAST_TRIES = 0.02, 2
 
 
 class _Plans:
@@ -51,29 +52,33 @@ class _Plans:
         ):
             self.best = design
 
-    def purchases(self, problem: Problem, budget: float) -> Purchases:
+    def purchases(self, problem: Problem, budget: float, rough: bool) -> Purchases:
         """Search briefly under a budget."""
         task = Task(problem, 0, self._task.limits, self._task.existing)
         search = Purchases(
             task, dataclasses.replace(self._limits, budget=budget), self._run, self._seen
         )
         search.start()
-        search.search(QUICK)
+        search.search(QUICK, dealing=rough)
         return search
 
-    def shortfall(self, budget: float) -> float:
+    def shortfall(self, budget: float, rough: bool = True) -> float:
         """Give the least factor by which a design of that cost had too large a variance."""
         self._nearest = math.inf, self._shares
-        self.purchases(reweighted(self._task.problem, self._goal, self._shares)[0], budget)
+        self.purchases(reweighted(self._task.problem, self._goal, self._shares)[0], budget, rough)
         factor, excess = self._nearest
         if factor < math.inf:
             self._shares = spread(self._shares * excess / factor, 100)
         return factor
 
 
-def cheapest_plan(task: Task, limits: Limits, goal: Goal, run: Run) -> Design:
-    """Find a cheap design that has the power. Nothing shows that it is the cheapest."""
+def cheapest_plan(task: Task, limits: Limits, goal: Goal, run: Run, fresh: Design | None) -> Design:
+    """Find a cheap design that has the power, perhaps from one with fresh samples that has it."""
     plans = _Plans(task, limits, goal, run)
+    if fresh:
+        plans.best = changed(
+            with_sample_names(fresh) if limits.sample_cost else fresh, limits=limits, notes=()
+        )
     step = min(float(limits.pair_costs(task.problem).min()), limits.sample_cost or math.inf)
     low = Purchases(task, dataclasses.replace(limits, budget=1.0), run).cheapest()
     budget, history = 1.5 * low + 2 * step, [(0.0, math.inf)]
@@ -98,7 +103,7 @@ def cheapest_plan(task: Task, limits: Limits, goal: Goal, run: Run) -> Design:
         wide = cost - low > max(2 * step, _NEAR * cost)
         budget = (low + cost) / 2 if wide else cost - step / 2
         try:
-            plans.shortfall(budget)
+            plans.shortfall(budget, rough=wide)
         except InfeasibleError:
             break
         if plans.best.cost == cost:
@@ -110,7 +115,7 @@ def cheapest_plan(task: Task, limits: Limits, goal: Goal, run: Run) -> Design:
             else NoDesignFoundError("the search was stopped before a design reached the power")
         )
     cost = max(design.cost, step / 2)
-    bound = plans.purchases(task.problem, cost).bound if run.wanted else 0.0
+    bound = plans.purchases(task.problem, cost, True).bound if run.wanted else 0.0
     design = changed(
         plans.best or design, limits=dataclasses.replace(limits, budget=cost), bound=bound
     )

@@ -23,7 +23,7 @@ from . import effort
 from .allowance import OVERDRAFT, Allowance, Count, Part
 from .feasibility import possible_sizes
 from .incumbent import Incumbent
-from .progress import Stop
+from .progress import Monitor, Stop
 from .stepping import guiding_arrays
 from .task import Counts, Task
 
@@ -123,7 +123,17 @@ class Money(Allowance):
             [near, *range(sizes.start, sizes.stop)[:8], min(2 * sizes.start, sizes[-1])]
         ):
             try:
-                return Count(self.task, None).solve(tried, part.briefly())
+                return Count(self.task, None).solve(
+                    tried,
+                    Part(
+                        Monitor(
+                            part.monitor.time_limit / 8 if part.monitor.time_limit < 8 else None
+                        ),
+                        part.seed,
+                        part.workers,
+                        False,
+                    ),
+                )
             except (InfeasibleError, NoDesignFoundError) as error:
                 failure = error
         raise NoDesignFoundError(str(failure))

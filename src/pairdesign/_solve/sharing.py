@@ -8,9 +8,17 @@ import numpy as np
 from .._model.design import Design, extended, fresh_names
 from .._model.frozen import Bools, Ints
 from .._model.limits import Limits
-from .._model.public import internal
+from .._model.public import changed, internal
 from .._model.samples import Samples, numbered_samples, ratios_of, sample_graph
 from .task import Task
+
+
+def with_sample_names(design: Design) -> Design:
+    """Name the fresh sample in each new channel."""
+    count, slides = len(internal(design).existing), design.slides
+    names = design.samples[:count] if design.samples else (("", ""),) * count
+    existing = changed(design, slides=slides[:count], samples=names, batches=None)
+    return changed(design, samples=extended(existing, slides[count:]).samples)
 
 
 class SampleGraph:

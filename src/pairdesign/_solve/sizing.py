@@ -414,20 +414,30 @@ def slides_for_power(
     )
     task = Task(problem, 0, limits.on_slides(), existing)
     if limits.sample_cost or limits.pair_costs(problem).ndim or needs_purchase(task, limits):
-        return cheapest_plan(task, limits, goal, Run(drawn, workers, callback=callback))
+        fresh = None
+        if not needs_purchase(task, limits):
+            with contextlib.suppress(InfeasibleError, NoDesignFoundError):
+                fresh = _fewest(task, goal, Monitor(), drawn, workers)
+        return cheapest_plan(task, limits, goal, Run(drawn, workers, callback=callback), fresh)
+    return changed(
+        _fewest(task, goal, monitor, rng if isinstance(rng, int) else drawn, workers), limits=limits
+    )
+
+
+def _fewest(task: Task, goal: Goal, monitor: Monitor, seed: int, workers: int) -> Design:
     possible = possible_sizes(task)
     floor = Floor(task, goal, possible)
-    sizing = Sizing(task, goal, floor, monitor, rng if isinstance(rng, int) else drawn, workers)
+    sizing = Sizing(task, goal, floor, monitor, seed, workers)
     try:
         with contextlib.suppress(Stop):
             if floor.sizes:
                 sizing.run()
         if sizing.best is None:
             raise _failure(task, goal, floor, possible[-1], monitor.stopped)
-        design = changed(sizing.answer(), limits=limits)
+        design = sizing.answer()
         monitor.begin(design.n_slides)
         monitor.stage, monitor.criterion = "search", design.criterion
-        if callback is not None and not monitor.stopped:
+        if not monitor.stopped:
             monitor.bound = design.lower_bound
             monitor.report(force=True)
     except KeyboardInterrupt:

@@ -65,21 +65,37 @@ def by_size(designs: object) -> list[Design]:
         check_design(design)
         if not _same_effects(design.problem, found[0].problem):
             raise ValueError("the designs have different effects; plot one problem at a time")
-    found.sort(key=lambda design: design.n_slides)
-    for smaller, larger in itertools.pairwise(found):
-        if smaller.n_slides == larger.n_slides:
+    sizes = _sizes(found)
+    for smaller, larger in itertools.pairwise(sorted(sizes)):
+        if smaller == larger:
             raise ValueError(
-                f"two designs have {larger.n_slides:,} slides; give one of each size, "
+                f"two designs have {_amount(larger, found)}; give one of each size, "
                 "or compare them with standard_errors"
             )
-    return found
+    return [found[k] for k in np.argsort(sizes)]
 
 
-def _size_axis(ax: "Axes", problem: Problem) -> None:
+def _by_budget(designs: list[Design]) -> bool:
+    return all(internal(design).limits.budget for design in designs)
+
+
+def _sizes(designs: list[Design]) -> list[float]:
+    """Give each design's number of slides or, if all were made for one, its budget."""
+    budgets = _by_budget(designs)
+    return [(budgets and internal(own).limits.budget) or own.n_slides for own in designs]
+
+
+def _amount(size: float, designs: list[Design]) -> str:
+    unit = unit_of(designs[0].problem)
+    return f"a budget of {size:g}" if _by_budget(designs) else plural(int(size), unit)
+
+
+def _size_axis(ax: "Axes", designs: list[Design]) -> None:
     from matplotlib.ticker import MaxNLocator
 
+    problem = designs[0].problem
     new = "new " if internal(problem).spec.network and internal(problem).spec.measured else ""
-    ax.set_xlabel(f"Number of {new}{unit_of(problem)}s")
+    ax.set_xlabel("Budget" if _by_budget(designs) else f"Number of {new}{unit_of(problem)}s")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
     _tidy(ax, "y")
 
@@ -98,7 +114,7 @@ def _marker_spacing(designs: list[Design]) -> int:
 def efficiency_curve(designs: list[Design], given: object) -> "Axes":
     """Plot efficiency against size, and with a dye effect too where the problem has one."""
     ax = axes_for(given, 6.8, 4.2)
-    sizes = [design.n_slides for design in designs]
+    sizes = _sizes(designs)
     curves = {"efficiency": [design.efficiency for design in designs]}
     if designs[0].problem.dye_effect:
         curves = {
@@ -115,7 +131,7 @@ def efficiency_curve(designs: list[Design], given: object) -> "Axes":
     ax.set(ylim=(lowest - 0.12 * margin, 1 + 0.04 * margin))
     ax.set_ylabel("Efficiency (1 is the ideal)")
     ax.ticklabel_format(axis="y", useOffset=False)
-    _size_axis(ax, designs[0].problem)
+    _size_axis(ax, designs)
     if len(entries) > 1:
         _legend(ax, entries, loc="best")
     return ax
@@ -133,7 +149,7 @@ def power_curve(
 
     problem = designs[0].problem
     counted = np.flatnonzero(problem.weights > 0)
-    sizes = [design.n_slides for design in designs]
+    sizes = _sizes(designs)
     least, most = np.full((2, len(designs)), np.nan)
     weakest = np.ones(len(counted), dtype=np.bool_)
     for number, (_, power) in enumerate(zip(designs, powers, strict=True)):
@@ -167,12 +183,12 @@ def power_curve(
         ax.plot(
             size, height, "o", color=RED, markersize=9, label="reached", zorder=4, clip_on=False
         )
-        ax.set_title(f"{aim} power is first reached at {plural(size, unit_of(problem))}")
+        ax.set_title(f"{aim} power is first reached at {_amount(size, designs)}")
     else:
         ax.set_title(f"None of these sizes reaches {aim} power")
     ax.set(ylim=(0, 1.02), ylabel="Power")
     ax.yaxis.set_major_formatter(PercentFormatter(1))
-    _size_axis(ax, problem)
+    _size_axis(ax, designs)
     _legend(
         ax,
         entries,
@@ -210,7 +226,7 @@ def error_curve(designs: list[Design], given: object) -> "Axes":
     ax = axes_for(given, 6.8, 4.6)
     problem = designs[0].problem
     rows, grouped = _rows(problem, _MOST_CURVES, 4)
-    sizes = [design.n_slides for design in designs]
+    sizes = _sizes(designs)
     spreads = np.array([_spread(design, rows) for design in designs])
     entries: list[tuple[Artist, str]] = []
     for number, name in enumerate(rows):
@@ -224,7 +240,7 @@ def error_curve(designs: list[Design], given: object) -> "Axes":
             ax.fill_between(sizes, least, most, color=style["color"], alpha=0.14, linewidth=0)
     ax.set_ylim(bottom=0)
     ax.set_ylabel(_error_label(problem) + ("\n(median and range)" if grouped else ""))
-    _size_axis(ax, problem)
+    _size_axis(ax, designs)
     _legend(ax, entries, loc="best")
     return ax
 

@@ -25,6 +25,7 @@ from .stored import (
     stored_problem,
     version_for,
     whole,
+    with_ratios,
 )
 
 # All pairs of 4,096 treatments are eight million effects; they can be recomputed.
@@ -67,11 +68,13 @@ def design_document(design: Design) -> dict[str, Any]:
         "effects": problem.effects if listed else None,
         "variances": design.variances if listed else None,
         "problem": problem_document(problem),
+        "variance_ratios": internal(problem).spec.variance_ratios,
         "samples": design.samples,
         "cost": design.cost,
         "run_order": design.run_order,
         "batches": design.batches,
         "notes": list(map(str, data.notes)),
+        "source": data.source,
         "search": search,
     }
     return document | {"checksum": _checksum(document)}
@@ -112,17 +115,17 @@ def _read(text: str) -> Layout:
                 raise ValueError(f"the JSON has no {key!r}, so it does not hold one design")
         samples = document.get("samples")
         design = Design(
-            stored_problem(document["problem"]),
+            with_ratios(stored_problem(document["problem"]), document.get("variance_ratios")),
             _label_pairs(document["slides"], "slides"),
             samples=None if samples is None else _label_pairs(samples, "samples"),
         )
         return layout_of(
-            changed(design, **_search_fields(document, design), **_schedule(document, design))
+            changed(design, **_search_fields(document, design), **_of_slides(document, design))
         )
 
 
-def _schedule(document: dict[str, Any], design: Design) -> dict[str, Any]:
-    """Read the run order and batches, if they are still one for each slide."""
+def _of_slides(document: dict[str, Any], design: Design) -> dict[str, Any]:
+    """Read the run order, batches and a file's own columns, if they still fit the slides."""
     every, batches = range(design.n_slides), None
     order = [
         whole_number(k, "run_order", 0)
@@ -133,7 +136,13 @@ def _schedule(document: dict[str, Any], design: Design) -> dict[str, Any]:
             whole_number(k, "batches", 0) for k in ordered(whole(document["batches"]), "batches")
         ]
         batches = np.array(numbers, dtype=np.int64) if len(numbers) == len(every) else None
-    return {"order": order if sorted(order) == list(every) else every, "batches": batches}
+    source = document.get("source") if _unchanged(document) else None
+    order = order if sorted(order) == list(every) else list(every)
+    return {"order": order, "batches": batches, "source": source}
+
+
+def _unchanged(document: dict[str, Any]) -> bool:
+    return bool(document.get("search")) and document.get("checksum") == _checksum(document)
 
 
 def _search_fields(document: dict[str, Any], design: Design) -> dict[str, Any]:
@@ -147,10 +156,11 @@ def _search_fields(document: dict[str, Any], design: Design) -> dict[str, Any]:
     given = {key: search[key] for key in vars(Limits()) if search.get(key)}
     texts = ordered(document.get("notes") or [], "notes")
     bound, then = search.get("bound"), search.get("criterion")
-    if not search or document.get("checksum") != _checksum(document):
+    if not _unchanged(document):
         dropped = ["its bound"] * bool(bound) + ["its notes"] * bool(texts)
         if design.n_slides != len(document.get("run_order") or design.slides):
             dropped.append("its schedule")
+        dropped += ["its own columns"] * bool(document.get("source"))
         notes = [Note("edited", dropped=dropped)] if dropped else []
         if existing and design.n_slides != document.get("n_slides"):
             notes.append(Note("existing_assumed", count=len(existing)))

@@ -42,36 +42,7 @@ def read_edges(path: PathLike, *, results: bool = False, scores: bool = False) -
     with naming(path):
         wanted = "two columns of labels and one of variances, such as first, second and variance"
         table = read_table(read_bytes(path), _rank, wanted)
-        rows = table.rows
-        if (bare := _bare(table)) is not None:
-            table, rows = bare, bare.rows
-        labels = [row.cells[0] for row in rows]
-        if len(rows) > 1 and sorted(labels) == sorted(table.header.cells[1:]):
-            kind, cells = _square(table, scores)
-        else:
-            kind, cells = _listed(table, results, "score" if scores else "variance")
-        if results and kind == "score":
-            raise ValueError("a result needs a variance or an uncertainty, not a score; add one")
-        numbers = Numbers(table, sorted({k for *_, columns in cells for k in columns}))
-        edges, gaps = [], []
-        for row, first, second, (column, *cost) in cells:
-            cell = row.cells[column].casefold()
-            if cell in _MISSING:
-                gaps.append(row.line)
-                if results:
-                    continue
-            usable = cell not in _MISSING + _FORBIDDEN
-            variance = as_variance(numbers.read(row, column), kind) if usable else math.inf
-            if results and not 0 < variance < math.inf:
-                raise ValueError(
-                    f"line {row.line} has {row.cells[column]!r} under "
-                    f"{table.header.cells[column]!r}; a result needs an uncertainty above 0, so "
-                    "give a realistic one or remove the line"
-                )
-            price = numbers.read(row, cost[0]) if cost and usable else 1.0
-            edges.append(Edge(first, second or None, variance, price, f"line {row.line}"))
-        if gaps:
-            table.notes.append(Note("no_number", lines=sorted(set(gaps))))
+        edges, kind = edges_in(table, results=results, scores=scores)
         notes = [
             Caution("in_file", path=str(path), note=note)
             if isinstance(note, Caution)
@@ -79,6 +50,40 @@ def read_edges(path: PathLike, *, results: bool = False, scores: bool = False) -
             for note in table.notes
         ]
         return Edges(edges, kind, notes)
+
+
+def edges_in(table: Grid, *, results: bool = False, scores: bool = False) -> tuple[list[Edge], str]:
+    """Give the pairs of a table and the kind of its numbers, and add to its notes."""
+    table = _bare(table) or table
+    rows = table.rows
+    labels = [row.cells[0] for row in rows]
+    if len(rows) > 1 and sorted(labels) == sorted(table.header.cells[1:]):
+        kind, cells = _square(table, scores)
+    else:
+        kind, cells = _listed(table, results, "score" if scores else "variance")
+    if results and kind == "score":
+        raise ValueError("a result needs a variance or an uncertainty, not a score; add one")
+    numbers = Numbers(table, sorted({k for *_, columns in cells for k in columns}))
+    edges, gaps = [], []
+    for row, first, second, (column, *cost) in cells:
+        cell = row.cells[column].casefold()
+        if cell in _MISSING:
+            gaps.append(row.line)
+            if results:
+                continue
+        usable = cell not in _MISSING + _FORBIDDEN
+        variance = as_variance(numbers.read(row, column), kind) if usable else math.inf
+        if results and not 0 < variance < math.inf:
+            raise ValueError(
+                f"line {row.line} has {row.cells[column]!r} under "
+                f"{table.header.cells[column]!r}; a result needs an uncertainty above 0, so "
+                "give a realistic one or remove the line"
+            )
+        price = numbers.read(row, cost[0]) if cost and usable else 1.0
+        edges.append(Edge(first, second or None, variance, price, f"line {row.line}"))
+    if gaps:
+        table.notes.append(Note("no_number", lines=sorted(set(gaps))))
+    return edges, kind
 
 
 #: A row, the two labels, and the columns of the pair's value and of any cost.
@@ -95,9 +100,8 @@ def _bare(table: Grid) -> Grid | None:
     ):
         names = [str(number) for number in range(1, len(rows) + 1)]
         rows = [Row(row.line, [name, *row.cells]) for name, row in zip(names, rows, strict=True)]
-        return Grid(
-            Row(first.line, ["", *names]), rows, [*table.notes, Note("numbered")], table.delimiter
-        )
+        table.notes.append(Note("numbered"))
+        return Grid(Row(first.line, ["", *names]), rows, table.notes, table.delimiter)
     if len(numeric) == 3 and numeric[2] and first.cells[0] and not kind_of(first.cells[0]):
         return Grid(Row(first.line, ["first", "second", ""]), rows, table.notes, table.delimiter)
     return None

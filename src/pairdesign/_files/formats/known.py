@@ -2,6 +2,7 @@
 
 from .contrasts import CONTRASTS
 from .design_json import JSON
+from .edge_plan import EDGE_PLAN
 from .geo import GEO
 from .maanova import MAANOVA
 from .proteomics import PROTEOMICS
@@ -9,4 +10,16 @@ from .sdrf import SDRF
 from .swap_flags import SWAP_FLAGS
 from .targets import CSV, TARGETS, XLSX
 
-FORMATS = (TARGETS, CSV, XLSX, JSON, CONTRASTS, GEO, PROTEOMICS, SDRF, MAANOVA, SWAP_FLAGS)
+FORMATS = (
+    TARGETS,
+    CSV,
+    XLSX,
+    JSON,
+    CONTRASTS,
+    GEO,
+    PROTEOMICS,
+    SDRF,
+    MAANOVA,
+    SWAP_FLAGS,
+    EDGE_PLAN,
+)

@@ -26,7 +26,7 @@ from ..table.writer import Columns, guarded
 from .r_names import r_names
 from .slide_rows import column_key
 
-_NUMBERING = re.compile(r"(slide|array|hyb|hybridi[sz]ation)(number|num|no|nr)?")
+_NUMBERING = re.compile(r"(slide|measurement|array|hyb|hybridi[sz]ation)(number|num|no|nr)?")
 _WEIGHTS = re.compile(r"(array|slide)?weights?")
 # What read.table would not give back as it is written.
 _NOT_TEXT = re.compile(r"NA|[+-]?([0-9.]+([eE][+-]?[0-9]+)?i?|0[xX]\w+|(?i:inf|infinity|nan))")
@@ -80,7 +80,7 @@ def _agree(stated: list[float | None], design: Design) -> bool:
     )
 
 
-def _own(design: Design) -> tuple[OwnColumns, list[str]]:
+def source_columns(design: Design) -> tuple[OwnColumns, list[str]]:
     """Unpack a design's source, which may have come from an edited JSON file."""
     source = internal(design).source or {"columns": [], "channels": []}
     try:
@@ -98,7 +98,7 @@ def _own(design: Design) -> tuple[OwnColumns, list[str]]:
 def target_names(design: Design) -> list[str]:
     """Name each treatment for limma: as the design's file did, where limma can go by that."""
     usual = r_names(design.problem.treatments)
-    columns, channels = _own(design)
+    columns, channels = source_columns(design)
     spellings = defaultdict(set)
     for side, column in enumerate(channels):
         for k, cell in zip(design.slides[:, side].tolist(), dict(columns)[column], strict=False):
@@ -124,7 +124,7 @@ def _continued(cells: Sequence[str], count: int) -> list[Any] | None:
 
 def slide_numbers(design: Design) -> list[Any]:
     """Give the slides the numbers that their file did, and new ones the next."""
-    columns = [own for own in _own(design)[0] if _NUMBERING.fullmatch(folded(own[0]))]
+    columns = [own for own in source_columns(design)[0] if _NUMBERING.fullmatch(folded(own[0]))]
     for name, cells in sorted(columns, key=lambda own: folded(own[0]) != "slidenumber"):
         if numbers := _continued(cells, design.n_slides):
             return numbers
@@ -144,7 +144,7 @@ def with_own_columns(ours: Columns, design: Design) -> Columns:
 
     Where it has one of ours with other content, its own is kept as ``Original.NAME``.
     """
-    columns, channels = _own(design)
+    columns, channels = source_columns(design)
     names = {column_key(name): name for name in ours}
     merged = {} if channels or not columns else dict(list(ours.items())[:3])
     placed = set(merged)

@@ -13,9 +13,10 @@ from ..._model.contrasts import AllPairs
 from ..._model.design import Design
 from ..._model.labels import Labels
 from ..._model.network import Edge, network_spec
-from ..._model.problem import Problem, problem_from
+from ..._model.problem import Problem, problem_from, restated
 from ..._model.public import internal
 from ..._model.spec import ProblemSpec
+from ..._model.tolerance import same
 
 #: A document has the first version unless a reader of that would misread it.
 FORMAT_VERSION, NEWEST_VERSION = 1, 2
@@ -130,7 +131,22 @@ def version_for(design: Design) -> int:
     """Give the oldest format version that holds a design."""
     model, limits = internal(design.problem), internal(design).limits
     newer = model.spec.network or model.spec.measured or model.has_zero
-    return NEWEST_VERSION if newer or isinstance(limits.survive_loss, str) else FORMAT_VERSION
+    newer = newer or isinstance(limits.survive_loss, str) or limits != limits.on_slides()
+    return NEWEST_VERSION if newer or internal(design).graph else FORMAT_VERSION
+
+
+def with_ratios(problem: Problem, ratios: Any, alone: bool = False) -> Problem:
+    """Give a problem the variance ratios stored beside it, if they explain its pair variances.
+
+    They lie outside the problem, where a reader of format 1 passes them by.
+    """
+    if ratios is None or np.shape(ratios) != (
+        len(problem.treatments) - internal(problem).has_zero,
+    ):
+        return problem
+    known = restated(problem, variance_ratios=ratios)
+    both = [1.0 if own.pair_variances is None else own.pair_variances for own in (problem, known)]
+    return known if alone or same(*both).all() else problem
 
 
 def _pairs(problem: Problem) -> list[list[float]]:

@@ -10,6 +10,8 @@ from ..._model.fit import tally
 from ..._model.limits import Limits
 from ..._model.notes import Note
 from ..._model.public import changed, internal
+from ..._model.samples import ratios_of
+from ..._model.tolerance import TOLERANCE
 from ..formats.stored import problem_document
 
 
@@ -39,7 +41,8 @@ def carried_over(stored: Design, design: Design) -> Design:
 def _same(stored: Design, design: Design) -> bool:
     return stored.problem is design.problem or (
         problem_document(stored.problem) == problem_document(design.problem)
-        and stored.labels == design.labels
+        and (stored.labels, stored.samples) == (design.labels, design.samples)
+        and bool(internal(stored).graph) == bool(internal(design).graph)
     )
 
 
@@ -51,6 +54,19 @@ def _limits_kept(stored: Design, design: Design) -> dict[str, Any]:
     uses = dict(zip(names, design.uses.tolist(), strict=True))
     pairs, repeats = tally(np.sort(design.slides), len(names))
     kept: dict[str, Any] = {}
+    most = {label_of.get(label, label): cap for label, cap in limits.max_samples.items()}
+    held = dict(zip(names, internal(design).sample_counts.tolist(), strict=True))
+    sharing = ratios_of(design.problem) is not None
+    if sharing and all(held.get(label, cap + 1) <= cap for label, cap in most.items()):
+        kept["max_samples"] = most
+    if (sharing or not limits.sample_cost) and (
+        stored.problem.treatments == names or not np.ndim(limits.slide_cost or 1)
+    ):
+        kept |= {"slide_cost": limits.slide_cost, "sample_cost": limits.sample_cost}
+        if changed(design, existing=internal(stored).existing, limits=Limits(**kept)).cost <= (
+            limits.budget or -1
+        ) * (1 + TOLERANCE):
+            kept["budget"] = limits.budget
     if repeats[pairs[:, 0] != pairs[:, 1]].max(initial=0) <= (limits.max_repeats or -1):
         kept["max_repeats"] = limits.max_repeats
     if all(uses.get(label, cap + 1) <= cap for label, cap in caps.items()):
