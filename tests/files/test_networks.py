@@ -117,12 +117,14 @@ def test_bad_networks(pairs, options, message):
     ("text", "remark"),
     [
         (
-            "ligand_i\tligand_j\tDDG(i->j) (kcal/mol)\tuncertainty (kcal/mol)\na\tb\t0.3\t1\nb\tc\t-1\t2\nc\ta\t0\t0.5\nc\td\t2\t4\nd\ta\tError\tError\n",
+            "ligand_i\tligand_j\tDDG(i->j) (kcal/mol)\tuncertainty (kcal/mol)\n"
+            "a\tb\t0.3\t1\nb\tc\t-1\t2\nc\ta\t0\t0.5\nc\td\t2\t4\nd\ta\tError\tError\n",
             "has no number",
         ),
         ("Source;Target;SD\na;b;1,0\nb;c;2\na;c;0,5\nc;d;4\nd;c;4\n", ""),
         (
-            "Index_1,Index_2,Ligand 1,Ligand 2,lomap_score\n0,1,a,b,1\n1,2,b,c,.25\n0,2,a,c,4\n2,3,c,d,.0625\n0,3,a,d,0\n",
+            "Index_1,Index_2,Ligand 1,Ligand 2,lomap_score\n"
+            "0,1,a,b,1\n1,2,b,c,.25\n0,2,a,c,4\n2,3,c,d,.0625\n0,3,a,d,0\n",
             "1/score",
         ),
         ("My pairs\n\nvar,x,y\n1,a,b\n4,b,c\n1/4,a,c\n16,c,d\n", ""),
@@ -137,6 +139,17 @@ def test_files_as_they_are_saved(said, text, remark):
     save("other.txt", text)
     assert remark in said("find --network other.txt -n 5 -o plan.json")
     assert_is_the_network(read_layout("plan.json").problem.pair_variances)
+
+
+@pytest.mark.parametrize("text", ["3,4,1\n1,2,1\n2,3,1\n", "x,y,1\na,b,1\nb,x,1\n"])
+def test_no_line_of_a_bare_list_is_taken_for_a_header(text):
+    save("bare.csv", text)
+    assert len(read_edges("bare.csv").edges) == 3
+
+
+def test_a_treatment_with_no_pair_in_a_matrix_is_not_dropped(said):
+    save("m.csv", "variance,a,b,c\na,,1,\nb,1,,\nc,,,\n")
+    assert "{c}, {a, b}" in said("find --network m.csv -n 3", 2)
 
 
 def test_a_matrix_of_bare_numbers_has_absolute_measurements_on_its_diagonal(said):

@@ -126,7 +126,7 @@ class Lab:
         assert self.keeps_caps(slides)
         assert self.survives(slides)
         assert [design.criterion, self.criterion(slides)] == pytest.approx([best, best], rel=1e-8)
-        assert design.proved_optimal or not proved or 1  # TMP
+        assert design.proved_optimal or not proved
         quick = find_design(self.problem, **arguments | {"prove": False})
         assert quick.lower_bound <= best * (1 + 1e-9)
         return design

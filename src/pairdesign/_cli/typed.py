@@ -96,7 +96,7 @@ def results_from(args: argparse.Namespace, notes: list[Note]) -> list[Edge]:
 
 def network_from(args: argparse.Namespace, notes: list[Note]) -> ProblemSpec:
     """Read --network, with --min-score and --measured."""
-    edges, kind, assumed = read_edges(args.network, scores=args.min_score is not None)
+    edges, kind, nodes, assumed = read_edges(args.network, scores=args.min_score is not None)
     notes += assumed
     if args.min_score is not None:
         if kind != "score":
@@ -110,4 +110,4 @@ def network_from(args: argparse.Namespace, notes: list[Note]) -> ProblemSpec:
         edges = [edge._replace(variance=float("inf")) if edge in low else edge for edge in edges]
     results = results_from(args, notes)
     with naming(args.network):
-        return network_spec(edges, results, scores=kind == "score")
+        return network_spec(edges, results, nodes, scores=kind == "score")

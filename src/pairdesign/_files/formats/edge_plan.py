@@ -48,7 +48,7 @@ def _score(header: list[str], given: Channels) -> float:
 def _own_network(table: Grid, labels: list[str]) -> Problem:
     """Take the pairs that are listed as the candidates."""
     try:
-        edges, kind = edges_in(Grid(table.header, table.rows, [], table.delimiter))
+        edges, kind, *_ = edges_in(Grid(table.header, table.rows, [], table.delimiter))
         return problem_from(network_spec(edges, scores=kind == "score"))
     except ValueError as error:
         table.notes.append(Caution("equal_variances", reason=str(error)))

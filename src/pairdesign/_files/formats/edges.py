@@ -20,21 +20,21 @@ _OWN = ("measurement", "runorder", "batch", "status", "problem")
 
 
 class Edges(NamedTuple):
-    """The pairs of a file, the kind of number that it gave them, and what was assumed."""
+    """A file's pairs, the kind of its numbers, a square table's labels, and what was assumed."""
 
     edges: list[Edge]
     kind: str
+    nodes: list[str]
     notes: list[Note]
 
 
 def _rank(header: list[str], following: list[list[str]]) -> int:
     if not spans(header, following):
         return 0
-    return (
-        1
-        + bool(end_columns(header))
-        + any(kind_of(name) for name in header if len(name) < 60 and name.casefold() != "error")
-    )
+    names = [name for name in header if len(name) < 60 and name.casefold() != "error"]
+    if any(as_number(name) is not None for name in names[2:]):
+        return 1  # A row of data is no better a header than the line above it.
+    return 1 + bool(end_columns(header)) + any(map(kind_of, names))
 
 
 def read_edges(path: PathLike, *, results: bool = False, scores: bool = False) -> Edges:
@@ -42,22 +42,22 @@ def read_edges(path: PathLike, *, results: bool = False, scores: bool = False) -
     with naming(path):
         wanted = "two columns of labels and one of variances, such as first, second and variance"
         table = read_table(read_bytes(path), _rank, wanted)
-        edges, kind = edges_in(table, results=results, scores=scores)
+        found = edges_in(table, results=results, scores=scores)
         notes = [
             Caution("in_file", path=str(path), note=note)
             if isinstance(note, Caution)
             else Note("in_file", path=str(path), note=note)
-            for note in table.notes
+            for note in found.notes
         ]
-        return Edges(edges, kind, notes)
+        return found._replace(notes=notes)
 
 
-def edges_in(table: Grid, *, results: bool = False, scores: bool = False) -> tuple[list[Edge], str]:
+def edges_in(table: Grid, *, results: bool = False, scores: bool = False) -> Edges:
     """Give the pairs of a table and the kind of its numbers, and add to its notes."""
     table = _bare(table) or table
     rows = table.rows
     labels = [row.cells[0] for row in rows]
-    if len(rows) > 1 and sorted(labels) == sorted(table.header.cells[1:]):
+    if square := len(rows) > 1 and sorted(labels) == sorted(table.header.cells[1:]):
         kind, cells = _square(table, scores)
     else:
         kind, cells = _listed(table, results, "score" if scores else "variance")
@@ -83,7 +83,7 @@ def edges_in(table: Grid, *, results: bool = False, scores: bool = False) -> tup
         edges.append(Edge(first, second or None, variance, price, f"line {row.line}"))
     if gaps:
         table.notes.append(Note("no_number", lines=sorted(set(gaps))))
-    return edges, kind
+    return Edges(edges, kind, labels if square else [], table.notes)
 
 
 #: A row, the two labels, and the columns of the pair's value and of any cost.
