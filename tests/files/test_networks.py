@@ -131,9 +131,14 @@ def test_bad_networks(pairs, options, message):
         ("a b 1\nb c 4\na c 0.25\nc d 16\n", "each was taken as a variance"),
         ("sd,a,b,c,d\na,0,1,.5,\nb,1,0,2,0\nc,.5,2,0,4\nd,,inf,4,0\n", ""),
         (",a,b,c,d\na,,,,\nb,1,,,\nc,.25,4,,\nd,NA,,16,\n", "each was taken as a variance"),
+        ("```\nvar,x,y\n1,a,b\n4,b,c\n1/4,a,c\n16,c,d\n```\n", ""),
+        (
+            "SD,D,C,B,A,\na,,.5,1,,\nb,,2,,1,\nc,4,,2,.5,\nd,,4,,,\nTotal,4,6.5,3,1.5,\n",
+            "total",
+        ),
         ("score,a,b,c,d\na,1,1,4,0\nb,1,1,.25,0\nc,4,.25,1,.0625\nd,0,0,.0625,1\n", "1/score"),
     ],
-    ids=range(8),
+    ids=range(10),
 )
 def test_files_as_they_are_saved(said, text, remark):
     save("other.txt", text)
@@ -171,6 +176,8 @@ def test_a_matrix_of_bare_numbers_has_absolute_measurements_on_its_diagonal(said
             "{z}, {x, y}; lower --min-score",
         ),
         ("from,to,sd\nx,y,1\n", "--min-score .5 --network", "needs scores"),
+        ("lig,ddG,sd\nx,0.3,1\n", "--network", "holds measurements, not labels"),
+        ("sd,a,b,mean\na,,1,1\nb,1,,1\n", "--network", "but only one for 'mean'"),
         ("from,to,sd\nx,y,-1\n", "--network", "make it positive"),
         ("from,to,sd\nx,y,1\n", "--dye-effect --network", "leave out --dye-effect"),
         ("from,to,sd\na,b,0.0\n", "--network pairs.csv --measured", "uncertainty above 0"),

@@ -6,11 +6,12 @@ from typing import NamedTuple
 from ..._model.edge_columns import EdgeColumns, as_variance, edge_columns, end_columns, kind_of
 from ..._model.network import Edge
 from ..._model.notes import Caution, Note
+from ..._model.words import listing
 from ..atomic import PathLike
 from ..table.grid import Grid, Row, folded, read_table
 from ..table.numbers import Numbers, as_number
 from ..table.source import naming, read_bytes
-from .numeric import spans
+from .numeric import spans, used_columns, without_total
 
 # How programs mark a number that they did not get, and a pair that cannot be measured.
 _MISSING = ("", "na", "nan", "none", "null", "error", "failed", "n/a", "-")
@@ -42,6 +43,8 @@ def read_edges(path: PathLike, *, results: bool = False, scores: bool = False) -
     with naming(path):
         wanted = "two columns of labels and one of variances, such as first, second and variance"
         table = read_table(read_bytes(path), _rank, wanted)
+        if sum(folded(cell) == "total" for row in table.rows for cell in row.cells) < 2:
+            table = without_total(table)
         found = edges_in(table, results=results, scores=scores)
         notes = [
             Caution("in_file", path=str(path), note=note)
@@ -55,10 +58,9 @@ def read_edges(path: PathLike, *, results: bool = False, scores: bool = False) -
 def edges_in(table: Grid, *, results: bool = False, scores: bool = False) -> Edges:
     """Give the pairs of a table and the kind of its numbers, and add to its notes."""
     table = _bare(table) or table
-    rows = table.rows
-    labels = [row.cells[0] for row in rows]
-    if square := len(rows) > 1 and sorted(labels) == sorted(table.header.cells[1:]):
-        kind, cells = _square(table, scores)
+    labels = [row.cells[0] for row in table.rows]
+    if across := _across(table):
+        kind, cells = _square(table, across, scores)
     else:
         kind, cells = _listed(table, results, "score" if scores else "variance")
     if results and kind == "score":
@@ -83,7 +85,7 @@ def edges_in(table: Grid, *, results: bool = False, scores: bool = False) -> Edg
         edges.append(Edge(first, second or None, variance, price, f"line {row.line}"))
     if gaps:
         table.notes.append(Note("no_number", lines=sorted(set(gaps))))
-    return Edges(edges, kind, labels if square else [], table.notes)
+    return Edges(edges, kind, labels if across else [], table.notes)
 
 
 #: A row, the two labels, and the columns of the pair's value and of any cost.
@@ -107,11 +109,29 @@ def _bare(table: Grid) -> Grid | None:
     return None
 
 
-def _square(table: Grid, scores: bool) -> tuple[str, _Cells]:
+def _across(table: Grid) -> dict[int, str]:
+    """Give the label of each column of a square table, as its row spells it. A list has none."""
+    header, labels = table.header.cells, [row.cells[0] for row in table.rows]
+    spelling = {label.casefold(): label for label in labels} | {label: label for label in labels}
+    columns = [k for k in used_columns(table) if k]
+    across = {k: spelling.get(header[k]) or spelling.get(header[k].casefold()) for k in columns}
+    matched = {k: label for k, label in across.items() if label}
+    if len(matched) < 2 or 2 * len(matched) <= len(columns):
+        return {}
+    if sorted(matched.values()) != sorted(labels) or len(matched) < len(columns):
+        odd = [header[k] for k in columns if k not in matched]
+        odd += [label for label in labels if label not in matched.values()]
+        raise ValueError(
+            "a square table has one row and one column for each treatment"
+            + f", but only one for {listing(list(map(repr, odd)))}" * bool(odd)
+            + "; remove what is extra, or add what is missing"
+        )
+    return matched
+
+
+def _square(table: Grid, across: dict[int, str], scores: bool) -> tuple[str, _Cells]:
     header = table.header.cells
-    every = [
-        (row, row.value(0), header[k], [k]) for row in table.rows for k in range(1, len(header))
-    ]
+    every = [(row, row.value(0), label, [k]) for row in table.rows for k, label in across.items()]
     every = [entry for entry in every if entry[0].cells[entry[3][0]].casefold() not in _MISSING]
     values = [(a == b, as_number(row.cells[k])) for row, a, b, (k,) in every]
     kind = kind_of(header[0])
@@ -150,6 +170,13 @@ def _listed(table: Grid, results: bool, otherwise: str) -> tuple[str, _Cells]:
             )
         ]
         columns = edge_columns(header, textual, single=results)
+    for k in columns.ends if not end_columns(header) else ():
+        figures = [as_number(row.cells[k]) for row in rows]
+        if None not in figures and any((figure or 0) % 1 for figure in figures):
+            raise ValueError(
+                f"the column {header[k]!r} holds measurements, not labels; call the two columns "
+                "that name the pairs 'first' and 'second'"
+            )
     numeric = [columns.value] + ([] if columns.cost is None or results else [columns.cost])
     used = [*columns.ends, *numeric]
     if unused := [n for k, n in enumerate(header) if n and k not in used and folded(n) not in _OWN]:

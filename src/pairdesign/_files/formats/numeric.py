@@ -25,12 +25,17 @@ def spans(header: list[str], following: list[list[str]]) -> bool:
     return own >= sorted(widths or [0])[len(widths) // 2] - (own > 2 or header[1] != "")
 
 
-def read_numeric(path: PathLike, rank: Rank, wanted: str) -> Grid:
-    """Read a table less any row of totals. A problem has no notes, so guesses are warnings."""
-    table = read_table(read_bytes(path), rank, wanted)
+def without_total(table: Grid) -> Grid:
+    """Drop a last row of totals."""
     last = table.rows[-1]
     if len(table.rows) > 1 and folded(next(filter(None, last.cells), "")) in ("total", "totals"):
         table.notes.append(Note("total_line", line=table.rows.pop().line))
+    return table
+
+
+def read_numeric(path: PathLike, rank: Rank, wanted: str) -> Grid:
+    """Read a table less any row of totals. A problem has no notes, so guesses are warnings."""
+    table = without_total(read_table(read_bytes(path), rank, wanted))
     for note in table.notes:
         warnings.warn(f"{path}: {note}", UserWarning, stacklevel=3)
     return table

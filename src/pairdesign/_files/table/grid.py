@@ -291,8 +291,8 @@ def _table(rows: list[Row], notes: list[Note], delimiter: str) -> Grid:
     body = [
         row
         for row in _without_comments(rows[1:], notes)
-        if row.cells[0].casefold() != repeated[0]
-        or filled([cell.casefold() for cell in row.cells]) != repeated
+        if row.cells[0].casefold() not in (repeated[0], "```")
+        or filled([cell.casefold() for cell in row.cells]) not in (repeated, ["```"])
     ]
     if not body:
         raise ValueError(f"there are no rows under the header on line {rows[0].line}")
