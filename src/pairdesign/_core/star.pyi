@@ -24,6 +24,7 @@ class StarBound:
         variables: NDArray[np.intc],
         scales: NDArray[np.float64],
         n_slides: float,
+        price: float,
         poll: Callable[[], object] | None = None,
     ) -> None: ...
     def climb(

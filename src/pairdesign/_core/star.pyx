@@ -25,8 +25,7 @@ from .least_star cimport LeastStar
 from .loops cimport aligned_zeros, loops
 from .meter cimport Meter
 
-# These steer the climb, and the bound is valid for any values. Values are in units of the first
-# price of a slide.
+# These steer the climb, and the bound is valid for any values. Values are in units of the largest h.
 cdef enum:
     POOL = 256  # the stars kept per centre
     EXPANSIONS = 12  # the stars per centre and round whose neighbours are tried
@@ -63,6 +62,8 @@ cdef class StarBound:
         What a unit of each variable is worth, which evens out their curvatures.
     n_slides : float
         The number of new slides.
+    price : float
+        The price of a slide to start from.
     """
 
     cdef ProblemArrays arrays
@@ -92,7 +93,8 @@ cdef class StarBound:
 
     def __init__(
         self, ProblemArrays arrays not None, const double[:, ::1] inverse not None, centres, copies,
-        least, most, starts, others, held, room, variables, scales, double n_slides, poll=None,
+        least, most, starts, others, held, room, variables, scales, double n_slides, double price,
+        poll=None,
     ):
         cdef Py_ssize_t v = arrays.v, q = arrays.width, n = len(centres), s = len(others)
         if arrays.reduced:
@@ -122,9 +124,10 @@ cdef class StarBound:
         self.x, self.anchor, self.gradient, self.direction, self.old_x, self.old_gradient = vectors
         self.steps, self.changes = np.zeros((2, HISTORY, len(scales)))
         self.begin(inverse)
+        self.x[0] = price / self.unit / self.scales[0]
 
     cdef int begin(self, const double[:, ::1] inverse) except -1:
-        """Compute T, put each P midway between its ends, and price a slide at the largest h."""
+        """Compute T and the largest h, and put each P midway between its ends."""
         cdef Py_ssize_t c, i, j, s, q = self.arrays.width
         cdef double length
         cdef double* zeros = &self.zeros[0]
@@ -146,7 +149,6 @@ cdef class StarBound:
                     &self.T[i, 0], &self.T[j, 0], &self.T[i, 0], &self.T[j, 0], q
                 )
                 self.unit = max(self.unit, length / self.arrays.variance(i, j))
-        self.x[0] = 1 / self.scales[0]
         return self.meter.spend(self.arrays.v * self.arrays.v * (20 + q))
 
     cdef inline double dot(self, const double* a, const double* b) noexcept nogil:

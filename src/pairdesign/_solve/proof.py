@@ -83,9 +83,10 @@ class Proof:
         self._last_work = 0.0
         #: The share of the remaining gap that the next partial tree tries to close.
         self._stride = 1 / 32
-        self._pairs, self._symmetries = pairs, generators(problem, colours)
         self._stars: stars.Stars | None = None
         self._stars_wanted = stars.suits(task)
+        self._pairs = pairs
+        self._symmetries = generators(problem, colours if self._stars_wanted else None)
         #: The work that the star bound has been offered.
         self._star_work = 0.0
 

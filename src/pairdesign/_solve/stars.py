@@ -19,6 +19,8 @@ _MOST_TREATMENTS = 128
 _MOST_SLIDES_EACH = 12
 # The share of the slides that is spread over all pairs, so that G is of modest size.
 _SPREAD = 1e-4
+# A pair with less than this share of the largest count may owe it to a rough solution.
+_IN_USE = 0.05
 # The first round's smoothing, and its pull toward where it began. Each round eases both.
 _TEMPERATURE, _COOLING = 0.02, 0.7
 _STIFFNESS, _EASING = 0.1, 0.7
@@ -53,16 +55,24 @@ def least_work(task: Task, symmetries: Ints) -> float:
     return 1e6 + 4.0 * (2 + len(symmetries)) * size**3 + spokes * size * (30 + size / 2)
 
 
-def _inverse(task: Task, relaxed: Counts, pair_orbits: Ints) -> Floats:
-    """Give G for fractional counts, centred and averaged so that the symmetries keep it."""
+def _start(task: Task, relaxed: Counts, run: Floats, pair_orbits: Ints) -> tuple[Floats, float]:
+    """Give G for fractional counts, centred and averaged over the symmetries, and a slide's price.
+
+    That is the least h of a pair that gets new slides: limits hold any with more back.
+    """
     pairs, counts = relaxed
-    state = State(task.model.arrays, False)
+    arrays, (first, second) = task.model.arrays, pairs.T
+    state = State(arrays, False)
     state.load(pairs, counts + _SPREAD * task.n_slides / len(counts))
-    inverse = state.covariance() / task.model.arrays.variance_scale
+    gains, new = state.sensitivity() / arrays.scale, np.maximum(counts - run[first, second], 0)
+    gains = gains[first, first] + gains[second, second] - 2 * gains[first, second]
+    price = (gains / task.model.slide_variances(pairs))[new >= _IN_USE * new.max()].min()
+    inverse = state.covariance() / arrays.variance_scale
     inverse = inverse - inverse.mean(axis=0)
     inverse = inverse - inverse.mean(axis=1, keepdims=True)
     labels = pair_orbits.ravel()
-    return np.bincount(labels, inverse.ravel())[pair_orbits] / np.bincount(labels)[pair_orbits]
+    sums, sizes = np.bincount(labels, inverse.ravel()), np.bincount(labels)
+    return sums[pair_orbits] / sizes[pair_orbits], float(price)
 
 
 class Layout(NamedTuple):
@@ -80,6 +90,7 @@ class Layout(NamedTuple):
     variables: NDArray[np.intc]
     scales: Floats
     n_slides: float
+    price: float
 
 
 def layout(task: Task, relaxed: Counts, symmetries: Ints) -> Layout:
@@ -111,8 +122,9 @@ def layout(task: Task, relaxed: Counts, symmetries: Ints) -> Layout:
     )
     shared = np.bincount(labels.ravel(), np.repeat(copies[row], size + 2))
     shared[0] = size
+    inverse, price = _start(task, relaxed, run, pair_orbits)
     return Layout(
-        _inverse(task, relaxed, pair_orbits),
+        inverse,
         centres,
         copies.astype(np.float64),
         (task.least_uses - run.sum(axis=1))[centres],
@@ -124,6 +136,7 @@ def layout(task: Task, relaxed: Counts, symmetries: Ints) -> Layout:
         (np.cumsum(shared > 0) - 1)[labels].astype(np.intc),
         1 / np.sqrt(shared[shared > 0]),
         new,
+        price,
     )
 
 
