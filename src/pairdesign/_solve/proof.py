@@ -55,7 +55,8 @@ class Proof:
     """Raises the incumbent's bound, and offers it any better design met on the way.
 
     A depth-first tree says little until it ends. So a share of the work goes to a series of
-    smaller trees, each of which proves a slightly higher bound.
+    smaller trees, each of which proves a slightly higher bound. They start from the star bound,
+    which needs no tree.
     """
 
     def __init__(
@@ -98,25 +99,29 @@ class Proof:
     def attempt(self, work: float, until: float = math.inf) -> None:
         """Work on the whole proof, for a fixed effort or `until` seconds into the run.
 
-        The first attempt that fails is followed by the star bound.
+        The first attempt pauses for the star bound, unless the proof ends at once.
         """
         end = self._whole.work + work
-        while self._whole.work < end and self._whole.open and self._wanted(until):
-            self._round(self._whole, end - self._whole.work)
+        self._explore(min(end, effort.UNASKED_PROOF), until)
         if self._stars_wanted and not self._star_work and self._wanted(until):
             problem = self._incumbent.task.problem
             usual = effort.default_search(len(problem.treatments), problem.dye_effect)
             self._climb(_STAR_SHARE * usual)
+        self._explore(end, until)
+
+    def _explore(self, end: float, until: float) -> None:
+        while self._whole.work < end and self._whole.open and self._wanted(until):
+            self._round(self._whole, end - self._whole.work)
 
     def finish(self, until: float = math.inf) -> None:
         """Work until the proof is complete, memory runs out, or `until` seconds into the run."""
         while self._wanted(until):
+            # The climb gets up to half the tree's work, in stretches that double, until it ends.
+            climb = 2 * self._star_work < self._whole.work or not self._whole.open
             deepen = self._incumbent.counts is not None and self._stride > 1e-9
             soon = self._whole.work < effort.SOON and self._monitor.elapsed < until / 2
             due = (64 if soon else 4) * self._partial_work < self._whole.work
-            if self._stars_wanted and (
-                2 * self._star_work < self._whole.work or not self._whole.open
-            ):
+            if self._stars_wanted and climb:
                 self._climb(max(self._star_work, effort.UNASKED_PROOF))
             elif deepen and (due or not self._whole.open):
                 self._deepen()
@@ -163,10 +168,12 @@ class Proof:
         tree = self._partial
         self._partial_work += self._round(tree, math.inf)
         usual = max(self._last_work, 2e7)
+        # The first tree to pass the star bound is large however small its stride, so it goes on.
+        patient = self._stars is not None and not self._last_work
         if not len(tree.nodes):
             self._stride = min(0.5, self._stride * min(2.0, math.sqrt(3 * usual / tree.work)))
             self._last_work, self._partial = tree.work, None
-        elif not tree.open or tree.work > 10 * usual:
+        elif not tree.open or (tree.work > 10 * usual and not patient):
             self._stride /= 4
             self._last_work, self._partial = 2 * usual, None
 
