@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from pairdesign import InfeasibleError, Problem, factorial, find_design
+from pairdesign._core.branch import BranchAndBound
 from pairdesign._core.isomorphs import tuple_orbits
 from pairdesign._model.fit import tally
 from pairdesign._model.symmetry import generators, pair_colours, symmetries
@@ -102,6 +103,57 @@ def test_what_keeps_the_colours_keeps_every_value_and_limit(seed):
     for image in images:
         moved = np.concatenate([designs[:, :kept], image[designs[:, kept:]]], axis=1)
         assert case.admissible_values(moved) == pytest.approx(values)
+
+
+def leaves(task, colours):
+    """List the value of every design that a tree with no cutoff reaches."""
+    run = task.existing_matrix()
+    pairs = np.ascontiguousarray(np.argwhere(np.tril(task.allowed() | (run + run.T > 0), -1)))
+    arrays, limits = task.model.arrays, task.limit_arrays
+    tree = BranchAndBound(arrays, False, limits, pairs, colours, task.least_uses, np.inf)
+    stack, size, values = np.zeros((200, tree.width)), 1, []
+    stack[0] = tree.root(np.full(len(pairs), 1 / len(pairs)))[0]
+    while size:
+        size, _ = tree.explore(stack, size, np.inf, 1)
+        values.append(tree.best.value * arrays.scale)
+    return np.compress(np.isfinite(values), values)
+
+
+def check_leaves(case):
+    """Check that the tree reaches every value, and give its leaves with symmetry and without."""
+    values = case.admissible_values(case.every_design())
+    values, task = values[np.isfinite(values)], task_for(case)
+    reached = leaves(task, task_colours(task))
+    assert all(np.isclose(reached, value, rtol=1e-9, atol=0).any() for value in np.unique(values))
+    return len(reached), len(values)
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_symmetry_leaves_a_design_of_every_value(seed):
+    cases = (symmetric_case([seed, attempt], 3_000) for attempt in itertools.count())
+    check_leaves(next(case for case in cases if not case.problem.dye_effect))
+
+
+def test_a_map_that_does_not_extend_is_no_symmetry():
+    # A triangle and a square of results: every treatment sees the same colours.
+    edges, unit = [(0, 1), (1, 2), (2, 0), (3, 4), (4, 5), (5, 6), (6, 3)], np.eye(7)
+    problem = all_pairs(7, measured=[(f"t{i}", f"t{j}", 1) for i, j in edges])
+    case = Case(problem, unit, problem.contrasts, np.ones(21), np.ones((7, 7)), 3)
+    case.results = np.array([unit[i] - unit[j] for i, j in edges])
+    reached, every = check_leaves(case)
+    assert reached < every / 10
+
+
+def test_each_graph_is_reached_about_once():
+    problem = all_pairs(5)
+    case = Case(problem, np.eye(5), problem.contrasts, np.ones(10), np.ones((5, 5)), 6)
+    designs = case.every_design()
+    images = np.array(list(itertools.permutations(range(5))))[
+        :, designs[np.isfinite(case.values(designs))]
+    ]
+    codes = 7 ** (images.max(axis=3) * (images.max(axis=3) - 1) // 2 + images.min(axis=3))
+    graphs = len(np.unique(codes.sum(axis=2).min(axis=0)))
+    assert graphs <= check_leaves(case)[0] < 1.2 * graphs
 
 
 RING = np.eye(6) - np.roll(np.eye(6), 1, axis=1)

@@ -112,6 +112,27 @@ def test_larger_stars_are_minimised_exactly(seed):
     assert 0 < literal * (1 - 1e-6) <= kernel.certify(AMPLE) <= literal
 
 
+@pytest.mark.parametrize("seed", range(20))
+def test_rounding_is_allowed_for_at_extreme_weights_and_variances(seed):
+    rng = np.random.default_rng(seed)
+    variances = 10 ** rng.uniform(-2, 2, (4, 4)).round(seed % 2)
+    problem = Problem(
+        list("abcd"),
+        "all-pairs",
+        weights=10.0 ** rng.choice([0, -6, -12], 6),
+        pair_variances=variances * variances.T,
+        measured=[("a", "c", 10 ** rng.uniform(-4, 4))] * (seed % 3 == 0),
+    )
+    task, pairs = Task(problem, int(rng.integers(3, 6))), np.argwhere(np.tri(4, k=-1)).copy()
+    judge, ones = task.judge(), np.ones(task.n_slides)
+    designs = itertools.combinations_with_replacement(pairs, task.n_slides)
+    optimum = min(judge.exact_criterion(np.array(design), ones) for design in designs)
+    even = pairs, np.full(6, task.n_slides / 6)
+    climbed = stars.Stars(task, even, generators(problem, task_colours(task)))
+    climbed.advance(AMPLE)
+    assert climbed.bound * task.model.arrays.scale <= optimum
+
+
 def test_one_star_stands_for_its_orbit():
     task, bounds = Task(factorial((2, 2, 2)), 9), []
     for symmetry in True, False:
