@@ -110,8 +110,8 @@ _REACH = [
     (_Run((2, 2, 2, 2), 32), None),
     (_Run((4, 5), 38), None),
     (_Run(12, 18), None),
-    (_Run(8, 12, seed=0), None),
-    (_Run(10, 15, seed=0), None),
+    (_Run(14, 21, seed=0), None),
+    (_Run(20, 30, seed=0), None),
 ]
 
 
