@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from ..report import Section
 from ..settings import Settings
-from . import kernel, measures, paper, peers, scaling, searches
+from . import kernel, measures, networks, paper, peers, proofs, scaling, searches, shapes
 
 BENCHMARKS: dict[str, Callable[[Settings], Section]] = {
     "steps": paper.steps,
@@ -14,15 +14,23 @@ BENCHMARKS: dict[str, Callable[[Settings], Section]] = {
     "paper": paper.defaults_and_proofs,
     "cores": searches.two_cores,
     "network": searches.network,
+    "shapes": shapes.against_numpy,
+    "time-limits": shapes.time_limits,
+    "loops": shapes.loops,
     "slides": scaling.slides,
     "treatments": scaling.treatments,
     "cvxpy": peers.cvxpy,
     "pyoptex": peers.pyoptex,
     "scip": peers.scip,
+    "planners": networks.against_planners,
+    "proof-gaps": proofs.gaps,
+    "all-pairs": proofs.all_pairs,
+    "proof-reach": proofs.reach,
     "large": searches.large,
     "large-timed": searches.large_timed,
     "cvxpy-256": peers.cvxpy_256,
     "limit": scaling.limit,
+    "proof-long": proofs.ten_minutes,
 }
 #: Too long for the default run.
-OPT_IN = ("large-timed", "cvxpy-256", "limit")
+OPT_IN = ("large-timed", "cvxpy-256", "limit", "proof-long")

@@ -13,7 +13,9 @@ from hypothesis import strategies as st
 
 from pairdesign import Design, factorial, step_to
 from pairdesign._core import loops
+from pairdesign._core.state import State
 from pairdesign._model.fit import loaded_state
+from pairdesign._model.public import internal
 
 from enumeration import KINDS
 from reference import Model
@@ -80,6 +82,24 @@ def test_every_update(seed, dye):
             assert state.criterion == pytest.approx(expected, rel=1e-9)
             if not dye:
                 assert_matrices_match(state, model, slides)
+
+
+@pytest.mark.parametrize("storage", ["held", "coordinates"])
+@pytest.mark.parametrize("dye", [False, True])
+@pytest.mark.parametrize("levels", [(2, 2, 3), (4, 4, 4)])
+def test_every_update_in_the_other_storages(levels, dye, storage):
+    rng, v = np.random.default_rng(0), math.prod(levels)
+    ratios = rng.uniform(0, 3, v)
+    problem = factorial(levels, max_order=2, variance_ratios=ratios, dye_effect=dye)
+    model = Model(levels, ["baseline"] * 3, [1, 1], 2, ratios[:, None] + ratios + 1)
+    slides = [(i, int(rng.integers(i))) for i in [*range(1, v)] * 3]
+    state = State(internal(problem).arrays, dye, storage=storage)
+    state.start(np.array(slides, np.int64), np.ones(len(slides)))
+    for _ in range(40):
+        pairs, amounts, slides = random_move(rng, slides, v)
+        before, expected = state.criterion, model.criterion(slides, dye)
+        assert before - state.change(pairs, amounts) == pytest.approx(expected, rel=1e-9)
+        assert state.criterion == pytest.approx(expected, rel=1e-9)
 
 
 @pytest.mark.parametrize("seed", range(3))

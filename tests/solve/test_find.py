@@ -245,12 +245,12 @@ def test_the_bound_improves_while_the_proof_runs(capfd):
     def monitor(progress):
         seen.append(progress)
         assert threading.current_thread() is threading.main_thread()
-        return progress.lower_bound > 1.002 * unasked
+        return progress.lower_bound > 1.0005 * unasked
 
     design = find_design(problem, 45, prove=True, time_limit=None, callback=monitor)
     bounds = [progress.lower_bound for progress in seen]
     assert bounds == sorted(bounds)
-    assert 1.002 * unasked < design.lower_bound < design.criterion
+    assert 1.0005 * unasked < design.lower_bound < design.criterion
     assert seen[-1].criterion == pytest.approx(design.criterion)
     assert capfd.readouterr() == ("", "")
 

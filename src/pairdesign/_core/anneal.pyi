@@ -5,6 +5,7 @@ from .design_state import BestDesign, DesignState
 
 class Annealer:
     best: BestDesign
+    time_used: float
     def __init__(self, state: DesignState, promising: NDArray[np.int64]) -> None: ...
     def run(
         self,

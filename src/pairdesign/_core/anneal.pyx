@@ -3,14 +3,14 @@
 import numpy as np
 
 cimport cython
-from libc.math cimport INFINITY, log, pow
+from libc.math cimport INFINITY, fabs, log, pow
 from libc.stdint cimport uint64_t
 
 from .random cimport below, random_bits
 from .loops cimport Scan, loops
 from .design_state cimport DesignState, BestDesign, spare_uses
 from .arrays cimport check_slides
-from .state cimport LEAST_SLACK, Move, add_term, cross, g_of, h_of
+from .state cimport COORDINATES, DENSE, LEAST_SLACK, Move, add_term, cross, g_of, h_of
 
 cdef enum:
     QUANTILE_BITS = 12
@@ -21,10 +21,16 @@ cdef enum:
     LIMITED_CROSSINGS = 64
     DYE_SWAPS = 32
     ANY_PARTNER = 16  # one partner in this many is any treatment, so every design can be reached
+    SCANS = 32  # scans of an end per temperature
+    HELD_COST = 150  # the work of a proposal whose entries of G and H come from memory
+    END_TRIES = 4  # the ends of one scan that are tried, since limits may rule some out
     BATCH = 128  # proposals per temperature, which spreads the cost of `pow`
     MOST_MENDED = 4  # a repair skips a move that would have to mend more critical slides than this
 # The last share of a run, which cools further by a factor: networks freeze later than factorials.
 cdef double QUENCH = 0.15, QUENCH_FACTOR = 10
+# Annealing by scans starts at this share of the criterion per slide. Each batch then changes the
+# temperature by STEERING times the amount by which the share of moves misses its aim.
+cdef double FIRST_TEMPERATURE = 0.04, STEERING = 0.2
 # Beyond this many slides per treatment, a swap changes the criterion by less than its share.
 cdef double SPARSE = 1.6
 # The last pass may take a share of a run's work, and enough more to finish on a small design.
@@ -47,11 +53,15 @@ cdef class Annealer:
 
     cdef DesignState state
     cdef readonly BestDesign best
+    #: The share of its time that a run has used. It cools by that, if it is behind in its work.
+    cdef public double time_used
     cdef uint64_t seed
     cdef const long long[:, ::1] promising
     # The promising partners of treatment i are partners[first[i]:first[i + 1]].
     cdef Py_ssize_t[::1] first, partners
     cdef unsigned int crossings
+    # In coordinates, the treatments that a scan of one end has found good enough.
+    cdef Py_ssize_t[::1] passed
 
     def __init__(self, DesignState state not None, const long long[:, ::1] promising not None):
         check_slides(promising, state.v)
@@ -60,6 +70,7 @@ cdef class Annealer:
         self.state = state
         self.best = BestDesign(state.v)
         self.promising = promising
+        self.passed = np.empty(state.v, dtype=np.intp)
         ends = np.ravel(promising)
         order = np.argsort(ends, kind="stable")
         self.first = np.searchsorted(ends[order], np.arange(state.v + 1))
@@ -71,12 +82,14 @@ cdef class Annealer:
     def run(self, pairs, counts, uint64_t seed, double work, double hot, double cold):
         """Anneal from a design for some work, leaving the best admissible one met in `best`.
 
-        The temperature falls from `hot` to `cold` times the criterion per slide.
+        The temperature falls from `hot` to `cold` times the criterion per slide. In coordinates
+        those are instead the shares of scans that lead to a move.
         """
         cdef double end
         self.best.value = INFINITY
         self.state.read(pairs, counts)
         self.seed = seed
+        self.time_used = 0
         if not self.state.size:
             return
         with nogil:
@@ -84,7 +97,10 @@ cdef class Annealer:
             end = self.state.meter.work + work
             if self.repair(end):
                 self.best.take(self.state, self.state.psi)
-                self.cool(end, hot, cold)
+                if self.state.storage == COORDINATES:
+                    self.cool_by_scans(end, hot, cold)
+                else:
+                    self.cool(end, hot, cold)
                 if self.state.psi > self.best.value:
                     self.best.restore(self.state)
                     self.state.refactorise()
@@ -129,7 +145,7 @@ cdef class Annealer:
     cdef Py_ssize_t place_of(self, Py_ssize_t i, uint64_t bits) noexcept nogil:
         """Draw the place of a pair in use that has treatment i, or -1 if there is none."""
         cdef Py_ssize_t place = below(bits, self.state.size), _tries
-        self.state.meter.work += self.state.v / 2
+        self.state.meter.work += self.state.v / 2 if self.state.storage != COORDINATES else 20
         for _tries in range(self.state.size):
             if self.state.red[place] == i or self.state.green[place] == i:
                 return place
@@ -184,7 +200,7 @@ cdef class Annealer:
 
     cdef inline bint beats(self, const Move* move, double bar) noexcept nogil:
         """Tell whether a move's gain exceeds `bar`; a swap needs no division."""
-        if move.size > 2:
+        if move.size > 2 or self.state.storage != DENSE:
             return self.state.gain(move) > bar
         cdef Py_ssize_t i = move.red[0], j = move.green[0], k = move.red[1], m = move.green[1]
         cdef double variance = self.state.arrays.variance(k, m)
@@ -202,6 +218,8 @@ cdef class Annealer:
     cdef bint attempt(self, const Move* move, double bar) except -1 nogil:
         """Make a move if it gains more than `bar` and keeps the design within its limits."""
         if self.state.limits.capped and self.state.excess(move) > 0:
+            return False
+        if self.state.limits.survive and self.state.starves(move):
             return False
         if not (self.beats(move, bar) and self.state.keeps_repeats(move)):
             return False
@@ -255,37 +273,122 @@ cdef class Annealer:
             self.state.refactorise()
         return True
 
-    cdef int cool(self, double end, double hot, double cold) except -1 nogil:
+    cdef inline double left(self, double end, double length) noexcept nogil:
+        """Find the share of a run that is left, in work or in time."""
+        return min((end - self.state.meter.work) / length, 1 - self.time_used)
+
+    cdef inline int try_proposal(self, double temperature) except -1 nogil:
         cdef Move move
+        if self.propose(&move, self.crossings):
+            self.attempt(&move, temperature * LOG_UNIFORM[self.seed >> (64 - QUANTILE_BITS)])
+        return 0
+
+    cdef int cool(self, double end, double hot, double cold) except -1 nogil:
         cdef double length = end - self.state.meter.work, left, temperature
-        cdef double cost = 22 + self.state.v / 16.0
-        cdef Py_ssize_t _proposal, quantile
+        cdef double cost = 22 + self.state.v / 16.0 if self.state.storage == DENSE else HELD_COST
+        cdef Py_ssize_t _proposal
         cdef double n = self.state.limits.n_slides, share = min(1, SPARSE * self.state.v / n) / n
-        while self.state.meter.work < end:
-            left = (end - self.state.meter.work) / length - QUENCH
+        while self.state.meter.work < end and self.time_used < 1:
+            left = self.left(end, length) - QUENCH
             temperature = self.best.value * share * cold * (
                 pow(hot / cold, left / (1 - QUENCH)) if left > 0
                 else pow(QUENCH_FACTOR, left / QUENCH)
             )
             for _proposal in range(BATCH):
-                if self.propose(&move, self.crossings):
-                    quantile = self.seed >> (64 - QUANTILE_BITS)
-                    self.attempt(&move, temperature * LOG_UNIFORM[quantile])
+                self.try_proposal(temperature)
             self.state.meter.spend(BATCH * cost)
         return 0
 
+    cdef int cool_by_scans(self, double end, double hot, double cold) except -1 nogil:
+        """Anneal in coordinates, where all new ends of a slide are scored at once.
+
+        Reduced models freeze at very different temperatures, but at much the same share of scans
+        that change the criterion. So the temperature is steered to lower that from hot to cold.
+        """
+        cdef double length = end - self.state.meter.work, left, wanted, before, bar
+        cdef double temperature = FIRST_TEMPERATURE * self.state.psi / self.state.limits.n_slides
+        cdef Py_ssize_t _scan, place, moved
+        while self.state.meter.work < end and self.time_used < 1:
+            left = self.left(end, length) - QUENCH
+            wanted = cold + (hot - cold) * left / (1 - QUENCH) if left > 0 else (
+                cold * (1 + left / QUENCH)
+            )
+            moved = 0
+            for _scan in range(SCANS):
+                before = self.state.psi
+                bar = temperature * LOG_UNIFORM[random_bits(&self.seed) % QUANTILES]
+                place = below(random_bits(&self.seed), self.state.size)
+                self.scan_end(place, self.seed >> 63, bar)
+                self.try_proposal(temperature)
+                moved += fabs(self.state.psi - before) > LEAST_GAIN * before
+            temperature *= 1 + STEERING * (wanted - <double>moved / SCANS)
+            temperature = min(temperature, self.best.value)
+            self.state.meter.spend(SCANS * 60)
+        return 0
+
     cdef int polish(self, double end) except -1 nogil:
-        """Make improving swaps, over all pairs, until none is left or the work runs out."""
+        """Make improving swaps until none is left or the work runs out."""
         cdef Py_ssize_t place = 0, unchanged = 0
         while unchanged < self.state.size and self.state.meter.work < end:
             place = (place + 1) % self.state.size
             unchanged += 1
-            if self.state.free_count(place) >= 1 and (
-                self.replace(place, 1) or (self.state.dye and self.replace(place, -1))
-            ):
+            if self.state.free_count(place) >= 1 and self.improve(place):
                 unchanged = 0
             self.state.meter.spend(1)
         return 0
+
+    cdef bint improve(self, Py_ssize_t place) except -1 nogil:
+        """Make a swap that improves on the slide at `place`, among those cheap to score."""
+        cdef double bar = LEAST_GAIN * self.state.psi
+        if self.state.storage == COORDINATES:
+            return self.scan_end(place, True, bar) or self.scan_end(place, False, bar)
+        if self.state.storage != DENSE:
+            return self.move_end(place)
+        return self.replace(place, 1) or (self.state.dye and self.replace(place, -1))
+
+    cdef bint scan_end(self, Py_ssize_t place, bint moves_red, double bar) except -1 nogil:
+        """Move one end of a slide to a random one of all the treatments that gain over `bar`."""
+        cdef Py_ssize_t red = self.state.red[place], green = self.state.green[place]
+        cdef Py_ssize_t c, k, _tries, count = 0, v = self.state.v
+        cdef Move move
+        if self.state.free_count(place) < 1:
+            return False
+        cdef double* margin = self.state.score_ends(red, green, moves_red, bar)
+        margin[red] = margin[green] = 0
+        for c in range(v):
+            self.passed[count] = c
+            count += margin[c] > 0
+        for _tries in range(min(count, END_TRIES)):
+            k = below(random_bits(&self.seed), count)
+            c = self.passed[k]
+            count -= 1
+            self.passed[k] = self.passed[count]
+            move.size = 0
+            add_term(&move, c if moves_red else red, green if moves_red else c, 1)
+            add_term(&move, red, green, -1)
+            if self.state.may_take(move.red[0], move.green[0]) and self.attempt(&move, bar):
+                return True
+        return False
+
+    cdef bint move_end(self, Py_ssize_t place) except -1 nogil:
+        """Make the first move of one end, to a promising partner of the other, that gains."""
+        cdef Py_ssize_t kept, other, k, i, j
+        cdef Py_ssize_t red = self.state.red[place], green = self.state.green[place]
+        cdef Move move
+        cdef int end
+        for end in range(2):
+            kept = red if end else green
+            for k in range(self.first[kept], self.first[kept + 1]):
+                other = self.partners[k]
+                i, j = red if end else other, other if end else green
+                if other != red and other != green and self.state.may_take(i, j):
+                    move.size = 0
+                    add_term(&move, i, j, 1)
+                    add_term(&move, red, green, -1)
+                    self.state.meter.work += 100
+                    if self.attempt(&move, LEAST_GAIN * self.state.psi):
+                        return True
+        return False
 
     cdef bint replace(self, Py_ssize_t place, int direction) except -1 nogil:
         """Make the first swap that improves on the slide at `place`, if there is one."""

@@ -16,7 +16,14 @@ cdef class ProblemArrays:
     cdef readonly Py_ssize_t n_fixed
     cdef const long long[:, ::1] fixed_pairs
     cdef const double[::1] fixed_precisions
+    # If `sparse`, column e of the root is background[e], plus entries[k] in row rows[k] for k
+    # from starts[e] to starts[e + 1].
+    cdef bint sparse
+    cdef const double[::1] background, entries
+    cdef const int[::1] rows, starts
     cdef object attained
+
+    cdef find_sparse_root(self)
 
     cdef inline double variance(self, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
         return (&self.variances[0, 0])[i * self.variance_stride + j]
@@ -36,8 +43,12 @@ cdef class NullSpace:
     cdef double[:, ::1] first_vectors
     cdef unsigned char[::1] first_determined
     cdef Py_ssize_t first_rank
+    # With no basis and no dye effect: each treatment's component, which is its column's index.
+    cdef bint plain
+    cdef int[::1] component, first_component
 
     cdef add_fixed(self)
+    cdef void merge(self, int kept, int lost) noexcept nogil
     cdef void reset(self) noexcept nogil
     cdef bint add(self, Py_ssize_t red, Py_ssize_t green) noexcept nogil
     cdef bint raises_rank(self, Py_ssize_t red, Py_ssize_t green) noexcept nogil

@@ -12,6 +12,11 @@ from .loops cimport aligned_zeros, loops, padded
 # The null vectors have entries of order 1. A response shorter than ZERO is rounding error, and
 # an entry below RESIDUE is cleared, so that such errors do not build up to it.
 cdef double ZERO = 1e-9, RESIDUE = 1e-11
+# A root is used as a sparse matrix beyond so many treatments, if at most one entry in so many
+# stands out from its column. Smaller problems keep the dense route, which loses fewer digits.
+cdef enum:
+    SPARSE_BEYOND = 128
+    SPARSE_ONE_IN = 6
 
 
 @cython.final
@@ -80,6 +85,21 @@ cdef class ProblemArrays:
         self.n_fixed = fixed_pairs.shape[0]
         self.fixed_pairs = fixed_pairs
         self.fixed_precisions = np.multiply(fixed_precisions, self.variance_scale)
+        if v > SPARSE_BEYOND and not self.reduced:
+            self.find_sparse_root()
+
+    cdef find_sparse_root(self):
+        """Factorial effects are mostly zeros, and all pairs are a constant beside a diagonal."""
+        root = np.asarray(self.root)[:, :self.width]
+        # An odd number of rows, spread evenly, so that the median is one of the entries.
+        usual = np.median(root[np.arange(15) * (self.v - 1) // 14], axis=0)
+        unusual = root != usual
+        self.sparse = 0 < SPARSE_ONE_IN * np.count_nonzero(unusual) <= root.size
+        if self.sparse:
+            columns, rows = np.nonzero(unusual.T)
+            self.background, self.entries = usual, root[rows, columns] - usual[columns]
+            self.rows = rows.astype(np.intc)
+            self.starts = np.searchsorted(columns, np.arange(self.width + 1)).astype(np.intc)
 
     def attainable(self):
         """Tell whether the allowed pairs, all together, can estimate every effect."""
@@ -117,6 +137,8 @@ cdef class NullSpace:
         self.response, self.zeros, self.vectors = rows[0], rows[1], rows[2:]
         self.nonzero = np.empty(self.width, dtype=np.intp)
         self.determined = np.empty(self.width, dtype=np.uint8)
+        self.plain = not (arrays.reduced or dye)
+        self.component, self.first_component = np.empty((2, arrays.v), dtype=np.intc)
         self.reset()
         if arrays.n_fixed:
             self.add_fixed()
@@ -129,6 +151,7 @@ cdef class NullSpace:
         self.vectors[self.arrays.v, self.width - 1] = self.dye
         self.first_vectors = np.array(self.vectors)
         self.first_determined = np.array(self.determined)
+        self.first_component[:] = self.component
         self.first_rank = self.rank
         self.has_slide = False
 
@@ -139,6 +162,7 @@ cdef class NullSpace:
         if self.first_rank:
             memcpy(&self.vectors[0, 0], &self.first_vectors[0, 0], size)
             memcpy(&self.determined[0], &self.first_determined[0], self.width)
+            memcpy(&self.component[0], &self.first_component[0], self.arrays.v * sizeof(int))
             return
         memset(&self.vectors[0, 0], 0, size)
         memset(&self.determined[0], 0, self.width)
@@ -149,14 +173,16 @@ cdef class NullSpace:
                     self.arrays.n_coordinates * sizeof(double),
                 )
             else:
-                self.vectors[i, i] = 1
+                self.vectors[i, i], self.component[i] = 1, i
         if self.dye:
             self.vectors[self.n - 1, self.width - 1] = 1
 
     cdef bint raises_rank(self, Py_ssize_t red, Py_ssize_t green) noexcept nogil:
-        """Tell whether a slide would raise the rank; leave x'vectors in `response`."""
+        """Tell whether a slide would raise the rank. Unless plain, put x'vectors in `response`."""
         cdef double* response = &self.response[0]
         cdef double* zeros = &self.zeros[0]
+        if self.plain:
+            return self.component[red] != self.component[green]
         if self.full():
             return False
         memcpy(response, &self.vectors[self.arrays.v, 0], self.width * sizeof(double))
@@ -164,6 +190,15 @@ cdef class NullSpace:
             response, 1, &self.vectors[red, 0], &self.vectors[green, 0], self.width
         )
         return loops.dot_differences(response, zeros, response, zeros, self.width) > ZERO * ZERO
+
+    cdef void merge(self, int kept, int lost) noexcept nogil:
+        """Eliminate one component's column, which adds its treatments to another."""
+        cdef Py_ssize_t i
+        for i in range(self.n):
+            if self.component[i] == lost:
+                self.component[i], self.vectors[i, kept], self.vectors[i, lost] = kept, 1, 0
+        self.determined[lost] = True
+        self.rank += 1
 
     cdef bint add(self, Py_ssize_t red, Py_ssize_t green) noexcept nogil:
         """Add a slide, and tell whether it raised the rank."""
@@ -173,6 +208,10 @@ cdef class NullSpace:
         self.has_slide = True
         if not self.raises_rank(red, green):
             return False
+        if self.plain:
+            i, c = self.component[red], self.component[green]
+            self.merge(min(i, c), max(i, c))
+            return True
         for c in range(self.width):
             if response[c] != 0:
                 self.nonzero[count] = c

@@ -13,7 +13,7 @@ from libc.stdint cimport uint64_t
 
 from .random cimport below, random_bits, uniform
 from .design_state cimport DesignState
-from .state cimport LEAST_SLACK, entry
+from .state cimport COORDINATES, LEAST_SLACK, entry
 
 cdef enum:
     # The tabu search's limits, for large designs, on turns without gain and on an end's rest.
@@ -36,6 +36,8 @@ cdef class ColourSearch:
 
     cdef DesignState state
     cdef uint64_t seed
+    # Whether the loss to a dye effect is followed, or only the balance of the colours.
+    cdef bint weighs
     # Arc 2k runs from red[k] to green[k], and arc 2k + 1 back. Each carries `slides` new slides.
     cdef double[::1] slides, best
     # The arcs out of treatment i are arcs[first[i]:first[i + 1]].
@@ -47,8 +49,8 @@ cdef class ColourSearch:
     cdef double bGb, bHb, precision, least
 
     def __init__(self, DesignState state not None):
-        if state.dye:
-            raise ValueError("colouring starts from a state without colours")
+        if state.dye or state.storage == COORDINATES:
+            raise ValueError("colouring starts from a state without colours, by treatment")
         cdef Py_ssize_t v = state.v
         self.state = state
         cdef Py_ssize_t[:, ::1] whole = np.zeros((4, v + 2), dtype=np.intp)
@@ -60,7 +62,8 @@ cdef class ColourSearch:
     def assign(self, pairs, counts, double work):
         """Colour a design; give its new slides as (red, green) pairs with counts, in pair order.
 
-        The search among nearly symmetric colourings takes at most `work`.
+        The search among nearly symmetric colourings takes at most `work`. With none, the
+        design is only balanced, which needs no factorisation.
         """
         self.state.read(pairs, counts)
         cdef Py_ssize_t size = 2 * self.state.size
@@ -69,17 +72,19 @@ cdef class ColourSearch:
         self.arcs, self.head, self.slides, self.best = whole[0], whole[1], real[0], real[1]
         with nogil:
             self.seed = 0
-            self.state.estimable(-1)
-            self.state.ridge = 0
-            self.state.refresh()
+            self.weighs = work > 0
+            if self.weighs:
+                self.state.estimable(-1)
+                self.state.ridge = 0
+                self.state.refresh()
             self.build_arcs()
             self.balance()
             self.least = INFINITY
             self.best[:] = self.slides
             self.keep_if_best()
-            if self.state.arrays.uniform:
+            if self.weighs and self.state.arrays.uniform:
                 self.tabu_search(work)
-            else:
+            elif self.weighs:
                 self.anneal(ANNEAL_SHARE * work)
         return self.best_counts()
 
@@ -104,6 +109,8 @@ cdef class ColourSearch:
         cdef double* z = &self.state.Hx[0]
         self.surplus[red] += amount
         self.surplus[green] -= amount
+        if not self.weighs:
+            return
         self.state.respond(red, green)
         self.bGb += s * (2 * (self.Gb[red] - self.Gb[green]) + s * (u[red] - u[green]))
         self.bHb += s * (2 * (self.Hb[red] - self.Hb[green]) + s * (z[red] - z[green]))

@@ -6,6 +6,8 @@ All sizes are multiples of 8.
 """
 
 from libc.math cimport sqrt
+from libc.stdlib cimport free, malloc
+from libc.string cimport memcpy
 
 from .loops cimport loops
 
@@ -13,6 +15,7 @@ from .loops cimport loops
 cdef enum:
     BLOCK_ROWS = 128
     BLOCK_COLUMNS = 256
+    LEAST_PACKED = 128  # a narrower a does not repay the copying of b
 
 
 cdef int add_product(
@@ -20,11 +23,37 @@ cdef int add_product(
     Py_ssize_t first, Py_ssize_t last, Part part, Meter meter,
 ) except -1 nogil:
     """Do out += sign * a[first:last].T @ b[first:last], on all tiles or on one triangle."""
-    cdef Py_ssize_t left, right = 0, i, j, upper, lower, start, done
+    cdef char* memory = NULL
+    if a.width < LEAST_PACKED:
+        return add_blocks(out, stride, sign, a, b, first, last, part, meter, NULL)
+    memory = <char*>malloc(BLOCK_ROWS * BLOCK_COLUMNS * sizeof(double) + 64)
+    try:
+        return add_blocks(
+            out, stride, sign, a, b, first, last, part, meter,
+            <double*>(memory + (-<size_t>memory & 63)),
+        )
+    finally:
+        free(memory)
+
+
+cdef int add_blocks(
+    double* out, Py_ssize_t stride, double sign, Panel a, Panel b,
+    Py_ssize_t first, Py_ssize_t last, Part part, Meter meter, double* packed,
+) except -1 nogil:
+    """Take b a block at a time: as it lies, or copied to `packed` for tiles to read in order."""
+    cdef Py_ssize_t left, right = 0, i, j, k, upper, lower, start, done
+    cdef Py_ssize_t b_stride = b.stride if packed == NULL else 8
+    cdef const double* panel
     while right < b.width:
         left, right, lower = right, min(right + BLOCK_COLUMNS, b.width), first
         while lower < last:
             upper, lower = lower, min(lower + BLOCK_ROWS, last)
+            for k in range(upper, upper if packed == NULL else lower):
+                for j in range(left, right, 8):
+                    memcpy(
+                        packed + (j - left) * (lower - upper) + 8 * (k - upper),
+                        b.data + k * b.stride + j, 8 * sizeof(double),
+                    )
             done = 0
             for i in range(0, a.width, 8):
                 for j in range(
@@ -38,9 +67,12 @@ cdef int add_product(
                     if b.top != NULL:
                         start = max(start, b.top[j >> 3])
                     if start < lower:
+                        panel = b.data + start * b.stride + j if packed == NULL else (
+                            packed + (j - left) * (lower - upper) + 8 * (start - upper)
+                        )
                         loops.tile(
                             out + i * stride + j, stride, a.data + start * a.stride + i, a.stride,
-                            b.data + start * b.stride + j, b.stride, lower - start, sign,
+                            panel, b_stride, lower - start, sign,
                         )
                         done += lower - start + 4
             meter.spend(4 * done)

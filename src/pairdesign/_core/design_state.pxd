@@ -8,7 +8,7 @@ cdef class LimitArrays:
     cdef Py_ssize_t v
     cdef readonly double n_slides
     cdef double max_repeats
-    cdef double[::1] max_uses
+    cdef double[::1] max_uses, least_uses
     cdef bint survive, capped, has_existing
     # The slides already run: as counts by [red, green].
     cdef int[:, ::1] fixed
@@ -35,6 +35,7 @@ cdef class DesignState(State):
     cdef bint may_take(self, Py_ssize_t i, Py_ssize_t j) noexcept nogil
     cdef bint keeps_repeats(self, const Move* move) noexcept nogil
     cdef double excess(self, const Move* move) noexcept nogil
+    cdef bint starves(self, const Move* move) noexcept nogil
     cdef Py_ssize_t critical(self, const Move* move) noexcept nogil
     cdef bint is_critical(self, const Move* move, Py_ssize_t red, Py_ssize_t green) noexcept nogil
     cdef double judge(self) except -1 nogil

@@ -15,6 +15,7 @@ class LimitArrays:
         counts: NDArray[np.float64],
         max_repeats: float,
         max_uses: NDArray[np.float64],
+        least_uses: NDArray[np.float64],
         survive: bool,
         exempt: NDArray[np.int64],
         groups: NDArray[np.int64],
@@ -27,6 +28,7 @@ class DesignState(State):
         dye: bool,
         limits: LimitArrays,
         poll: Callable[[], object] | None = None,
+        storage: str = "dense",
     ) -> None: ...
     def exact_criterion(self, pairs: NDArray[np.int64], counts: NDArray[np.float64]) -> float: ...
 

@@ -6,7 +6,9 @@ cimport cython
 from libc.math cimport INFINITY
 
 from .arrays cimport ProblemArrays, check_slides
-from .state cimport LEAST_SLACK, NEAR_ONE, Term, along, count_of, g_of, h_of, term_of
+from .state cimport (
+    DENSE, LEAST_SLACK, NEAR_ONE, Term, along, count_of, g_of, h_of, score_slide, term_of
+)
 
 # A slide that carries less than this share of the criterion carries only rounding error.
 cdef double NEGLIGIBLE = 1e-8
@@ -28,6 +30,7 @@ cdef class LimitArrays:
         const double[::1] counts not None,
         double max_repeats,
         max_uses,
+        least_uses,
         bint survive,
         const long long[:, ::1] exempt not None,
         groups,
@@ -35,6 +38,7 @@ cdef class LimitArrays:
         cdef Py_ssize_t i, j, k
         self.max_uses = np.array(max_uses, dtype=np.float64)
         self.v = self.max_uses.shape[0]
+        self.least_uses = np.array(least_uses, dtype=np.float64).reshape(self.v)
         check_slides(existing, self.v)
         if counts.shape[0] != existing.shape[0]:
             raise ValueError("there must be one count per pair")
@@ -63,11 +67,12 @@ cdef class DesignState(State):
     """A state that also counts each treatment's uses, and knows the limits."""
 
     def __init__(
-        self, ProblemArrays arrays not None, bint dye, LimitArrays limits not None, poll=None
+        self, ProblemArrays arrays not None, bint dye, LimitArrays limits not None, poll=None,
+        storage="dense",
     ):
         if limits.v != arrays.v:
             raise ValueError("the limits are for another number of treatments")
-        State.__init__(self, arrays, dye, poll)
+        State.__init__(self, arrays, dye, poll, storage)
         self.limits = limits
         self.uses, self.group_uses = np.zeros((2, arrays.v))
         self.counts_between = limits.grouped and limits.max_repeats < INFINITY
@@ -158,6 +163,21 @@ cdef class DesignState(State):
             self.group_uses[self.limits.group[move.green[t]]] -= move.amount[t]
         return change
 
+    cdef bint starves(self, const Move* move) noexcept nogil:
+        """Tell whether a move leaves a treatment fewer uses than every admissible design has."""
+        cdef double uses
+        cdef Py_ssize_t i
+        cdef int t, end, other
+        for t in range(move.size):
+            for end in range(2 if move.amount[t] < 0 else 0):
+                i = move.red[t] if end else move.green[t]
+                uses = self.uses[i]
+                for other in range(move.size):
+                    uses += move.amount[other] * ((move.red[other] == i) + (move.green[other] == i))
+                if uses < self.limits.least_uses[i]:
+                    return True
+        return False
+
     cdef Py_ssize_t critical(self, const Move* move) noexcept nogil:
         """Count the slides whose loss would cost an effect, after the move just prepared.
 
@@ -175,10 +195,13 @@ cdef class DesignState(State):
         return found
 
     cdef bint is_critical(self, const Move* move, Py_ssize_t red, Py_ssize_t green) noexcept nogil:
-        cdef double g = g_of(self, red, green), variance = self.arrays.variance(red, green)
-        cdef double h, count
+        cdef double g, h = 0, count, variance = self.arrays.variance(red, green)
         cdef Term term
         cdef int t
+        if self.storage == DENSE:
+            g = g_of(self, red, green)
+        else:
+            score_slide(self, red, green, &g, &h)
         for t in range(move.size):
             term = term_of(self, t)
             g -= along(self, term.a, red, green) * along(self, term.u, red, green)
@@ -187,7 +210,8 @@ cdef class DesignState(State):
         if self.limits.is_exempt(red, green):
             return False
         count = count_of(self, red, green)
-        h = h_of(self, red, green)
+        if self.storage == DENSE:
+            h = h_of(self, red, green)
         for t in range(move.size):
             term = term_of(self, t)
             h -= (

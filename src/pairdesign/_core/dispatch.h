@@ -21,6 +21,7 @@ typedef struct {
     double (*dot_differences)(pd_in, pd_in, pd_in, pd_in, ptrdiff_t);
     void (*tile)(pd_out, ptrdiff_t, pd_in, ptrdiff_t, pd_in, ptrdiff_t, ptrdiff_t, double);
     void (*eliminate)(pd_out, ptrdiff_t, pd_in, ptrdiff_t);
+    void (*combine)(pd_out, pd_in, ptrdiff_t, const int *, pd_in, ptrdiff_t, ptrdiff_t);
 } pd_loops;
 
 #endif

@@ -24,6 +24,7 @@ cdef extern from "dispatch.h" nogil:
 
     ctypedef struct Loops "pd_loops":
         void tile(Out, ptrdiff_t, In, ptrdiff_t, In, ptrdiff_t, ptrdiff_t, double) noexcept nogil
+        void combine(Out, In, ptrdiff_t, const int*, In, ptrdiff_t, ptrdiff_t) noexcept nogil
         void eliminate(Out, ptrdiff_t, In, ptrdiff_t) noexcept nogil
         void update(Out, Out, ptrdiff_t, ptrdiff_t, In, int) noexcept nogil
         ptrdiff_t next_row(const Scan*, ptrdiff_t, double) noexcept nogil

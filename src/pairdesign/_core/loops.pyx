@@ -39,13 +39,13 @@ cdef inline void update_row_twice(
 cdef void update "pd_update"(
     Out G, Out H, ptrdiff_t stride, ptrdiff_t n, In terms, int count
 ) noexcept nogil:
-    # Sherman-Morrison, for one or two terms of four rows u, z, a, c:
+    # Sherman-Morrison, for one or two terms of four rows u, c, z, a:
     #   G -= outer(a, u);  H -= outer(a, z) + outer(c, u)
     cdef ptrdiff_t i, s = stride, least = padded(n) >> 3 if n <= WHOLE_UP_TO else 0
     cdef const double* u = terms
-    cdef const double* z = u + s
+    cdef const double* c = u + s
+    cdef const double* z = c + s
     cdef const double* a = z + s
-    cdef const double* c = a + s
     cdef ptrdiff_t second = 4 * s
     if count == 1:
         for i in range(n):

@@ -1,3 +1,5 @@
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -8,6 +10,7 @@ class Iterate:
     def __init__(
         self, arrays: ProblemArrays, generators: NDArray[np.int64], definite: bool, effort: float
     ) -> None: ...
+    def watch(self, poll: Callable[[], object] | None) -> None: ...
     def multiplicative(self, tolerance: float, budget: float) -> None: ...
     def result(
         self,

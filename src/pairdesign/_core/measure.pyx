@@ -38,6 +38,10 @@ cdef class Iterate:
         self.floor = self.best_floor = 1
         self.best_value = INFINITY
 
+    def watch(self, poll):
+        """Call `poll` now and then. If it raises, `result` gives the best iterate so far."""
+        self.state.meter.poll = poll
+
     cdef bint load(self) noexcept nogil:
         """Put the masses in the state, and tell whether they estimate every effect."""
         cdef Py_ssize_t o, k
@@ -51,6 +55,7 @@ cdef class Iterate:
                 for k in range(self.starts[o], self.starts[o + 1]):
                     self.state.put(self.pairs[k, 0], self.pairs[k, 1], mass)
         self.state.fixed_weight = self.total / self.effort
+        self.state.meter.work += 10 * self.state.size
         return self.total > 0 and self.state.estimable(-1)
 
     cdef bint evaluate(self) except -1 nogil:

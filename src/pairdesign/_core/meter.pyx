@@ -3,8 +3,8 @@
 cimport cython
 from cpython.exc cimport PyErr_CheckSignals
 
-# About 20 ms: prompt for Ctrl-C, and too seldom for taking the GIL to matter.
-cdef double POLL_EVERY = 2e7
+# About 5 ms: prompt for Ctrl-C and time limits, and too seldom for taking the GIL to matter.
+cdef double POLL_EVERY = 5e6
 
 
 @cython.final

@@ -38,7 +38,10 @@ def newton(Iterate it not None, double tolerance):
     cdef Py_ssize_t[::1] orbits = np.empty(it.n_orbits, dtype=np.intp)
     with nogil:
         regular = it.evaluate()
-    if not regular or it.certify() <= tolerance or not sparse_start(it):
+    if not regular or it.certify() <= tolerance:
+        return
+    it.state.meter.check_interrupt()  # There is a bound now, so a time limit may end it.
+    if not sparse_start(it):
         return
     for _ in range(MOST_ITERATIONS):
         gap = it.certify()

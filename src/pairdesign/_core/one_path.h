@@ -58,6 +58,26 @@ PD_TARGET static void PD(tile)(pd_out c, ptrdiff_t c_stride, pd_in a, ptrdiff_t 
     }
 }
 
+/* out[:n] = weights[:count] @ a[rows[:count], :n], two blocks at a time to hide the latency */
+PD_TARGET static void PD(combine)(pd_out out, pd_in a, ptrdiff_t stride, const int *rows,
+                                  pd_in weights, ptrdiff_t count, ptrdiff_t n) {
+    ptrdiff_t left = 0;
+    for (; left + 8 < n; left += 16) {
+        PD(vector) sum[2 * PD_BLOCK] = {0};
+        for (ptrdiff_t k = 0; k < count; k++)
+            for (int j = 0; j < 2 * PD_BLOCK; j++)
+                sum[j] += weights[k] * PD_AT(a + rows[k] * stride + left, j);
+        for (int j = 0; j < 2 * PD_BLOCK; j++) PD_AT(out + left, j) = sum[j];
+    }
+    if (left < n) {
+        PD(vector) sum[PD_BLOCK] = {0};
+        for (ptrdiff_t k = 0; k < count; k++)
+            for (int j = 0; j < PD_BLOCK; j++)
+                sum[j] += weights[k] * PD_AT(a + rows[k] * stride + left, j);
+        for (int j = 0; j < PD_BLOCK; j++) PD_AT(out + left, j) = sum[j];
+    }
+}
+
 /* a[:8, :n] = solve(lower, a[:8, :n]), where `lower` holds reciprocals on its diagonal */
 PD_TARGET static void PD(eliminate)(pd_out a, ptrdiff_t stride, pd_in lower, ptrdiff_t n) {
     for (ptrdiff_t j = 0; j < n / PD_LANES; j++) {
@@ -73,6 +93,7 @@ PD_TARGET static void PD(eliminate)(pd_out a, ptrdiff_t stride, pd_in lower, ptr
 
 static const pd_loops PD(loops) = {
     PD(update), PD(next_row), PD(add_difference), PD(dot_differences), PD(tile), PD(eliminate),
+    PD(combine),
 };
 
 #undef PD_AT

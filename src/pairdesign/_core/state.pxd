@@ -1,4 +1,4 @@
-from .loops cimport Scan
+from .loops cimport Scan, loops
 from .meter cimport Meter
 from .arrays cimport ProblemArrays, NullSpace
 
@@ -6,6 +6,17 @@ cdef enum:
     MOST_TERMS = 4  # enough to replace two slides at once
 
 cdef double LEAST_SLACK, NEAR_ONE
+
+
+# How G and H are kept. See `State`.
+cdef enum Storage:
+    DENSE, HELD, COORDINATES
+
+
+# x'Gy and x'Hy for the slides of a move, in the lower triangles.
+cdef struct Forms:
+    double g[MOST_TERMS][MOST_TERMS]
+    double h[MOST_TERMS][MOST_TERMS]
 
 
 # Slides to add (positive amounts, which come first) and to drop, as one change.
@@ -29,7 +40,8 @@ cdef class State:
     cdef NullSpace null
     cdef readonly Meter meter
     cdef bint dye
-    # Treatments; those plus the dye; the side of the square blocks of `work`; G's stride.
+    cdef Storage storage
+    # Treatments; the order of G; the side of the square blocks of `work`; G's stride.
     cdef Py_ssize_t v, n, side, stride
 
     # The distinct pairs in use. slot[red, green] is one more than a pair's place among them.
@@ -37,6 +49,8 @@ cdef class State:
     cdef int[::1] red, green
     cdef double[::1] count
     cdef int[:, ::1] slot
+    # For `stays_connected`: a forest, and each treatment's red steps from its parent.
+    cdef Py_ssize_t[::1] parent, height
 
     # Beyond WHOLE_UP_TO rows, only the lower triangles are kept up to date.
     cdef double[:, ::1] G, H
@@ -50,6 +64,17 @@ cdef class State:
     # The results of `respond`; a slide in the basis's coordinates; the vectors of a Scan.
     cdef double[::1] Gx, Hx, coordinates, zeros, g_row, g_col, h_row, h_col
     cdef Py_ssize_t[::1] top
+    # The first `n_held` terms are not in G and H yet. `held` is their transpose.
+    cdef Py_ssize_t n_held, most_held
+    cdef double[:, ::1] held
+    # Per slide of the move last scored: its products with the held terms, or else its
+    # coordinates x, Gx and Hx. `imaged` says which slide those belong to, or is -1.
+    cdef double[:, ::1] images
+    cdef Py_ssize_t imaged[MOST_TERMS]
+    cdef int[::1] nonzero
+    # In coordinates: Z', the diagonals of ZGZ' and ZHZ', and room for four more such rows.
+    cdef double[:, ::1] across, by_treatment
+    cdef double[::1] own_g, own_h
     cdef double peak_psi, pending_gain
     cdef Py_ssize_t n_updates
     cdef bint singular
@@ -60,12 +85,26 @@ cdef class State:
     cdef int read(self, const long long[:, ::1] pairs, const double[::1] counts) except -1
     cdef bint estimable(self, Py_ssize_t without) noexcept nogil
     cdef int refresh(self) except -1 nogil
+    cdef int invert(self) except -1 nogil
+    cdef int multiply_sparse_root(self) except -1 nogil
+    cdef bint stays_connected(self, Py_ssize_t without) noexcept nogil
     cdef int refactorise(self) except -1 nogil
     cdef double evaluate(self) except -1 nogil
     cdef double dual_value(self) noexcept nogil
     cdef double fixed_energy(self) noexcept nogil
     cdef void mirror(self) noexcept nogil
 
+    cdef void locate(self, Py_ssize_t red, Py_ssize_t green, bint dye, double* x) noexcept nogil
+    cdef void multiply(self, const double* x, double* Gx, double* Hx) noexcept nogil
+    cdef double* expand(self, const double* x, int row) noexcept nogil
+    cdef void find_own(self) noexcept nogil
+    cdef void update_own(self, Term term) noexcept nogil
+    cdef double* score_ends(
+        self, Py_ssize_t red, Py_ssize_t green, bint moves_red, double bar
+    ) noexcept nogil
+    cdef void image(self, int t, Py_ssize_t red, Py_ssize_t green) noexcept nogil
+    cdef void score(self, const Move* move, Forms* forms) noexcept nogil
+    cdef int flush(self) except -1 nogil
     cdef double gain(self, const Move* move) noexcept nogil
     cdef void prepare(self, const Move* move) noexcept nogil
     cdef int commit(self, const Move* move) except -1 nogil
@@ -83,8 +122,8 @@ cdef class State:
 
 cdef inline Term term_of(State s, int t) noexcept nogil:
     """Find a term of the move just prepared: four rows, in the order that `loops.update` reads."""
-    cdef double* u = &s.terms[4 * t, 0]
-    return Term(u, u + s.stride, u + 2 * s.stride, u + 3 * s.stride)
+    cdef double* u = &s.terms[4 * (s.n_held + t), 0]
+    return Term(u=u, c=u + s.stride, z=u + 2 * s.stride, a=u + 3 * s.stride)
 
 
 cdef inline double entry(
@@ -124,9 +163,14 @@ cdef inline double along(
     State s, const double* vector, Py_ssize_t red, Py_ssize_t green
 ) noexcept nogil:
     """Compute x'u for a slide."""
+    if s.storage == COORDINATES:
+        return (vector[s.n - 1] if s.dye else 0) + loops.dot_differences(
+            &s.basis[red, 0], &s.basis[green, 0], vector, &s.zeros[0], s.n
+        )
     return vector[red] - vector[green] + (vector[s.v] if s.dye else 0)
 
 
+# These two read G and H as they stand: in dense storage, or with nothing held. `score` serves all.
 cdef inline double g_of(State s, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
     return form(s, &s.G[0, 0], i, j)
 
@@ -148,3 +192,15 @@ cdef inline void add_term(
     move.green[move.size] = green
     move.amount[move.size] = amount
     move.size += 1
+
+
+cdef inline void score_slide(
+    State s, Py_ssize_t red, Py_ssize_t green, double* g, double* h
+) noexcept nogil:
+    """Compute x'Gx and x'Hx for one slide, in any storage."""
+    cdef Move move
+    cdef Forms forms
+    move.size = 0
+    add_term(&move, red, green, 1)
+    s.score(&move, &forms)
+    g[0], h[0] = forms.g[0][0], forms.h[0][0]

@@ -30,14 +30,35 @@ cdef enum:
     MOST_UPDATES = 2000
     MORE_PER_ROW = 16
     MOST_RIDGE_UPDATES = 100
+# Terms held back: one for this many rows of G, within limits. More would slow every move's score,
+# and fewer would leave the product waiting for memory.
+cdef enum:
+    ROWS_PER_HELD = 24
+    LEAST_HELD = 16
+    MOST_HELD = 64
+    # A strip of G this wide stays in the second-level cache while a sparse root runs over it.
+    STRIP = 64
+
+_STORAGES = {"dense": DENSE, "held": HELD, "coordinates": COORDINATES}
 
 
 cdef class State:
-    """Counts on pairs, with the matrices that score any change to them in O(1)."""
+    """Counts on pairs, with the matrices that score any change to them.
 
-    def __init__(self, ProblemArrays arrays not None, bint dye, poll=None):
+    `storage` changes the costs, and neither the formulas nor the results:
+
+    - "dense": G and H have a row per treatment, and every move updates them. A score is O(1).
+    - "held": updates wait, and are applied as one product. That suits matrices beyond the cache.
+      `evaluate` leaves H out.
+    - "coordinates": G and H have a row per column of the basis. It cannot `evaluate`.
+    """
+
+    def __init__(self, ProblemArrays arrays not None, bint dye, poll=None, storage="dense"):
         cdef Py_ssize_t v = arrays.v, r = arrays.n_coordinates
         cdef Py_ssize_t q = arrays.width
+        self.storage = _STORAGES[storage]
+        if self.storage == COORDINATES and not arrays.reduced:
+            raise ValueError("only a model with a basis has coordinates")
         self.arrays = arrays
         self.dye = dye
         self.keep_ridge = not arrays.complete
@@ -47,22 +68,38 @@ cdef class State:
         self.v = v
         self.n = v + dye
         self.side = padded(max(v, r) + dye)
+        if self.storage == COORDINATES:
+            self.n = r + dye
+            self.side = max(padded(self.n), q)
+            self.images = aligned_zeros(3 * MOST_TERMS, self.side)
+            self.nonzero = np.empty(self.side, dtype=np.intc)
+            self.across, self.by_treatment = aligned_zeros(r, v), aligned_zeros(6, v)
+            np.asarray(self.across)[:, :v] = np.transpose(arrays.basis)
+            self.own_g, self.own_h = self.by_treatment[4], self.by_treatment[5]
+        elif self.storage == HELD:
+            self.most_held = min(max(LEAST_HELD, self.n // ROWS_PER_HELD), MOST_HELD)
+            self.held = aligned_zeros(self.n, 4 * self.most_held)
+            self.images = aligned_zeros(MOST_TERMS, 4 * self.most_held)
+        if arrays.complete and not arrays.reduced:
+            self.parent, self.height = np.empty((2, v), dtype=np.intp)
         cdef int[:, ::1] ends = np.empty((2, v * v), dtype=np.intc)
         self.red, self.green = ends[0], ends[1]
         self.count = np.empty(v * v)
         self.slot = np.zeros((v, v), dtype=np.intc)
-        cdef double[:, ::1] rows = aligned_zeros(2 * self.side + 8 + 4 * MOST_TERMS, self.side)
+        cdef double[:, ::1] rows = aligned_zeros(
+            2 * self.side + 8 + 4 * (MOST_TERMS + self.most_held), self.side
+        )
         self.G, rows = rows[:self.side], rows[self.side:]
         self.H, rows = rows[:self.side], rows[self.side:]
         self.Gx, self.Hx, self.coordinates, self.zeros = rows[0], rows[1], rows[2], rows[3]
         self.g_row, self.g_col, self.h_row, self.h_col = rows[4], rows[5], rows[6], rows[7]
         self.terms = rows[8:]
         self.stride = self.G.shape[1]
-        self.work = aligned_zeros(self.side, 2 * self.side + q)
+        self.work = aligned_zeros(self.side, 2 * self.side + (0 if arrays.sparse else q))
         self.top = np.zeros(self.work.shape[1] // 8, dtype=np.intp)
         self.root = arrays.root
         if arrays.reduced:
-            self.basis = aligned_zeros(self.side, self.side)
+            self.basis = aligned_zeros(max(self.side, v + 1), self.side)
             self.basis[:v, :r] = arrays.basis
             if dye:
                 self.basis[v, r] = 1
@@ -116,6 +153,8 @@ cdef class State:
     cdef bint estimable(self, Py_ssize_t without) noexcept nogil:
         """Tell whether the pairs, less the one at place `without`, estimate every effect."""
         cdef Py_ssize_t k
+        if without >= 0 and self.arrays.complete and not self.arrays.reduced:
+            return self.stays_connected(without)
         self.null.reset()
         for k in range(self.size):
             if self.null.full():
@@ -125,16 +164,53 @@ cdef class State:
                 self.meter.work += 20 + self.n
         return self.null.estimable()
 
+    cdef bint stays_connected(self, Py_ssize_t without) noexcept nogil:
+        """Do the same by union-find, where every difference is needed.
+
+        A dye effect also needs a cycle with more slides one way round than the other.
+        """
+        cdef Py_ssize_t i, j, k, rise, parts = self.v
+        cdef bint dye_seen = not self.dye or self.size == 1
+        for i in range(self.v):
+            self.parent[i], self.height[i] = i, 0
+        for k in range(-self.arrays.n_fixed, self.size):
+            if k < 0:
+                i, j = self.arrays.fixed_pairs[-1 - k, 0], self.arrays.fixed_pairs[-1 - k, 1]
+            elif k != without:
+                i, j = self.red[k], self.green[k]
+            else:
+                continue
+            rise = (k >= 0) - climb(self, &i) + climb(self, &j)
+            if i == j:
+                dye_seen |= rise != 0
+            else:
+                self.parent[i], self.height[i] = j, rise
+                parts -= 1
+        self.meter.work += 10 * (self.size + self.arrays.n_fixed)
+        return parts == 1 and dye_seen
+
+    cdef void locate(self, Py_ssize_t red, Py_ssize_t green, bint dye, double* x) noexcept nogil:
+        """Write a slide in the coordinates of the basis."""
+        cdef Py_ssize_t width = padded(self.null.width)
+        memcpy(x, &self.basis[self.v, 0] if dye else &self.zeros[0], width * sizeof(double))
+        loops.add_difference(x, 1, &self.basis[red, 0], &self.basis[green, 0], width)
+
     cdef void add_edge(
         self, Py_ssize_t i, Py_ssize_t j, double precision, bint dye
     ) noexcept nogil:
-        """Add an edge to L in `work` or, with a basis, to L @ Z in G."""
-        cdef Py_ssize_t width = self.null.width
+        """Add an edge to L in `work` or, with a basis and a row per treatment, to L @ Z in G."""
+        cdef Py_ssize_t c, width = self.null.width
         cdef double* x = &self.coordinates[0]
         cdef double* zeros = &self.zeros[0]
+        if self.storage == COORDINATES:
+            self.locate(i, j, dye, x)
+            for c in range(width):
+                if x[c] != 0:
+                    loops.add_difference(&self.work[c, 0], precision * x[c], x, zeros, width)
+            self.meter.work += width * (2 + width // 8)
+            return
         if self.arrays.reduced:
-            memcpy(x, &self.basis[self.v, 0] if dye else zeros, self.side * sizeof(double))
-            loops.add_difference(x, 1, &self.basis[i, 0], &self.basis[j, 0], width)
+            self.locate(i, j, dye, x)
             loops.add_difference(&self.G[i, 0], precision, x, zeros, width)
             loops.add_difference(&self.G[j, 0], -precision, x, zeros, width)
             if dye:
@@ -154,10 +230,11 @@ cdef class State:
         """Fill `work` with [Z'LZ | Z' | Z'B], less the coordinates that are left out."""
         cdef Py_ssize_t i, j, k, side = self.side, width = self.null.width
         cdef Py_ssize_t q = self.arrays.width
-        memset(&self.work[0, 0], 0, side * self.work.shape[1] * sizeof(double))
-        if self.arrays.reduced:
+        cdef bint expands = self.arrays.reduced and self.storage != COORDINATES
+        memset(&self.work[0, 0], 0, padded(width) * self.work.shape[1] * sizeof(double))
+        for i in range(self.n if expands else 0):
             # G = L @ Z for the moment
-            memset(&self.G[0, 0], 0, side * self.stride * sizeof(double))
+            memset(&self.G[i, 0], 0, padded(width) * sizeof(double))
         for k in range(self.size):
             i, j = self.red[k], self.green[k]
             self.add_edge(i, j, self.count[k] / self.arrays.variance(i, j), self.dye)
@@ -165,7 +242,7 @@ cdef class State:
         for k in range(self.arrays.n_fixed):
             i, j = self.arrays.fixed_pairs[k, 0], self.arrays.fixed_pairs[k, 1]
             self.add_edge(i, j, self.fixed_weight * self.arrays.fixed_precisions[k], False)
-        if self.arrays.reduced:
+        if expands:
             add_product(
                 &self.work[0, 0], self.work.shape[1], 1,
                 Panel(&self.basis[0, 0], self.stride, padded(width), NULL),
@@ -178,45 +255,82 @@ cdef class State:
                 continue
             if self.ridge:
                 self.work[i, i] += self.ridge + RELATIVE_RIDGE * self.work[i, i]
-            if self.arrays.reduced:
+            if expands:
                 for j in range(self.n):
                     self.work[i, side + j] = self.basis[j, i]
             else:
                 self.work[i, side + i] = 1
-            if i < self.arrays.n_coordinates:
+            if i < self.arrays.n_coordinates and not self.arrays.sparse:
                 memcpy(&self.work[i, 2 * side], &self.root[i, 0], q * sizeof(double))
         return self.meter.spend(4 * self.size + side * side)
 
-    cdef int refresh(self) except -1 nogil:
-        """Compute G, H and psi from the counts, with the ridge or the rank found by `estimable`.
+    cdef int invert(self) except -1 nogil:
+        """Compute G and psi from the counts, with the ridge or the rank found by `estimable`.
 
         It leaves V = B'G in the first block of `work`.
         """
         cdef Py_ssize_t i, side = self.side, rows = padded(self.null.width), n = padded(self.n)
-        cdef Py_ssize_t q = self.arrays.width
+        cdef Py_ssize_t q = 0 if self.arrays.sparse else self.arrays.width
         cdef Panel whole = Panel(&self.work[0, 0], self.work.shape[1], 2 * side + q, &self.top[0])
         cdef Panel W = columns(whole, side, n), Y = columns(whole, 2 * side, q)
-        cdef Panel V = Panel(whole.data, whole.stride, n, NULL)
+        self.n_held = 0
         self.assemble()
         find_tops(whole.data, whole.stride, rows, whole.width, &self.top[0])
         factorise(whole, 0, rows, self.meter)
-        # psi = (Y * Y).sum();  G = W.T @ W;  V = Y.T @ W;  H = V.T @ V
-        for i in range(side):
+        # G = W.T @ W;  psi = (Y * Y).sum();  V = Y.T @ W
+        memset(&self.G[0, 0], 0, side * self.stride * sizeof(double))
+        add_product(&self.G[0, 0], self.stride, 1, W, W, 0, rows, LOWER, self.meter)
+        if self.arrays.sparse:
+            self.multiply_sparse_root()
+            self.psi = self.dual_value()
+            return 0
+        for i in range(q):
             memset(&self.work[i, 0], 0, side * sizeof(double))
         self.psi = 0
         for i in range(rows):
             self.psi += loops.dot_differences(
                 &self.work[i, 2 * side], whole.data, &self.work[i, 2 * side], whole.data, q
             )
-        memset(&self.G[0, 0], 0, side * self.stride * sizeof(double))
-        add_product(&self.G[0, 0], self.stride, 1, W, W, 0, rows, LOWER, self.meter)
-        add_product(V.data, V.stride, 1, Y, W, 0, rows, WHOLE, self.meter)
-        memset(&self.H[0, 0], 0, side * self.stride * sizeof(double))
-        add_product(&self.H[0, 0], self.stride, 1, V, V, 0, q, LOWER, self.meter)
-        if self.n <= WHOLE_UP_TO:
+        return add_product(whole.data, whole.stride, 1, Y, W, 0, rows, WHOLE, self.meter)
+
+    cdef int multiply_sparse_root(self) except -1 nogil:
+        """Put V = B'G in `work`, from the few entries of B that stand out."""
+        cdef Py_ssize_t i, e, strip, left, width, first, n = padded(self.n)
+        cdef double* sums = &self.Gx[0]
+        cdef double* zeros = &self.zeros[0]
+        transpose(&self.G[0, 0], &self.G[0, 0], self.stride, self.side)
+        memset(sums, 0, n * sizeof(double))
+        for i in range(self.v):
+            loops.add_difference(sums, 1, &self.G[i, 0], zeros, n)
+        for strip in range((n + STRIP - 1) // STRIP):
+            left = strip * STRIP
+            width = min(STRIP, n - left)
+            for e in range(self.arrays.width):
+                first = self.arrays.starts[e]
+                loops.combine(
+                    &self.work[e, left], &self.G[0, left], self.stride,
+                    &self.arrays.rows[0] + first, &self.arrays.entries[0] + first,
+                    self.arrays.starts[e + 1] - first, width,
+                )
+                loops.add_difference(
+                    &self.work[e, left], self.arrays.background[e], sums + left, zeros, width
+                )
+            self.meter.spend(width * (self.arrays.width + self.arrays.rows.shape[0] // 4))
+        return 0
+
+    cdef int refresh(self) except -1 nogil:
+        """Compute G, psi and V as `invert` does, and H = V'V."""
+        cdef Panel V = Panel(&self.work[0, 0], self.work.shape[1], padded(self.n), NULL)
+        self.invert()
+        memset(&self.H[0, 0], 0, self.side * self.stride * sizeof(double))
+        add_product(&self.H[0, 0], self.stride, 1, V, V, 0, self.arrays.width, LOWER, self.meter)
+        if self.n <= WHOLE_UP_TO or self.storage == COORDINATES:
             self.mirror()
+        if self.storage == COORDINATES:
+            self.find_own()
         self.peak_psi = self.psi
         self.n_updates = 0
+        memset(self.imaged, -1, sizeof(self.imaged))
         return 0
 
     cdef int refactorise(self) except -1 nogil:
@@ -226,13 +340,16 @@ cdef class State:
 
     cdef double dual_value(self) noexcept nogil:
         """Compute tr(VB) just after a refresh. It is psi, but for the V that H was made from."""
-        cdef Py_ssize_t i, e, q = self.arrays.width
-        cdef double total = 0, part
-        for e in range(q):
-            part = 0
+        cdef Py_ssize_t i, e, first
+        cdef double total = 0
+        cdef double part[8]
+        for first in range(0, self.arrays.width, 8):
+            memset(part, 0, sizeof(part))
             for i in range(self.v):
-                part += self.work[e, i] * self.arrays.root[i, e]
-            total += part
+                for e in range(8):
+                    part[e] += self.work[first + e, i] * self.arrays.root[i, first + e]
+            for e in range(8):
+                total += part[e]
         return total
 
     cdef double fixed_energy(self) noexcept nogil:
@@ -260,8 +377,13 @@ cdef class State:
         cdef bint estimable = self.estimable(-1)
         cdef Py_ssize_t i, j, k, e, q = self.arrays.width
         cdef double energy = 0, part, x, value
+        if self.storage == COORDINATES:
+            raise ValueError("a state in coordinates only guides a search")
         self.ridge = 0
-        self.refresh()
+        if self.storage == HELD:
+            self.invert()
+        else:
+            self.refresh()
         if not estimable:
             return INFINITY
         for e in range(q):
@@ -282,19 +404,162 @@ cdef class State:
 
     # Updates
 
-    cdef double gain(self, const Move* move) noexcept nogil:
-        """Find how far a move would lower psi, in O(1); -inf if it leaves a singular design."""
-        cdef double g[MOST_TERMS][MOST_TERMS]
-        cdef double h[MOST_TERMS][MOST_TERMS]
-        cdef double total = 0, variance, beta, x, y
-        cdef Py_ssize_t i, j
-        cdef int t, a, b
+    cdef void multiply(self, const double* x, double* Gx, double* Hx) noexcept nogil:
+        """Multiply a vector of coordinates, which is mostly zeros, by G and by H."""
+        cdef Py_ssize_t c, count = 0
+        cdef double* weights = &self.coordinates[0]
+        for c in range(self.n):
+            self.nonzero[count], weights[count] = c, x[c]
+            count += x[c] != 0
+        loops.combine(Gx, &self.G[0, 0], self.stride, &self.nonzero[0], weights, count, self.n)
+        loops.combine(Hx, &self.H[0, 0], self.stride, &self.nonzero[0], weights, count, self.n)
+        self.meter.work += 30 + 2 * self.n + count * self.n // 4
+
+    cdef double* expand(self, const double* x, int row) noexcept nogil:
+        """Compute Zx, which has an entry per treatment, in a row of `by_treatment`."""
+        cdef Py_ssize_t c, r = self.across.shape[0]
+        for c in range(r):
+            self.nonzero[c] = c
+        loops.combine(
+            &self.by_treatment[row, 0], &self.across[0, 0], self.across.shape[1], &self.nonzero[0],
+            x, r, self.v,
+        )
+        self.meter.work += self.v * (0.3 + 0.1 * r)
+        return &self.by_treatment[row, 0]
+
+    cdef void find_own(self) noexcept nogil:
+        cdef Py_ssize_t i
+        cdef const double* zeros = &self.zeros[0]
+        for i in range(self.v):
+            self.multiply(&self.basis[i, 0], &self.Gx[0], &self.Hx[0])
+            self.own_g[i] = loops.dot_differences(
+                &self.basis[i, 0], zeros, &self.Gx[0], zeros, self.n
+            )
+            self.own_h[i] = loops.dot_differences(
+                &self.basis[i, 0], zeros, &self.Hx[0], zeros, self.n
+            )
+
+    cdef void update_own(self, Term term) noexcept nogil:
+        """Take a term from the diagonals. Its a and c are combinations of its u and z."""
+        cdef Py_ssize_t i
+        cdef const double* zeros = &self.zeros[0]
+        cdef double length = loops.dot_differences(term.u, zeros, term.u, zeros, self.n)
+        cdef double beta = loops.dot_differences(term.a, zeros, term.u, zeros, self.n)
+        cdef double* g = &self.own_g[0]
+        cdef double* h = &self.own_h[0]
+        beta = beta / length if length else 0
+        for i in range(self.n):
+            self.Hx[i] = beta * term.z[i] + term.c[i]
+        cdef const double* u = self.expand(term.u, 0)
+        cdef const double* rest = self.expand(&self.Hx[0], 1)
+        for i in range(self.v):
+            g[i] -= beta * u[i] * u[i]
+            h[i] -= rest[i] * u[i]
+
+    cdef double* score_ends(
+        self, Py_ssize_t red, Py_ssize_t green, bint moves_red, double bar
+    ) noexcept nogil:
+        """Give an entry per treatment, positive if moving one end there would gain over `bar`.
+
+        The slide y becomes x = w + sign * Z[c], where w is the part that stays. For coordinates.
+        """
+        cdef Py_ssize_t c, kept = green if moves_red else red, n = padded(self.n)
+        cdef double sign = 1 if moves_red else -1, added, g, h
+        cdef const double* zeros = &self.zeros[0]
+        cdef double* w = &self.g_row[0]
+        self.image(1, red, green)
+        cdef const double* y = &self.images[3, 0]
+        memcpy(w, &self.basis[self.v, 0], n * sizeof(double))
+        loops.add_difference(w, sign, zeros, &self.basis[kept, 0], n)
+        self.multiply(w, &self.Gx[0], &self.Hx[0])
+        cdef double g_ww = loops.dot_differences(w, zeros, &self.Gx[0], zeros, n)
+        cdef double h_ww = loops.dot_differences(w, zeros, &self.Hx[0], zeros, n)
+        cdef double g_wy = loops.dot_differences(y, zeros, &self.Gx[0], zeros, n)
+        cdef double h_wy = loops.dot_differences(y, zeros, &self.Hx[0], zeros, n)
+        cdef double h_drop = loops.dot_differences(y, zeros, y + 2 * self.stride, zeros, n)
+        cdef double slack = self.arrays.variance(red, green) - loops.dot_differences(
+            y, zeros, y + self.stride, zeros, n
+        )
+        cdef double* Gw = self.expand(&self.Gx[0], 0)
+        cdef const double* Hw = self.expand(&self.Hx[0], 1)
+        cdef const double* Gy = self.expand(y + self.stride, 2)
+        cdef const double* Hy = self.expand(y + 2 * self.stride, 3)
+        cdef const double* own_g = &self.own_g[0]
+        cdef const double* own_h = &self.own_h[0]
+        cdef const double* variance = &self.arrays.variances[kept * (not self.arrays.uniform), 0]
+        for c in range(self.v):
+            added = variance[c] + g_ww + 2 * sign * Gw[c] + own_g[c]
+            g, h = g_wy + sign * Gy[c], h_wy + sign * Hy[c]
+            Gw[c] = (
+                slack * (h_ww + 2 * sign * Hw[c] + own_h[c]) + g * (2 * h - bar * g)
+                - added * (h_drop + bar * slack)
+            )
+        self.meter.work += 100 + 3 * self.v
+        return Gw
+
+    cdef void image(self, int t, Py_ssize_t red, Py_ssize_t green) noexcept nogil:
+        """Fill `images` for slide t of a move, unless they are that slide's already."""
+        cdef Py_ssize_t count
+        cdef double* x
+        if self.imaged[t] == red * self.v + green:
+            return
+        self.imaged[t] = red * self.v + green
+        if self.storage == HELD:
+            x, count = &self.images[t, 0], 4 * self.n_held
+            if self.dye:
+                memcpy(x, &self.held[self.v, 0], count * sizeof(double))
+            else:
+                memset(x, 0, count * sizeof(double))
+            loops.add_difference(x, 1, &self.held[red, 0], &self.held[green, 0], count)
+            self.meter.work += 30 + count
+            return
+        x = &self.images[3 * t, 0]
+        self.locate(red, green, self.dye, x)
+        self.multiply(x, x + self.stride, x + 2 * self.stride)
+
+    cdef void score(self, const Move* move, Forms* forms) noexcept nogil:
+        """Compute x'Gy and x'Hy for every two slides of a move."""
+        cdef Py_ssize_t i, j, k
+        cdef int a, b
+        cdef const double* x
+        cdef const double* y
+        cdef const double* zeros = &self.zeros[0]
+        cdef double g, h
         for a in range(move.size):
             i, j = move.red[a], move.green[a]
-            g[a][a], h[a][a] = g_of(self, i, j), h_of(self, i, j)
+            if self.storage == COORDINATES:
+                self.image(a, i, j)
+                x = &self.images[3 * a, 0]
+                for b in range(a + 1):
+                    y = &self.images[3 * b + 1, 0]
+                    forms.g[a][b] = loops.dot_differences(x, zeros, y, zeros, self.n)
+                    forms.h[a][b] = loops.dot_differences(x, zeros, y + self.stride, zeros, self.n)
+                continue
+            forms.g[a][a], forms.h[a][a] = g_of(self, i, j), h_of(self, i, j)
             for b in range(a):
-                g[a][b] = cross(self, &self.G[0, 0], i, j, move.red[b], move.green[b])
-                h[a][b] = cross(self, &self.H[0, 0], i, j, move.red[b], move.green[b])
+                forms.g[a][b] = cross(self, &self.G[0, 0], i, j, move.red[b], move.green[b])
+                forms.h[a][b] = cross(self, &self.H[0, 0], i, j, move.red[b], move.green[b])
+            if self.n_held:
+                self.image(a, i, j)
+                x = &self.images[a, 0]
+                for b in range(a + 1):
+                    y = &self.images[b, 0]
+                    g = h = 0
+                    for k in range(0, 4 * self.n_held, 4):  # u, c, z, a
+                        g += x[k + 3] * y[k]
+                        h += x[k + 3] * y[k + 2] + x[k + 1] * y[k]
+                    forms.g[a][b] -= g
+                    forms.h[a][b] -= h
+
+    cdef double gain(self, const Move* move) noexcept nogil:
+        """Find how far a move would lower psi; -inf if it leaves a singular design."""
+        cdef Forms forms
+        cdef double (*g)[MOST_TERMS]
+        cdef double (*h)[MOST_TERMS]
+        cdef double total = 0, variance, beta, x, y
+        cdef int t, a, b
+        self.score(move, &forms)
+        g, h = forms.g, forms.h
         for t in range(move.size):
             variance = self.arrays.variance(move.red[t], move.green[t]) / move.amount[t]
             if not 1 + g[t][t] / variance > LEAST_SLACK:
@@ -345,8 +610,20 @@ cdef class State:
         for t in range(move.size):
             i, j = move.red[t], move.green[t]
             term = term_of(self, t)
-            self.response(&self.G[0, 0], i, j, term.u)
-            self.response(&self.H[0, 0], i, j, term.z)
+            if self.storage == COORDINATES:
+                self.image(t, i, j)
+                memcpy(term.u, &self.images[3 * t + 1, 0], padded(self.n) * sizeof(double))
+                memcpy(term.z, &self.images[3 * t + 2, 0], padded(self.n) * sizeof(double))
+            else:
+                self.response(&self.G[0, 0], i, j, term.u)
+                self.response(&self.H[0, 0], i, j, term.z)
+            for earlier in range(-self.n_held, 0):
+                old = term_of(self, earlier)
+                g = along(self, old.u, i, j)
+                h = along(self, old.z, i, j)
+                loops.add_difference(term.u, -g, old.a, &self.zeros[0], self.n)
+                loops.add_difference(term.z, -h, old.a, &self.zeros[0], self.n)
+                loops.add_difference(term.z, -g, old.c, &self.zeros[0], self.n)
             for earlier in range(t):
                 old = term_of(self, earlier)
                 g = along(self, old.u, i, j)
@@ -363,11 +640,13 @@ cdef class State:
             for k in range(self.n):
                 term.a[k] = beta * term.u[k]
                 term.c[k] = beta * (term.z[k] - h * beta * term.u[k])
-        self.meter.work += move.size * (20 + 3 * self.n)
+        self.meter.work += move.size * (20 + (3 + 0.4 * self.n_held) * self.n)
+        if self.storage == HELD:
+            self.meter.work += move.size * 8 * self.n  # Columns are read from memory.
 
     cdef int commit(self, const Move* move) except -1 nogil:
         """Make the move just prepared. Refactorise when rounding errors could have grown."""
-        cdef int t
+        cdef Py_ssize_t i, k, t
         for t in range(move.size):
             self.put(move.red[t], move.green[t], move.amount[t])
         self.psi -= self.pending_gain
@@ -377,19 +656,48 @@ cdef class State:
             MOST_RIDGE_UPDATES + self.n if self.ridge else MOST_UPDATES + MORE_PER_ROW * self.n
         ):
             return self.refactorise()
-        for t in range(0, move.size, 2):
-            loops.update(
-                &self.G[0, 0], &self.H[0, 0], self.stride, self.n, term_of(self, t).u,
-                min(2, move.size - t),
-            )
-        return self.meter.spend((1 + move.size) * self.n * (1 + 0.08 * self.n))
+        for t in range(move.size if self.storage == COORDINATES else 0):
+            self.update_own(term_of(self, t))
+        self.n_held += move.size
+        memset(self.imaged, -1, sizeof(self.imaged))
+        if self.n_held >= self.most_held:
+            return self.flush()
+        for i in range(self.n):
+            for k in range(4 * (self.n_held - move.size), 4 * self.n_held):
+                self.held[i, k] = self.terms[k, i]
+        return self.meter.spend(4 * move.size * self.n)
+
+    cdef int flush(self) except -1 nogil:
+        """Apply the held terms to G and H."""
+        cdef Py_ssize_t t, count = self.n_held, n = padded(self.n), s = self.stride
+        cdef bint whole = self.n <= WHOLE_UP_TO or self.storage == COORDINATES
+        cdef double* u = &self.terms[0, 0]
+        self.n_held = 0
+        if count <= MOST_TERMS and (self.n <= WHOLE_UP_TO or not whole):
+            for t in range(0, count, 2):
+                loops.update(
+                    &self.G[0, 0], &self.H[0, 0], s, self.n, u + 4 * t * s, min(2, count - t)
+                )
+            return self.meter.spend((1 + count) * self.n * (1 + 0.08 * self.n) if count else 0)
+        # G -= A.T @ U;  H -= [C, A].T @ [U, Z]
+        add_product(
+            &self.G[0, 0], s, -1, Panel(u + 3 * s, 4 * s, n, NULL), Panel(u, 4 * s, n, NULL),
+            0, count, WHOLE if whole else LOWER, self.meter,
+        )
+        return add_product(
+            &self.H[0, 0], s, -1, Panel(u + s, 2 * s, n, NULL), Panel(u, 2 * s, n, NULL),
+            0, 2 * count, WHOLE if whole else LOWER, self.meter,
+        )
 
     cdef int apply(self, const Move* move) except -1 nogil:
         self.prepare(move)
         return self.commit(move)
 
     cdef Scan scan(self, int direction) noexcept nogil:
-        """Set up a pass over all pairs, with the row red (direction 1) or green (-1)."""
+        """Set up a pass over all pairs, with the row red (direction 1) or green (-1).
+
+        G and H must have a row per treatment, and no term may be held.
+        """
         cdef Scan scan
         cdef Py_ssize_t i, v = self.v
         for i in range(v):
@@ -415,6 +723,13 @@ cdef class State:
         self.read(pairs, counts)
         with nogil:
             self.criterion = self.evaluate() * self.arrays.scale
+
+    def start(self, const long long[:, ::1] pairs not None, const double[::1] counts not None):
+        """Take counts, and make ready for `change` in any storage."""
+        self.read(pairs, counts)
+        with nogil:
+            self.refactorise()
+        self.criterion = self.psi * self.arrays.scale
 
     def change(self, const long long[:, ::1] pairs not None, const double[::1] amounts not None):
         """Update a nonsingular design by up to four terms; return the gain predicted in O(1)."""
@@ -466,6 +781,18 @@ cdef class State:
     def sensitivity(self):
         """Copy H."""
         return symmetric_copy(self.H, self.n, self.arrays.scale * self.arrays.variance_scale)
+
+
+cdef inline Py_ssize_t climb(State s, Py_ssize_t* node) noexcept nogil:
+    """Move a node to the root of its tree, halving the path; give its height above that root."""
+    cdef Py_ssize_t i = node[0], height = 0
+    while s.parent[i] != i:
+        s.height[i] += s.height[s.parent[i]]
+        s.parent[i] = s.parent[s.parent[i]]
+        height += s.height[i]
+        i = s.parent[i]
+    node[0] = i
+    return height
 
 
 cdef symmetric_copy(const double[:, ::1] lower, Py_ssize_t n, double scale):

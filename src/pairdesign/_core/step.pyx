@@ -10,7 +10,7 @@ from .random cimport random_bits
 from .loops cimport Scan, aligned_zeros, loops
 from .design_state cimport DesignState, BestDesign, spare_uses
 from .arrays cimport check_slides
-from .state cimport LEAST_SLACK, Move, add_term, g_of, h_of
+from .state cimport COORDINATES, HELD, LEAST_SLACK, Move, Term, add_term, g_of, h_of, term_of
 
 # Changes within this share of each other are tied, and the earlier pair wins.
 cdef double TIE = 1e-9
@@ -47,9 +47,19 @@ cdef inline Py_ssize_t next_column(
     return j
 
 
+# A pair whose g and h are kept up to date while the state holds its updates back.
+cdef struct Tracked:
+    int i, j
+    double variance, g, h
+
+
 @cython.final
 cdef class Stepper:
-    """Steps a design that has no dye effect to the number of slides in its limits."""
+    """Steps a design that has no dye effect to the number of slides in its limits.
+
+    In held storage a step costs O(1) per pair in use, or per pair among any `candidates`, which
+    a step up then keeps to for as long as one has room.
+    """
 
     cdef DesignState state
     cdef readonly BestDesign best
@@ -65,10 +75,16 @@ cdef class Stepper:
     # Under a cap on repeats, the variances with full pairs forbidden, for the pass to skip.
     cdef double[:, ::1] open_pairs
     cdef bint masked
+    cdef const long long[:, ::1] candidates
+    cdef unsigned char[::1] memory
+    cdef Tracked* tracked
+    cdef Py_ssize_t n_tracked
 
-    def __init__(self, DesignState state not None):
-        if state.dye:
-            raise ValueError("stepping ignores colours")
+    def __init__(self, DesignState state not None, candidates=None):
+        if state.dye or state.storage == COORDINATES:
+            raise ValueError("stepping ignores colours, and needs a row per treatment")
+        self.candidates = np.empty((0, 2), dtype=np.int64) if candidates is None else candidates
+        check_slides(self.candidates, state.v)
         self.state = state
         self.best = BestDesign(state.v)
         self.visited = np.zeros(1, dtype=np.uint64)
@@ -82,7 +98,61 @@ cdef class Stepper:
             room = min(room, spare_uses(self.state, i), spare_uses(self.state, j))
         return room
 
-    cdef bint find_addition(self, Move* move, bint heed_caps) noexcept nogil:
+    cdef make_room(self, Py_ssize_t n_pairs):
+        """Allocate for tracking the candidates, or so many pairs in use."""
+        if self.state.storage == HELD:
+            n_pairs = max(1, n_pairs, self.candidates.shape[0])
+            self.memory = np.empty(n_pairs * sizeof(Tracked), dtype=np.uint8)
+            self.tracked = <Tracked*>&self.memory[0]
+
+    cdef void track(self, bint up) noexcept nogil:
+        """List the pairs that a step may change, just after a refresh."""
+        cdef Py_ssize_t i, j, k
+        self.n_tracked = 0
+        if self.state.storage == HELD:
+            self.n_tracked = self.candidates.shape[0] if up else self.state.size
+        for k in range(self.n_tracked):
+            i = self.candidates[k, 0] if up else self.state.red[k]
+            j = self.candidates[k, 1] if up else self.state.green[k]
+            self.tracked[k] = Tracked(
+                i, j, self.state.arrays.variance(i, j), g_of(self.state, i, j),
+                h_of(self.state, i, j),
+            )
+        self.state.meter.work += 20 * self.n_tracked
+
+    cdef int take(self, const Move* move) except -1 nogil:
+        """Make a step, and bring the tracked pairs up to date."""
+        cdef Py_ssize_t k, i, j
+        cdef double u, a
+        self.state.prepare(move)
+        cdef Term term = term_of(self.state, 0)
+        for k in range(self.n_tracked):
+            i, j = self.tracked[k].i, self.tracked[k].j
+            u, a = term.u[i] - term.u[j], term.a[i] - term.a[j]
+            self.tracked[k].g -= a * u
+            self.tracked[k].h -= a * (term.z[i] - term.z[j]) + (term.c[i] - term.c[j]) * u
+        self.state.meter.work += 4 * self.n_tracked
+        self.state.commit(move)
+        if self.n_tracked and not self.state.n_updates:
+            self.track(move.amount[0] > 0)
+        return 0
+
+    cdef bint find_candidate(self, Move* move) noexcept nogil:
+        cdef Py_ssize_t k
+        cdef double bar = 0
+        cdef Tracked* pair
+        move.size = 0
+        for k in range(self.n_tracked):
+            pair = self.tracked + k
+            if pair.h > bar * (pair.variance + pair.g) and self.room(pair.i, pair.j, True) >= 1:
+                bar = pair.h / (pair.variance + pair.g) * (1 + TIE)
+                move.size = 0
+                add_term(move, pair.i, pair.j, 1)
+        self.state.meter.work += 2 * self.n_tracked
+        return move.size
+
+    cdef bint find_addition(self, Move* move, bint heed_caps) except -1 nogil:
+        self.state.flush()
         cdef Scan scan = self.state.scan(1)
         cdef Py_ssize_t i, j, k
         cdef double bar = -self.state.psi, gain
@@ -121,16 +191,22 @@ cdef class Stepper:
         return move.size
 
     cdef bint find_removal(self, Move* move) noexcept nogil:
-        cdef Py_ssize_t i, j, k
-        cdef double least = INFINITY, slack, h, tie = ROUNDING * self.state.psi
+        cdef Py_ssize_t i, j, k, place
+        cdef double least = INFINITY, variance, g, slack, h, tie = ROUNDING * self.state.psi
         move.size = 0
-        for k in range(self.state.size):
-            i, j = self.state.red[k], self.state.green[k]
-            slack = self.state.arrays.variance(i, j) - g_of(self.state, i, j)
-            h = max(0, h_of(self.state, i, j))
-            if not slack > LEAST_SLACK * self.state.arrays.variance(i, j):
+        for k in range(self.n_tracked or self.state.size):
+            if self.n_tracked:
+                i, j, variance = self.tracked[k].i, self.tracked[k].j, self.tracked[k].variance
+                g, h = self.tracked[k].g, self.tracked[k].h
+            else:
+                i, j = self.state.red[k], self.state.green[k]
+                variance = self.state.arrays.variance(i, j)
+                g, h = g_of(self.state, i, j), h_of(self.state, i, j)
+            slack, h = variance - g, max(0, h)
+            if not slack > LEAST_SLACK * variance or h > (least * (1 + TIE) + tie) * slack:
                 continue
-            if h > (least * (1 + TIE) + tie) * slack or self.state.free_count(k) < 1:
+            place = self.state.slot[i, j] - 1
+            if place < 0 or self.state.free_count(place) < 1:
                 continue
             if (
                 move.size == 0
@@ -138,8 +214,8 @@ cdef class Stepper:
                 or i < move.red[0]
                 or (i == move.red[0] and j < move.green[0])
             ):
-                if slack < NEAR_BRIDGE * self.state.arrays.variance(i, j) and not (
-                    self.state.ridge or self.state.count[k] > 1 or self.state.estimable(k)
+                if slack < NEAR_BRIDGE * variance and not (
+                    self.state.ridge or self.state.count[place] > 1 or self.state.estimable(place)
                 ):
                     continue
                 move.size = 0
@@ -184,6 +260,7 @@ cdef class Stepper:
         if self.revisits():
             return False
         self.state.refactorise()
+        self.track(missing > 0)
         if self.masked:
             for i in range(self.state.v):
                 for j in range(i):
@@ -192,7 +269,7 @@ cdef class Stepper:
             if missing < 0:
                 if not self.find_removal(&move):
                     return False
-            elif self.find_addition(&move, True):
+            elif self.find_candidate(&move) or self.find_addition(&move, True):
                 move.amount[0] = max(
                     1, min(floor(batch * missing), self.room(move.red[0], move.green[0], True))
                 )
@@ -201,7 +278,7 @@ cdef class Stepper:
             self.add_to_hash(move.red[0], move.green[0], move.amount[0])
             if self.revisits():
                 return False
-            self.state.apply(&move)
+            self.take(&move)
             missing -= move.amount[0]
             if self.masked:
                 self.mask(move.red[0], move.green[0])
@@ -211,6 +288,7 @@ cdef class Stepper:
         """Step from one design; give the pairs and counts reached, or None if stuck."""
         cdef bint arrived
         self.state.read(pairs, counts)
+        self.make_room(self.state.size)
         with nogil:
             arrived = self.walk(batch)
         return self.state.counts() if arrived else None
@@ -223,6 +301,7 @@ cdef class Stepper:
         steps = sum([abs(size - n_slides) + 1 for size in sizes])
         self.visited = np.zeros(2 << min(steps.bit_length(), MOST_HASH_BITS), dtype=np.uint64)
         self.n_visited = 0
+        self.make_room(min(slides.shape[0], self.state.v * self.state.v))
         for size in sizes:
             with nogil:
                 self.state.clear()

@@ -16,9 +16,14 @@ def tally(slides: Ints, n_treatments: int) -> tuple[Ints, Floats]:
     return np.stack(np.divmod(keys, n_treatments), axis=1), counts.astype(np.float64)
 
 
-def loaded_state(problem: Problem, slides: Ints, dye_effect: bool) -> State:
+def judging_storage(problem: Problem) -> str:
+    """Choose how a state that only evaluates is kept. Leaving H out pays on all but small ones."""
+    return "held" if len(problem.treatments) > 32 else "dense"
+
+
+def loaded_state(problem: Problem, slides: Ints, dye_effect: bool, storage: str = "dense") -> State:
     """Compute the kernels' state for some slides afresh."""
-    state = State(internal(problem).arrays, dye_effect)
+    state = State(internal(problem).arrays, dye_effect, storage=storage)
     state.load(slides, np.ones(len(slides)))
     return state
 
@@ -50,7 +55,7 @@ class Fit(Frozen):
     null_space: Floats
 
     def __init__(self, problem: Problem, slides: Ints, dye_effect: bool) -> None:
-        state = loaded_state(problem, slides, dye_effect)
+        state = loaded_state(problem, slides, dye_effect, judging_storage(problem))
         self._set(
             problem=problem,
             criterion=state.criterion,

@@ -3,6 +3,7 @@
 import dataclasses
 import math
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,9 @@ _METHODS = ("newton", "multiplicative")
 _MULTIPLICATIVE_BUDGET = 3e11
 # With results in hand each size has its own measure. So many are kept whole; the rest, as figures.
 _MOST_KEPT = 4
+# Beyond so many treatments the last three digits of the reference measure take seconds, and no
+# design comes near enough to the bound for them to matter.
+_MOST_FINE = 320
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -44,6 +48,8 @@ class MeasureData:
     ratios: Floats
     #: The effort that the shares are best for; None if they are best for any.
     total: float | None = None
+    #: False for an iterate at which a time limit stopped it. Its bound holds all the same.
+    finished: bool = True
 
 
 class Measure(Public[MeasureData], Printable):
@@ -100,7 +106,18 @@ def check_attainable(problem: Problem) -> None:
         )
 
 
-def _solve(problem: Problem, method: str, tol: float, alarm: float, total: float | None) -> Measure:
+class _CutShort(Exception):
+    """Unwinds the kernel when the measure's time is up."""
+
+
+def _solve(
+    problem: Problem,
+    method: str,
+    tol: float,
+    alarm: float,
+    total: float | None,
+    time_is_up: Callable[[], bool] | None = None,
+) -> Measure:
     model = internal(problem)
     if not len(model.fixed_pairs):
         total = None
@@ -112,13 +129,25 @@ def _solve(problem: Problem, method: str, tol: float, alarm: float, total: float
     check_attainable(problem)
     definite = model.complete and bool(model.weights.min() > 1e-13 * model.weights.max())
     iterate = Iterate(model.arrays, symmetries(problem), definite, total or 1)
-    if method == "newton":
-        newton(iterate, max(tol, _FINEST))
-    else:
-        iterate.multiplicative(max(tol, _FINEST), _MULTIPLICATIVE_BUDGET)
+
+    def poll() -> None:
+        if time_is_up and iterate.iterations and time_is_up():
+            raise _CutShort
+
+    iterate.watch(poll)
+    finished = True
+    try:
+        if method == "newton":
+            newton(iterate, max(tol, _FINEST))
+        else:
+            iterate.multiplicative(max(tol, _FINEST), _MULTIPLICATIVE_BUDGET)
+    except _CutShort:
+        finished = False
+    finally:
+        iterate.watch(None)
     pairs, masses, ratios, value, bound = iterate.result()
     gap = 1 - bound / value
-    if not gap <= alarm:
+    if finished and not gap <= alarm:
         warnings.warn(
             f"the optimal measure stopped at a relative gap of {gap:.1e}, above {tol:.1e}; "
             "its bound is still valid, and values computed from it are accurate to that gap",
@@ -126,9 +155,13 @@ def _solve(problem: Problem, method: str, tol: float, alarm: float, total: float
             stacklevel=3,
         )
     support = masses.nonzero()[0]
-    support = support[np.lexsort(pairs.take(support, axis=0).T[::-1])]
+    if finished:
+        support = support[np.argsort(pairs.take(support, axis=0) @ [len(problem.treatments), 1])]
     figures = value, gap, iterate.iterations, bound
-    data = MeasureData(problem, pairs[support], masses[support], *figures, pairs, ratios, total)
+    support_pairs = pairs.take(support, axis=0)
+    data = MeasureData(
+        problem, support_pairs, masses[support], *figures, pairs, ratios, total, finished
+    )
     return publish(Measure, data)
 
 
@@ -176,50 +209,67 @@ def optimal_measure(
     return _solve(problem, method, tol, tol, total)
 
 
-def reference_measure(problem: Problem, n_slides: int | None = None) -> MeasureData:
+def _total(problem: Problem, n_slides: int | None) -> int | None:
+    """Give the key of a size's measure: with no results in hand, all sizes share one."""
+    return max(n_slides, 1) if n_slides is not None and len(internal(problem).fixed_pairs) else None
+
+
+def _kept(problem: Problem, n_slides: int | None) -> MeasureData | None:
+    measure = internal(problem).cache.get("measures", {}).get(_total(problem, n_slides))
+    return None if measure is None else internal(measure)
+
+
+def reference_measure(
+    problem: Problem, n_slides: int | None = None, time_is_up: Callable[[], bool] | None = None
+) -> MeasureData:
     """Give the measure behind efficiencies and rounding, computed once per problem.
 
     With results in hand there is one for each number of slides, which must then be given.
+    From its first iterate on, it asks `time_is_up` whether to stop unfinished.
     """
-    model = internal(problem)
-    if not len(model.fixed_pairs):
-        if "measure" not in model.cache:
-            model.cache["measure"] = _solve(problem, "newton", 1e-11, 1e-6, None)
-        measure: Measure = model.cache["measure"]
-        return internal(measure)
-    total = None if n_slides is None else max(n_slides, 1)
-    kept = model.cache.get("measures", {})
-    measure = kept.get(total) or _solve(problem, "newton", 1e-11, 1e-6, total)
+    kept, total = _kept(problem, n_slides), _total(problem, n_slides)
+    if kept and kept.finished:
+        return kept
+    tol = 1e-11 if len(problem.treatments) <= _MOST_FINE else 1e-8
+    measure = _solve(problem, "newton", tol, 1e-6, total, time_is_up)
+    data, cache = internal(measure), internal(problem).cache
+    if data.finished:
+        cache[f"figures {total}"] = data.value, data.bound
     # Replaced and not changed, since other threads may be reading it.
-    model.cache["measures"] = dict([*kept.items(), (total, measure)][-_MOST_KEPT - 1 :])
-    model.cache[f"figures {total}"] = measure.value, internal(measure).bound
-    return internal(measure)
+    others = [entry for entry in cache.get("measures", {}).items() if entry[0] != total]
+    cache["measures"] = dict([*others[1 - _MOST_KEPT :], (total, measure)])
+    return data
 
 
-def _figures(problem: Problem, n_slides: int) -> tuple[float, float]:
-    """Give the criterion of the optimal measure at this size, and its bound."""
+def measure_so_far(problem: Problem, n_slides: int) -> MeasureData:
+    """Give the reference measure, or the iterate at which a time limit left it."""
+    return _kept(problem, n_slides) or reference_measure(problem, n_slides)
+
+
+def _figures(problem: Problem, n_slides: int, wait: bool) -> tuple[float, float]:
+    """Give the criterion of the measure at this size, and its bound."""
     model = internal(problem)
     if n_slides == 0:
-        alone = (
-            Fit(problem, model.fixed_pairs[:0], False).criterion if model.fixed_rank else math.inf
-        )
+        none = model.fixed_pairs[:0]
+        alone = Fit(problem, none, False).criterion if model.fixed_rank else math.inf
         return alone, alone
-    if (figures := model.cache.get(f"figures {n_slides}")) is None:
-        measure = reference_measure(problem, n_slides)
+    if (figures := model.cache.get(f"figures {_total(problem, n_slides)}")) is None:
+        measure = (reference_measure if wait else measure_so_far)(problem, n_slides)
         figures = measure.value, measure.bound
     return figures[0] / n_slides, figures[1] / n_slides
 
 
 def ideal_criterion(problem: Problem, n_slides: int) -> float:
     """Give the criterion of so many slides split as the optimal measure says."""
-    return _figures(problem, n_slides)[0]
+    return _figures(problem, n_slides, wait=True)[0]
 
 
 def criterion_bound(problem: Problem, n_slides: int) -> float:
     """Give a criterion that no design of this size beats, from the measure as far as it got."""
-    return _figures(problem, n_slides)[1]
+    return _figures(problem, n_slides, wait=False)[1]
 
 
 def measure_unfinished(problem: Problem, n_slides: int) -> bool:
     """Tell whether a time limit cut the measure short, so that `ideal_criterion` would wait."""
-    return bool(internal(problem).cache.get("unfinished"))
+    kept = _kept(problem, n_slides)
+    return bool(n_slides and kept and not kept.finished)

@@ -6,15 +6,34 @@ from .._core.colour import ColourSearch
 from .._core.design_state import DesignState
 from .._model.design import Design, extended
 from . import effort
+from .progress import Monitor
 from .task import Counts, Task
 
 
+def colouring_work(task: Task, monitor: Monitor) -> float:
+    """Size the search for colours to the time left; 0 if not even its factorisation fits."""
+    if monitor.stopped:
+        work = effort.HURRIED_COLOURING
+    elif monitor.time_limit == np.inf:
+        return effort.COLOURING
+    else:
+        seconds = max(monitor.remaining, 0) / 4 + monitor.time_limit / 25 + effort.GRACE / 2
+        work = seconds * effort.SLOW_WORK_PER_SECOND
+    work -= effort.colouring_set_up(task.n_slides, len(task.caps))
+    return min(max(0.0, work), effort.COLOURING)
+
+
 def assign_colours(
-    task: Task, counts: Counts, state: DesignState | None = None, *, hurry: bool = False
+    task: Task,
+    counts: Counts,
+    state: DesignState | None = None,
+    *,
+    hurry: bool = False,
+    work: float = effort.COLOURING,
 ) -> Counts:
     """Colour the new slides nearly symmetrically, seeking the best Eff(dye)."""
     search = ColourSearch(state or DesignState(task.model.arrays, False, task.limit_arrays))
-    return search.assign(*counts, effort.HURRIED_COLOURING if hurry else effort.COLOURING)
+    return search.assign(*counts, effort.HURRIED_COLOURING if hurry else work)
 
 
 def with_existing(task: Task, new: Counts) -> Counts:

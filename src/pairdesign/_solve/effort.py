@@ -5,6 +5,31 @@ design or a bound is, and never whether it is valid.
 """
 
 WORK_PER_SECOND = 1e9
+#: What a slow or busy machine does, for work that must fit a time limit and has no clock.
+SLOW_WORK_PER_SECOND = 3e8
+
+# Time limits
+
+#: The share of a time limit after which the measure is left unfinished.
+MEASURE_SHARE = 0.3
+#: Seconds that the measure and the first steps always have, which is enough for small problems.
+GRACE = 0.03
+#: The end of a run takes about so many exact checks: the last design's, and the caller's fit.
+CHECKS_AT_END = 2.5
+
+# Storage
+
+#: From so many treatments on, G and H outgrow the second-level cache, and updates are held back.
+LEAST_HELD = 320
+#: A search works in the coordinates of the model, if there are so many treatments, and so many
+#: for each coordinate. A score then costs more, and an update far less.
+LEAST_FOR_COORDINATES, TREATMENTS_PER_COORDINATE = 96, 3
+
+
+def factorisation(n_treatments: int) -> float:
+    """Estimate the work of computing G and H afresh."""
+    return 0.15 * n_treatments**3
+
 
 # Stepping and colouring
 
@@ -12,15 +37,22 @@ WORK_PER_SECOND = 1e9
 MOST_STARTS = 128
 #: The cap on all starts together. It binds from about 500 treatments, or 100,000 slides.
 STEPPING = 1e10
+#: The cap where the steps only give the search its start.
+STEPPING_BEFORE_SEARCH = 1e9
 #: Caps on the search for colours, with time left and with none. Small designs need far less.
 COLOURING, HURRIED_COLOURING = 1.5e9, 1e8
+
+
+def colouring_set_up(n_slides: int, n_treatments: int) -> float:
+    """Estimate the work before a search for colours: a factorisation, and a column per pair."""
+    return factorisation(n_treatments) + 4 * n_treatments * min(n_slides, n_treatments**2 / 2)
 
 
 def stepping(start: int, n_slides: int, n_treatments: int) -> float:
     """Estimate the work from one start: per step an update and a scan, and one factorisation."""
     square = n_treatments**2
     step = 100 + 0.4 * square + 2 * min(start, square / 2)
-    return abs(start - n_slides) * step + 0.15 * square * n_treatments
+    return abs(start - n_slides) * step + factorisation(n_treatments)
 
 
 # Search
@@ -28,6 +60,8 @@ def stepping(start: int, n_slides: int, n_treatments: int) -> float:
 #: Temperatures, as multiples of the criterion per slide. Where there are many runs, some start
 #: hotter, since the smallest designs have the highest barriers between them.
 HOT, COLD = (0.08, 0.08, 0.3, 2.0), 0.015
+#: In coordinates, the shares of scans that lead to a move, at the start and the end of a run.
+LIVELY, STILL = 0.2, 0.06
 #: The share of the time left that a round plans to take, since a run cut off gains nothing.
 FILL = 0.85
 
@@ -36,9 +70,14 @@ def default_search(n_treatments: int, dye_effect: bool) -> float:
     """Size the default search. A move costs about the square of the number of treatments.
 
     So this gives every size about as many moves: under 0.1 s on the paper's problems, seconds
-    at 256 treatments, and at most 20 s. Colours double the choices.
+    at 256 treatments, and at most 10 s. Colours double the choices.
     """
-    return float(min(2e5 * n_treatments**1.9, 2e10)) * (1 + dye_effect)
+    return float(min(2e5 * n_treatments**1.9, 1e10)) * (1 + dye_effect)
+
+
+def search_in_coordinates(n_treatments: int, n_coordinates: int, n_slides: int) -> float:
+    """Size the default search of a reduced model: thousands of scans for each end of a slide."""
+    return min(8e3 * n_treatments * n_coordinates * min(n_slides, 4 * n_coordinates), 1e10)
 
 
 def ample_run(n_treatments: int) -> float:

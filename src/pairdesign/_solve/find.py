@@ -4,23 +4,23 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from .._core.design_state import DesignState
 from .._model.checks import flag, positive_number, unknown
 from .._model.design import Design
 from .._model.errors import InfeasibleError, NoDesignFoundError, SearchInterrupted
 from .._model.limits import Limits, MaxUses, SurviveLoss
-from .._model.measure import criterion_bound, reference_measure
+from .._model.measure import criterion_bound, measure_so_far, reference_measure
 from .._model.problem import Problem, check_problem, unit_of
 from .._model.spec import Pairs
 from .._model.words import listing, option, plural
 from . import effort
-from .colouring import assemble, assign_colours
+from .colouring import assemble, assign_colours, colouring_work
 from .feasibility import check_feasible, without_self_self
+from .guidance import guiding_arrays, stepping_storage
 from .incumbent import Incumbent
 from .progress import Callback, Monitor
 from .proof import Proof
 from .search import Search
-from .stepping import best_stepped, grow, guiding_arrays
+from .stepping import best_stepped, drafted, grow, may_encircle, stepping_state
 from .task import Counts, Task
 from .threads import ThreadPool, thread_count
 
@@ -66,7 +66,8 @@ def find_design(
         limit too: many problems of ten or more treatments would not end by themselves.
     time_limit : float, optional
         The most seconds to use: all of them, unless the design is proved optimal sooner.
-        The optimal measure and a first design are always completed.
+        A design and a bound are always completed, which takes about two factorisations. If
+        the optimal measure is not, asking for `Design.efficiency` finishes it.
     rng : int or numpy.random.Generator, optional
         The seed of the search; None draws a fresh one.
     workers : int, optional
@@ -145,15 +146,29 @@ def draw_seed(rng: Seed) -> int:
         ) from None
 
 
+def _measure_in_time(task: Task, monitor: Monitor) -> None:
+    """Compute the measure, as far as its share of a time limit allows."""
+    began, first = monitor.elapsed, True
+
+    def time_is_up() -> bool:
+        nonlocal first
+        if first:  # The first iterate has just cost about two exact checks.
+            monitor.allow_for(effort.CHECKS_AT_END * (monitor.elapsed - began) / 2)
+            first = False
+        return monitor.elapsed > max(effort.GRACE, effort.MEASURE_SHARE * monitor.time_limit)
+
+    reference_measure(task.problem, task.n_slides, time_is_up)
+
+
 def _stepped_design(task: Task, monitor: Monitor) -> Design:
     problem = task.problem
-    arrays = guiding_arrays(problem)
-    state = DesignState(arrays, False, task.limit_arrays)
     monitor.begin(task.n_slides)
+    _measure_in_time(task, monitor)
+    state = stepping_state(task)
     counts, start = best_stepped(task, state, monitor)
-    if counts is not None:
-        reused = state if arrays is task.model.arrays else None
-        new = assign_colours(task, counts, reused, hurry=monitor.remaining <= 0)
+    if counts := counts or grow(task, monitor, exact=True):
+        reused = state if guiding_arrays(problem) is task.model.arrays else None
+        new = assign_colours(task, counts, reused, work=colouring_work(task, monitor))
         design = assemble(task, new, start)
         if design.criterion < np.inf:
             return _finished(design, monitor)
@@ -175,11 +190,14 @@ def search_design(
     """Step, search and prove. `hints` are further designs to start from."""
     incumbent = Incumbent(task, monitor)
     monitor.begin(task.n_slides)
+    _measure_in_time(task, monitor)
     incumbent.raise_bound(criterion_bound(task.problem, task.n_slides))
     try:
         start = _begin(incumbent, monitor, hints)
         with ThreadPool(threads, monitor) as pool:
             _improve(incumbent, start, pool, monitor, seed, prove)
+        if not (incumbent.counts or incumbent.settled):
+            incumbent.consider(incumbent.coloured(drafted(task)))
         design = incumbent.design()
     except KeyboardInterrupt:
         monitor.stopped = monitor.interrupted = True
@@ -201,24 +219,28 @@ def _finished(design: Design, monitor: Monitor) -> Design:
 
 def _begin(incumbent: Incumbent, monitor: Monitor, hints: Iterable[Counts]) -> Counts | None:
     """Offer the first designs, and return one to search from, admissible or not."""
-    task = incumbent.task
-    starts: list[tuple[Counts | None, int | None]] = []
-    if task.limited:
-        starts.append((grow(task, monitor), None))
-    if not task.existing.n_slides:
-        free = Task(task.problem, task.n_slides)
-        state = DesignState(guiding_arrays(task.problem), False, free.limit_arrays)
-        starts.append(best_stepped(free, state, monitor))
-        del state
-    judge = task.judge()
-    for hint in hints:
-        incumbent.offer(hint, judge.exact_criterion(*hint))
-    first = None
-    for counts, size in starts:
+    task, first = incumbent.task, None
+
+    def offer(counts: Counts | None, size: int | None = None) -> None:
+        nonlocal first
         if counts is not None:
             counts = incumbent.coloured(counts)
-            incumbent.offer(counts, judge.exact_criterion(*counts), size)
+            incumbent.consider(counts, size)
             first = first or counts
+
+    for hint in hints:
+        incumbent.consider(hint)
+    if task.limited:
+        offer(grow(task, monitor))
+    large = stepping_storage(task.problem) == "held"
+    # Rounding ignores the limits, so a large run with a time limit does not try it.
+    hurried = task.limited and (monitor.remaining <= 0 or (large and monitor.time_limit < np.inf))
+    if not (task.existing.n_slides or hurried):
+        free = Task(task.problem, task.n_slides)
+        counts, size = best_stepped(free, stepping_state(free), monitor, exact=False)
+        offer(counts or (None if task.limited else grow(free, monitor)), size)
+    if not incumbent.counts and may_encircle(task) and large and monitor.remaining > 0:
+        offer(grow(task, monitor, encircled=True))
     return first
 
 
@@ -241,7 +263,8 @@ def _improve(
         size <= effort.MOST_TREATMENTS_UNASKED and monitor.remaining > effort.PROOF_SET_UP * size**2
     )
     wanted = unasked or (prove and Proof.fits(size))
-    trusted = reference_measure(task.problem, task.n_slides).gap < _WIDEST_TRUSTED_GAP
+    measure = measure_so_far(task.problem, task.n_slides)
+    trusted = measure.finished and measure.gap < _WIDEST_TRUSTED_GAP
     proof = Proof(incumbent, pool, monitor) if wanted and trusted else None
     if proof:
         hopeful = prove and size <= effort.HOPEFUL_TREATMENTS

@@ -3,7 +3,8 @@
 import math
 
 from .._model.design import PROOF_TOLERANCE, Design
-from .colouring import assemble, assign_colours, with_existing, without_existing
+from . import effort
+from .colouring import assemble, assign_colours, colouring_work, with_existing, without_existing
 from .progress import Monitor
 from .task import Counts, Task
 
@@ -29,13 +30,22 @@ class Incumbent:
         return with_existing(self.task, self._with_colours(counts))
 
     def _with_colours(self, counts: Counts) -> Counts:
-        return assign_colours(self.task, counts, hurry=self._monitor.remaining <= 0)
+        return assign_colours(self.task, counts, work=colouring_work(self.task, self._monitor))
 
     def offer(self, counts: Counts, value: float, start: int | None = None) -> None:
         """Keep a design whose exact criterion is `value`, if it is better."""
         if value < self.value * (1 - 1e-12):
             self.counts, self.value, self._start = counts, value, start
         self._monitor.criterion = self.value
+
+    def consider(self, counts: Counts, start: int | None = None) -> float:
+        """Judge a design, offer it, and give its criterion."""
+        began = self._monitor.elapsed
+        value = self.task.judge().exact_criterion(*counts)
+        if value < math.inf:
+            self._monitor.allow_for(effort.CHECKS_AT_END * (self._monitor.elapsed - began))
+        self.offer(counts, value, start)
+        return value
 
     def raise_bound(self, bound: float) -> None:
         """Note that no admissible design is below `bound`."""
@@ -50,8 +60,12 @@ class Incumbent:
         """Build the best design so far."""
         if self.counts is None:
             return None
+        dye_effect = self.task.problem.dye_effect
+        if dye_effect and not colouring_work(self.task, self._monitor):
+            new = without_existing(self.task, self.counts)
+            return assemble(self.task, new, self._start, self.bound)
         new = self._with_colours(self.counts)
-        if self.task.problem.dye_effect:
+        if dye_effect:
             symmetric = self.task.judge().exact_criterion(*with_existing(self.task, new))
             if symmetric > self.value * (1 + 1e-13):
                 new = without_existing(self.task, self.counts)

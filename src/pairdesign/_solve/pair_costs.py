@@ -22,9 +22,9 @@ from .._model.words import option
 from . import effort
 from .allowance import OVERDRAFT, Allowance, Count, Part
 from .feasibility import possible_sizes
+from .guidance import guiding_arrays
 from .incumbent import Incumbent
 from .progress import Monitor, Stop
-from .stepping import guiding_arrays
 from .task import Counts, Task
 
 # The measure counts money in whole units, of this share of the lowest price.

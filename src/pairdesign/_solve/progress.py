@@ -56,6 +56,8 @@ class Monitor:
         self._reported = -math.inf
         self._callback = callback
         self.time_limit = math.inf if time_limit is None else time_limit
+        #: Seconds before the limit at which work stops, so that the last design can be checked.
+        self.reserve = 0.0
         self.stopped = False
         #: Whether Ctrl-C is why it stopped.
         self.interrupted = False
@@ -72,7 +74,11 @@ class Monitor:
     @property
     def remaining(self) -> float:
         """Seconds until the run must end."""
-        return 0.0 if self.stopped else self.time_limit - self.elapsed
+        return 0.0 if self.stopped else self.time_limit - self.reserve - self.elapsed
+
+    def allow_for(self, seconds: float) -> None:
+        """Note how long the end of the run will take. A tenth of the limit is let pass."""
+        self.reserve = max(0.0, seconds - self.time_limit / 10)
 
     def begin(self, n_slides: int) -> None:
         """Forget the figures of any other size."""

@@ -7,21 +7,13 @@ import numpy as np
 
 from .._core.anneal import Annealer
 from .._core.design_state import DesignState
-from .._model.frozen import Ints
-from .._model.measure import MeasureData, reference_measure
+from .._model.measure import measure_so_far
 from . import effort
+from .guidance import guiding_arrays, promising_pairs, search_storage
 from .incumbent import Incumbent
 from .progress import Monitor, Stop
-from .stepping import guiding_arrays
 from .task import Counts
 from .threads import PerThread, ThreadPool
-
-
-def _promising_pairs(measure: MeasureData) -> Ints:
-    """List the pairs with the largest multipliers, which a search should try first."""
-    rank = max(0, len(measure.ratios) - 5 * len(measure.problem.treatments))
-    bar = min(np.partition(measure.ratios, rank)[rank], 1) - 1e-6
-    return np.asarray(measure.allowed[measure.ratios >= bar])
 
 
 class Search:
@@ -36,25 +28,36 @@ class Search:
         self._seeds = np.random.default_rng(seed)
         self._size = len(problem.treatments)
         arrays = guiding_arrays(problem)
-        promising = _promising_pairs(reference_measure(problem, task.n_slides))
+        promising = promising_pairs(measure_so_far(problem, task.n_slides))
+        storage = search_storage(problem)
         if task.limited:
             promising = np.concatenate((promising, start[0]))
 
         def equip() -> tuple[Annealer, DesignState, DesignState]:
-            state = DesignState(arrays, problem.dye_effect, task.limit_arrays)
-            judge = state if arrays is task.model.arrays else task.judge()
+            state = DesignState(arrays, problem.dye_effect, task.limit_arrays, storage=storage)
+            exact = arrays is task.model.arrays and storage != "coordinates"
+            judge = state if exact else task.judge()
             return Annealer(state, promising), state, judge
 
         self._kernels = PerThread(equip)
+        self._large = storage != "dense"
         self._exact = task.model.complete
         #: Work per second on one thread, as last measured.
         self._speed = effort.WORK_PER_SECOND
         self._default_work = effort.default_search(self._size, problem.dye_effect)
         self._ample_run = effort.ample_run(self._size)
+        self._schedules = [(hot, effort.COLD) for hot in effort.HOT]
+        if storage == "coordinates":
+            size, self._size = self._size, task.model.dimension + 1
+            work = effort.search_in_coordinates(size, self._size, task.n_slides)
+            self._default_work, self._ample_run = work * (1 + problem.dye_effect), work / 4.5
+            self._schedules = [(effort.LIVELY, effort.STILL)]
 
     def short_runs(self) -> None:
         """Make two short runs, which find the optimum of most small problems."""
         work = min(self._default_work / 25, self._ample_run, 1e8)
+        if self._large and self._monitor.remaining * self._speed < self._default_work:
+            return  # They would take the time of the one run that counts.
         if work > self._size**3:  # Otherwise the factorisations would be most of it.
             self._fitted_round(2, 2 * work)
 
@@ -66,6 +69,8 @@ class Search:
     def _fitted_round(self, runs: int, total_work: float) -> None:
         """Shorten the runs to fit a time limit, since one cut off while hot gains nothing."""
         fitting = effort.FILL * self._monitor.remaining * self._speed * min(self._pool.size, runs)
+        if fitting < total_work:
+            runs = min(runs, max(self._pool.size, math.ceil(fitting / self._ample_run)))
         self._round(runs, max(0, min(total_work, fitting)) / runs)
 
     def until_deadline(self) -> None:
@@ -78,16 +83,20 @@ class Search:
         incumbent, monitor = self._incumbent, self._monitor
         start = incumbent.counts or self._start
         seeds = self._seeds.integers(2**63, size=runs).tolist()
+        seconds = effort.FILL * monitor.remaining / math.ceil(runs / self._pool.size)
         found: dict[int, tuple[Counts, float]] = {}
 
         def anneal(run: int) -> None:
             annealer, state, judge = self._kernels.get()
-            state.meter.poll = monitor.poll
             began, done = monitor.elapsed, state.meter.work
+
+            def poll() -> None:
+                monitor.poll()
+                annealer.time_used = (monitor.elapsed - began) / max(seconds, 1e-9)
+
+            state.meter.poll = poll
             with contextlib.suppress(Stop):
-                annealer.run(
-                    *start, seeds[run], work, effort.HOT[run % len(effort.HOT)], effort.COLD
-                )
+                annealer.run(*start, seeds[run], work, *self._schedules[run % len(self._schedules)])
             if monitor.elapsed - began > 0.002:
                 self._speed = (state.meter.work - done) / (monitor.elapsed - began)
             state.meter.poll = None

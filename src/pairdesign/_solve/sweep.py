@@ -5,7 +5,6 @@ import itertools
 from collections.abc import Iterable
 from concurrent.futures import Executor
 
-from .._core.design_state import DesignState
 from .._core.step import Stepper
 from .._model.checks import MAX_SLIDES, slide_count
 from .._model.design import Design
@@ -20,7 +19,7 @@ from .colouring import assign_colours, with_existing
 from .feasibility import check_feasible
 from .find import Seed, checked_callback, draw_seed, search_design
 from .progress import Callback, Monitor
-from .stepping import grow, guiding_arrays
+from .stepping import grow, stepping_state
 from .task import Counts, Task
 from .threads import thread_count
 
@@ -118,7 +117,7 @@ def _resized(design: Design, task: Task) -> Counts | None:
         task = Task(task.problem, task.n_slides, task.limits, design, task.groups)
         counts = grow(task)
     else:
-        stepper = Stepper(DesignState(guiding_arrays(design.problem), False, task.limit_arrays))
+        stepper = Stepper(stepping_state(task))
         counts = stepper.step(*tally(design.slides, len(design.problem.treatments)))
     if counts is None or not design.problem.dye_effect:
         return counts

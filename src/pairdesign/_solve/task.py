@@ -9,7 +9,7 @@ from .._core.design_state import DesignState, LimitArrays
 from .._core.state import State
 from .._model.checks import slide_count
 from .._model.design import Design, under
-from .._model.fit import tally
+from .._model.fit import judging_storage, tally
 from .._model.frozen import Bools, Floats, Ints
 from .._model.limits import Limits
 from .._model.problem import Problem
@@ -45,26 +45,27 @@ class Task:
         self.existing = existing = under(problem, existing)
         self.existing_counts = tally(existing.slides, len(problem.treatments))
         nodes = np.arange(len(problem.treatments), dtype=np.int64)
-        _, first, place = np.unique(
-            nodes if groups is None else groups, return_index=True, return_inverse=True
-        )
-        #: For each node, the first node of its group.
-        self.groups: Ints = nodes[first[place]]
-        self.grouped = len(first) < len(nodes)
-        caps = limits.caps(problem)
-        np.minimum.at(caps, self.groups, caps.copy())
-        #: For each node, the cap on its group's uses.
-        self.caps = caps[self.groups]
+        #: For each node, the first node of its group, and the cap on that group's uses.
+        self.groups, self.caps, self.grouped = nodes, limits.caps(problem), False
+        if groups is not None:
+            _, first, place = np.unique(groups, return_index=True, return_inverse=True)
+            self.groups, self.grouped = nodes[first[place]], len(first) < len(nodes)
+            np.minimum.at(self.caps, self.groups, self.caps.copy())
+            self.caps = self.caps[self.groups]
         #: The pairs whose slides may be critical in spite of `survive_loss`, one per two groups.
         self.exempt = np.empty((0, 2), dtype=np.int64)
         if limits.survive_loss == "where-possible":
             self.exempt = self._indispensable_pairs()
         self.max_repeats = limits.max_repeats or math.inf
+        least = self.least_uses if limits.survive_loss else np.zeros(len(nodes))
+        # Where the least uses take every channel, as in a loop, they are also the most.
+        tight = limits.survive_loss and least.sum() == 2 * self.n_slides and not self.grouped
         self.limit_arrays = LimitArrays(
             self.n_slides,
             *self.existing_counts,
             self.max_repeats,
-            self.caps,
+            np.minimum(self.caps, least) if tight else self.caps,
+            least,
             bool(limits.survive_loss),
             self.exempt,
             self.groups,
@@ -108,7 +109,10 @@ class Task:
 
     def judge(self) -> DesignState:
         """Make a state that can check designs. One thread may use it at a time."""
-        return DesignState(self.model.arrays, self.problem.dye_effect, self.limit_arrays)
+        storage = judging_storage(self.problem)
+        return DesignState(
+            self.model.arrays, self.problem.dye_effect, self.limit_arrays, storage=storage
+        )
 
     def existing_matrix(self) -> Floats:
         """Count the existing slides, with a row per red and a column per green treatment."""

@@ -1,0 +1,130 @@
+"""The storages for large problems, tried on small ones, and runs that have no time."""
+
+import itertools
+
+import numpy as np
+import pytest
+
+from pairdesign import Design, Problem, factorial, find_design, optimal_measure, slide_losses
+from pairdesign._model.fit import tally
+from pairdesign._model.measure import criterion_bound, ideal_criterion, measure_unfinished
+from pairdesign._solve import effort
+from pairdesign._solve.guidance import search_storage
+from pairdesign._solve.incumbent import Incumbent
+from pairdesign._solve.progress import Monitor
+from pairdesign._solve.search import Search
+from pairdesign._solve.threads import ThreadPool
+
+from enumeration import FEATURES, random_case
+from internals import task_of
+
+
+def network(size, **options):
+    """Points on a circle, each allowed with the three before and after it."""
+    apart = abs(np.arange(size) - np.arange(size)[:, None])
+    apart = np.minimum(apart, size - apart)
+    noise = np.random.default_rng(0).random((size, size))
+    variances = np.where(apart <= 3, apart + noise + noise.T, np.inf)
+    return all_pairs(size, pair_variances=variances, **options)
+
+
+def all_pairs(size, **options):
+    return Problem([f"t{k}" for k in range(size)], "all-pairs", **options)
+
+
+@pytest.mark.parametrize("storage", ["held", "coordinates"])
+@pytest.mark.parametrize("seed", range(15))
+def test_the_search_in_each_storage_equals_enumeration(seed, storage, monkeypatch):
+    monkeypatch.setattr("pairdesign._solve.search.search_storage", lambda problem: storage)
+    monkeypatch.setattr(effort, "search_in_coordinates", lambda *sizes: 1e7)
+    chosen = np.compress(np.random.default_rng(seed).random(len(FEATURES)) < 0.3, FEATURES)
+    for attempt in itertools.count():
+        features = [*chosen, *["max_order"] * (storage == "coordinates")]
+        case = random_case([seed, attempt], features, most_designs=3000)
+        designs = case.every_design()
+        values = case.admissible_values(designs)
+        if np.isfinite(values.min()):
+            break
+    worst = tally(designs[np.where(np.isfinite(values), values, -1).argmax()], len(case.coding))
+    monitor = Monitor()
+    incumbent = Incumbent(task_of(case.problem, case.n_slides, **case.limits), monitor)
+    with ThreadPool(1, monitor) as pool:
+        Search(incumbent, worst, pool, monitor, 0).default()
+    assert incumbent.value == pytest.approx(values.min(), rel=1e-9)
+
+
+@pytest.mark.parametrize("n_slides", [45, 70, 200])
+@pytest.mark.parametrize("sparse", [False, True])
+def test_held_steps_are_the_dense_ones(n_slides, sparse, monkeypatch):
+    ratios = np.random.default_rng(0).random(40)
+    problem = network(40) if sparse else factorial((5, 8), variance_ratios=ratios)
+    dense = find_design(problem, n_slides, method="step")
+    monkeypatch.setattr(effort, "LEAST_HELD", 0)
+    held = find_design(problem, n_slides, method="step")
+    assert dense.start
+    assert held.criterion == pytest.approx(dense.criterion, rel=1e-9)
+
+
+@pytest.mark.parametrize("dye", [False, True])
+def test_a_sparse_root_gives_the_literal_criterion(dye):
+    rng, size = np.random.default_rng(0), 150
+    slides = np.array([rng.permutation([i, rng.integers(i)]) for i in [*range(1, size)] * 2])
+    x = np.eye(size)[slides[:, 0]] - np.eye(size)[slides[:, 1]]
+    x -= dye * x.mean(axis=0)
+    expected = size * np.trace(np.linalg.pinv(x.T @ x, hermitian=True, rcond=1e-10))
+    assert Design(all_pairs(size, dye_effect=dye), slides).criterion == pytest.approx(expected)
+
+
+def test_a_reduced_model_gives_one_design_for_any_workers():
+    problem = factorial((2,) * 7, max_order=1)
+    assert search_storage(problem) == "coordinates"
+    one, two = (find_design(problem, 8, workers=workers) for workers in (1, 2))
+    assert one.labels == two.labels
+    assert one.criterion == pytest.approx(7 / 8)  # A Hadamard matrix, which meets the bound.
+
+
+@pytest.mark.parametrize(
+    ("make", "n_slides", "limits"),
+    [
+        (lambda: all_pairs(330), 330, {"survive_loss": True}),
+        (lambda: all_pairs(330), 500, {"survive_loss": True, "max_repeats": 1}),
+        (lambda: all_pairs(331, dye_effect=True), 4965, {"max_repeats": 1, "max_uses": 30}),
+        (lambda: network(330), 420, {"survive_loss": True, "max_repeats": 1}),
+        (lambda: network(330, measured=[("t0", "t99", 2)]), 328, {}),
+        (lambda: factorial((7, 7, 7)), 400, {"existing": [(1, 0), (1, 0), (5, 9)]}),
+        (lambda: factorial((7, 7, 7)), 100_000, {}),
+        (lambda: factorial((3,) * 6, max_order=1), 14, {"max_uses": 1}),
+    ],
+)
+def test_with_no_time_there_is_still_a_design_and_a_bound(make, n_slides, limits, monkeypatch):
+    monkeypatch.setattr(effort, "GRACE", 0)
+    problem = make()
+    design = find_design(problem, n_slides, time_limit=1e-9, **limits)
+    assert design.n_slides == n_slides
+    assert 0 < design.lower_bound <= design.criterion < np.inf
+    assert design.uses.max() <= limits.get("max_uses", np.inf)
+    repeats = np.unique(np.sort(design.slides), axis=0, return_counts=True)[1]
+    assert repeats.max() <= limits.get("max_repeats", np.inf)
+    if limits.get("survive_loss"):
+        assert not len(slide_losses(design).critical)
+
+
+@pytest.mark.parametrize("method", ["search", "step"])
+def test_an_unfinished_measure_bounds_the_finished_one(method, monkeypatch):
+    monkeypatch.setattr(effort, "GRACE", 0)
+    problem = network(60)
+    design = find_design(problem, 90, time_limit=1e-9, method=method)
+    rough = criterion_bound(problem, 90)
+    assert design.lower_bound == rough
+    assert measure_unfinished(problem, 90)
+    assert (
+        rough < ideal_criterion(problem, 90) == pytest.approx(optimal_measure(problem).value / 90)
+    )
+    assert not measure_unfinished(problem, 90)
+    assert rough < criterion_bound(problem, 90)
+
+
+def test_surviving_a_loss_with_no_slide_to_spare_finds_the_best_loop():
+    problem = factorial((2,) * 5)
+    loop = find_design(problem, 32, max_uses=2).criterion
+    assert find_design(problem, 32, survive_loss=True).criterion == pytest.approx(loop, rel=1e-2)
