@@ -25,7 +25,7 @@ from .least_star cimport LeastStar
 from .loops cimport aligned_zeros, loops
 from .meter cimport Meter
 
-# These steer the climb, and the bound is valid for any values. Values are in units of the largest h.
+# These steer the climb, and the bound is valid for any values. Their unit is the largest h.
 cdef enum:
     POOL = 256  # the stars kept per centre
     EXPANSIONS = 12  # the stars per centre and round whose neighbours are tried

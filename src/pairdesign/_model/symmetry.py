@@ -124,9 +124,10 @@ def _effect_colours(model: Model) -> list[NDArray[Any]]:
             rows = _whole_numbers(model.contrasts.matrix[:, involved])
             for shares in model.weights, 1.0 * (model.weights == 0):
                 if shares.any():
-                    matrices.append(np.zeros((size, size), dtype=object))
                     gram = rows.T @ (rows * _whole_numbers(shares)[:, None])
-                    matrices[-1][np.ix_(involved, involved)] = gram
+                    numbers = _numbered(np.append(gram, 0))
+                    matrices.append(np.full((size, size), numbers[-1]))
+                    matrices[-1][np.ix_(involved, involved)] = numbers[:-1].reshape(gram.shape)
     return [*matrices, np.diag(own)]
 
 
