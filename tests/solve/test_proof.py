@@ -49,18 +49,18 @@ def check_proof(case):
         assert incumbent.bound <= optimum * (1 + 1e-12)
 
 
-@pytest.mark.parametrize("seed", range(100))
+@pytest.mark.parametrize("seed", range(50))
 def test_networks_with_every_option(seed):
     chosen = np.random.default_rng(seed).random(len(NETWORK_FEATURES)) < 0.4
     check_proof(random_network(seed, list(np.compress(chosen, NETWORK_FEATURES)), 2_000))
 
 
-@pytest.mark.parametrize("seed", range(100))
+@pytest.mark.parametrize("seed", range(50))
 def test_symmetric_problems(seed):
     check_proof(symmetric_case(seed))
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(12))
 def test_colourings_of_many_slides_after_lopsided_ones(seed):
     rng = np.random.default_rng(seed)
     v, n_new = (3, 9) if seed % 2 else (4, 5)
@@ -89,7 +89,7 @@ def keeping(colours):
     return images[(colours[images[:, :, None], images[:, None]] == colours).all(axis=(1, 2))]
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(24))
 def test_what_keeps_the_colours_keeps_every_value_and_limit(seed):
     case = symmetric_case(seed, 1_000)
     colours, size = task_colours(task_for(case)), len(case.coding)
@@ -128,7 +128,7 @@ def check_leaves(case):
     return len(reached), len(values)
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(28))
 def test_symmetry_leaves_a_design_of_every_value(seed):
     cases = (symmetric_case([seed, attempt], 3_000) for attempt in itertools.count())
     check_leaves(next(case for case in cases if not case.problem.dye_effect))

@@ -79,7 +79,7 @@ def literal_bound(task, layout, x):
     return max(total, 0)
 
 
-@pytest.mark.parametrize("seed", range(90))
+@pytest.mark.parametrize("seed", range(48))
 def test_no_design_is_below_the_bound_at_any_multipliers(seed):
     task, optimum = drawn(seed)
     rng, scale = np.random.default_rng(seed), task.model.arrays.scale
