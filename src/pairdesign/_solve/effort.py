@@ -60,6 +60,8 @@ def stepping(start: int, n_slides: int, n_treatments: int) -> float:
 #: Temperatures, as multiples of the criterion per slide. Where there are many runs, some start
 #: hotter, since the smallest designs have the highest barriers between them.
 HOT, COLD = (0.08, 0.08, 0.3, 2.0), 0.015
+#: The share of the default search that a large problem with few allowed pairs needs.
+FEW_PAIRS_SHARE = 0.7
 #: In coordinates, the shares of scans that lead to a move, at the start and the end of a run.
 LIVELY, STILL = 0.2, 0.06
 #: The share of the time left that a round plans to take, since a run cut off gains nothing.

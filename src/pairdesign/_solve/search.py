@@ -9,7 +9,7 @@ from .._core.anneal import Annealer
 from .._core.design_state import DesignState
 from .._model.measure import measure_so_far
 from . import effort
-from .guidance import guiding_arrays, promising_pairs, search_storage
+from .guidance import few_pairs, guiding_arrays, promising_pairs, search_storage
 from .incumbent import Incumbent
 from .progress import Monitor, Stop
 from .task import Counts
@@ -28,7 +28,8 @@ class Search:
         self._seeds = np.random.default_rng(seed)
         self._size = len(problem.treatments)
         arrays = guiding_arrays(problem)
-        promising = promising_pairs(measure_so_far(problem, task.n_slides))
+        measure = measure_so_far(problem, task.n_slides)
+        promising = promising_pairs(measure)
         storage = search_storage(problem)
         if task.limited:
             promising = np.concatenate((promising, start[0]))
@@ -45,6 +46,8 @@ class Search:
         #: Work per second on one thread, as last measured.
         self._speed = effort.WORK_PER_SECOND
         self._default_work = effort.default_search(self._size, problem.dye_effect)
+        if few_pairs(measure):
+            self._default_work *= effort.FEW_PAIRS_SHARE
         self._ample_run = effort.ample_run(self._size)
         self._schedules = [(hot, effort.COLD) for hot in effort.HOT]
         if storage == "coordinates":
