@@ -2,10 +2,11 @@
 
 import argparse
 import json
-import shlex
+import re
 from pathlib import Path
 
 import numpy as np
+import pandas
 import pytest
 
 from pairdesign import (
@@ -27,19 +28,7 @@ from pairdesign._model.public import internal
 
 from internals import notes_of
 
-
-@pytest.fixture(autouse=True)
-def _in_empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
-@pytest.fixture
-def said(capsys):
-    def run(line):
-        assert main(shlex.split(line)) == 0, capsys.readouterr().err
-        return " ".join(capsys.readouterr().out.split())
-
-    return run
+pytestmark = pytest.mark.usefixtures("in_empty_folder")
 
 
 def flat(value):
@@ -174,3 +163,27 @@ def test_a_bug_is_not_reported_as_bad_input(monkeypatch):
     monkeypatch.setattr("pairdesign._cli.commands.find.find_design", lambda: None)
     with pytest.raises(TypeError):
         main(["find", "2", "--slides", "2"])
+
+
+def test_a_second_sheet_keeps_the_run_numbers_and_repeats_no_sample(said):
+    def names(page):
+        return set(re.findall(r"[ab]\.s\d+", Path(page).read_text(encoding="utf-8")))
+
+    said("find --treatments a,b -n 6 --batch-size 2 -o t.csv --report first.html")
+    table = pandas.read_csv("t.csv")
+    failed = table.SlideNumber[(table.RunOrder < 5) & (table.SlideNumber < 6)].iloc[0]
+    kept = table[table.SlideNumber != failed]
+    kept.to_csv("kept.csv", index=False)
+    assert "planned with --batch-size" in said("find --existing kept.csv -n 7 -o more.csv")
+    said("find --existing kept.csv -n 7 --report second.html")
+    runs = pandas.read_csv("more.csv").RunOrder.tolist()
+    assert (runs[:5], sorted(runs[5:])) == (kept.RunOrder.tolist(), [7, 8])
+    assert len(names("first.html") | names("second.html")) == 2 * (6 + 2)
+
+
+def test_a_term_stands_for_its_effects(said):
+    line = "power g=a,b,c w=x,y --effect-size 1 --sigma 0.45 --json --effects "
+    term, each = (json.loads(said(line + own)) for own in ("g:w", "g[b-a]:w[y-x],g[c-a]:w[y-x]"))
+    assert len(term["slides"]) == len(each["slides"])
+    powers = dict(zip(term["effects"], term["power"]["powers"], strict=True))
+    assert min(power for name, power in powers.items() if ":" in name) >= 0.8

@@ -23,9 +23,7 @@ COMMANDS = ["find", "evaluate", "sweep", "power", "measure"]
 MODULE = [sys.executable, "-m", "pairdesign"]
 
 
-@pytest.fixture(autouse=True)
-def _in_empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+pytestmark = pytest.mark.usefixtures("in_empty_folder")
 
 
 @pytest.fixture

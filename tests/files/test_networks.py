@@ -2,7 +2,6 @@
 
 import json
 import re
-import shlex
 from pathlib import Path
 
 import networkx
@@ -23,7 +22,6 @@ from pairdesign import (
     to_networkx,
     write_layout,
 )
-from pairdesign._cli.main import main
 from pairdesign._files.formats.edges import read_edges
 from pairdesign._model.public import internal
 
@@ -37,22 +35,12 @@ MATRIX = np.minimum(MATRIX, MATRIX.T)
 
 
 @pytest.fixture(autouse=True)
-def _in_empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def _candidates(in_empty_folder):
     save("pairs.csv", "first,second,variance\n" + "".join(f"{a},{b},{v}\n" for a, b, v in PAIRS))
 
 
 def save(name, text):
     Path(name).write_text(text, encoding="utf-8")
-
-
-@pytest.fixture
-def said(capsys):
-    def run(line, code=0):
-        assert main(shlex.split(line)) == code, capsys.readouterr().err
-        return " ".join(capsys.readouterr()[code > 0].split())
-
-    return run
 
 
 def assert_is_the_network(variances):
@@ -281,3 +269,22 @@ def test_any_table_is_read_or_refused(rows):
             read("any.csv")
         except ValueError as error:
             assert str(error).startswith("any.csv: ")  # noqa: PT017
+
+
+def test_tables_of_results_with_failed_runs():
+    results = pandas.DataFrame(
+        {"ligand_i": ["a", "b"], "ligand_j": ["b", "c"], "uncertainty": ["0.5", "Error"]}
+    )
+    known = pandas.DataFrame({"ligand": ["d"], "dG": [-9.5], "sd": [2]})
+    with pytest.warns(UserWarning, match="entry 2 of measured has no number"):
+        problem = network(PAIRS, measured=[results, known])
+    assert list(internal(problem).spec.measured) == [("a", "b", 0.25), ("d", None, 4)]
+
+
+def test_scores_can_be_put_in_the_units_of_results(said):
+    save("scores.csv", "first,second,score\na,b,0.5\nb,c,0.5\n")
+    save("results.csv", "first,second,sd\na,b,0.2\n")
+    line = "find --network scores.csv --measured results.csv -n 1"
+    assert "--score-scale 0.02)" in said(line)
+    found = json.loads(said(line + " --score-scale 0.02 --json"))
+    assert (found["criterion"], found["warnings"]) == (pytest.approx(0.04 * 4), [])

@@ -1,6 +1,6 @@
 """Describes what a release promises. To pin one, run it under that release:
 
-python tests/helpers/released.py tests/data/format1
+python tests/helpers/released.py tests/data/FOLDER
 """
 
 import contextlib
@@ -32,6 +32,8 @@ JSON_COMMANDS = [
     "sweep 2x2 --slides 4-5 --effect-size 1",
     "power 2x2 --effect-size 2 --sigma 0.5",
     "measure 2x2 --max-slides 8",
+    "find a=x,y --variance-ratios 1 --budget 20 --sample-cost 2 --max-samples 3 --batch-size 3",
+    "sweep a=x,y --variance-ratios 1 --budgets 10,20 --sample-cost 2",
 ]
 
 
@@ -132,6 +134,21 @@ def raised(call, *arguments):
         return error
 
 
+def stored_designs():
+    """Make the designs that need format 2."""
+    pairs = [("a", "b", 1), ("b", "c", 2), ("a", "c", 4), ("c", "d", 0.5)]
+    ligands = pd.network(pairs, contrasts="levels", absolute={"b": 3}, measured=[("a", None, 0.1)])
+    prices = 1 + np.add.outer(*[range(4)] * 2)
+    mice = pd.factorial({"genotype": ["WT", "KO"], "diet": ["low", "high"]}, variance_ratios=0.5)
+    bought = pd.find_design(mice, budget=30, slide_cost=2, sample_cost=3, max_samples={"KO_low": 1})
+    return {
+        "network": pd.find_design(
+            ligands, budget=30, slide_cost=prices, survive_loss="where-possible"
+        ),
+        "samples": pd.schedule(bought, batch_size=3),
+    }
+
+
 def examples():
     """Make an object of every class that a user can get, with and without each option."""
     plain = pd.factorial((2, 3))
@@ -158,6 +175,10 @@ def examples():
         path.write_text("Cy3\tCy5\nwt\tmutant\nMutant\twt\n", encoding="utf-8")
         read = pd.read_layout(path)
     return {
+        "later": [
+            *stored_designs().values(),
+            pd.optimal_measure(own, slide_cost=1 + np.eye(4)[::-1]),
+        ],
         "problems": [plain, rich, pairs, own],
         "measures": [pd.optimal_measure(problem) for problem in (plain, pairs)],
         "designs": [
@@ -184,6 +205,9 @@ def examples():
 
 def pin(folder):
     (folder / "pickles").mkdir(parents=True, exist_ok=True)
+    for name, design in stored_designs().items():
+        for ending in "json", "csv":
+            pd.write_layout(design, folder / f"{name}.{ending}", overwrite=True)
     shown = {}
     for name, value in examples().items():
         shown[name] = contents(value)  # first, so that the pickle holds what this caches

@@ -1,5 +1,6 @@
 """What a release offered is still there, and what it pickled still opens."""
 
+import functools
 import json
 import pickle
 
@@ -11,24 +12,32 @@ import pairdesign
 import released
 from cases import DATA
 
-FOLDER = DATA / "format1"
-PINNED = json.loads((FOLDER / "interface.json").read_text(encoding="utf-8"))
-CONTENTS = json.loads((FOLDER / "pickles" / "contents.json").read_text(encoding="utf-8"))
+RELEASES = sorted(folder.name for folder in DATA.glob("format*"))
 
 
-def load(name):
-    return pickle.loads((FOLDER / "pickles" / f"{name}.pickle").read_bytes())
+@functools.cache
+def pinned(release, name="interface.json"):
+    return json.loads((DATA / release / name).read_text(encoding="utf-8"))
 
 
-def test_names_and_base_classes():
-    assert [name for name in PINNED["names"] if not hasattr(pairdesign, name)] == []
-    for name, bases in PINNED["bases"].items():
+def each(part):
+    return [(release, name) for release in RELEASES for name in pinned(release)[part]]
+
+
+def load(name, release="format1"):
+    return pickle.loads((DATA / release / "pickles" / f"{name}.pickle").read_bytes())
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_names_and_base_classes(release):
+    assert [name for name in pinned(release)["names"] if not hasattr(pairdesign, name)] == []
+    for name, bases in pinned(release)["bases"].items():
         assert set(bases) <= {base.__name__ for base in getattr(pairdesign, name).__mro__}
 
 
-@pytest.mark.parametrize("name", PINNED["signatures"])
-def test_every_released_call_means_the_same(name):
-    then, now = PINNED["signatures"][name], released.signatures()[name]
+@pytest.mark.parametrize(("release", "name"), each("signatures"))
+def test_every_released_call_means_the_same(release, name):
+    then, now = pinned(release)["signatures"][name], released.signatures()[name]
     positional = [parameter for parameter, kind, _ in then if kind != "KEYWORD_ONLY"]
     assert [parameter for parameter, *_ in now[: len(positional)]] == positional
     current = {parameter: (kind, default) for parameter, kind, default in now}
@@ -39,9 +48,9 @@ def test_every_released_call_means_the_same(name):
     assert all(default != "required" for _, default in current.values())
 
 
-@pytest.mark.parametrize("command", PINNED["flags"])
-def test_flags(command):
-    then, now = PINNED["flags"][command], released.flags(command)
+@pytest.mark.parametrize(("release", "command"), each("flags"))
+def test_flags(release, command):
+    then, now = pinned(release)["flags"][command], released.flags(command)
     for flag, use in then.items():
         assert now[flag]["takes_value"] == use["takes_value"]
     required = {flag for flag, use in now.items() if use["required"] and flag.startswith("--")}
@@ -50,7 +59,8 @@ def test_flags(command):
 
 def test_json_keys():
     now = released.json_keys()
-    for command, keys in PINNED["json"].items():
+    for release, command in each("json"):
+        keys = pinned(release)["json"][command]
         # Which notes there are is wording, and a tied design may lack a critical slide.
         firm = {key for key in keys if not key.startswith((".notes[", ".warnings["))}
         assert firm - set(now[command]) == set()
@@ -73,13 +83,25 @@ def assert_holds(now, then, where=""):
         assert now == then, where
 
 
-@pytest.mark.parametrize("name", CONTENTS)
-def test_pickles_open_whole_and_pickle_again(name):
-    value = load(name)
+@pytest.mark.parametrize(
+    ("release", "name"),
+    [(release, name) for release in RELEASES for name in pinned(release, "pickles/contents.json")],
+)
+def test_pickles_open_whole_and_pickle_again(release, name):
+    value = load(name, release)
     for copy in value, pickle.loads(pickle.dumps(value)):
-        assert_holds(released.contents(copy), CONTENTS[name])
+        assert_holds(released.contents(copy), pinned(release, "pickles/contents.json")[name])
         for item in copy if isinstance(copy, list) else [copy]:
             assert str(item)
+
+
+@pytest.mark.parametrize("ending", ["json", "csv"])
+@pytest.mark.parametrize(("place", "name"), list(enumerate(["network", "samples"])))
+def test_files_of_format_2_open_whole(place, name, ending):
+    then = pinned("format2", "pickles/contents.json")["later"][place]
+    now = released.contents(pairdesign.read_layout(DATA / "format2" / f"{name}.{ending}"))
+    kept = "problem", "labels", "samples", "variances", "cost", "run_order", "batches"
+    assert_holds(now, {key: then[key] for key in kept})
 
 
 def test_old_pickles_keep_what_only_their_summaries_and_files_show(tmp_path):

@@ -172,7 +172,7 @@ def test_the_problem_is_described():
         "Reference Pool",
         "Assumed absent interactions of over 2 factors",
         "1 for main effects, 2 for 2-factor interactions",
-        "Pair variances 1 to 3",
+        "Variance ratio 0 to 2",
         "Forbidden 1 pair",
         "from measurement alone",
     ):

@@ -34,6 +34,8 @@ def ratio_losses(design: Design, *, search: bool = True) -> list[RatioLoss]:
         ratios = np.multiply(internal(design.problem).spec.variance_ratios, factor)  # type: ignore[arg-type]
         own = changed(design, problem=restated(design.problem, variance_ratios=ratios), bound=0.0)
         rival = best_like(own, own.n_slides, Run(0, -1), QUICK) if search else None
-        best = min(rival.criterion, own.criterion) if rival else own.lower_bound
+        # No covariance shrinks by more than the ratios do, so the design's own bound carries over.
+        bound = max(own.lower_bound, min(factor, 1) * design.lower_bound)
+        best = min(rival.criterion, own.criterion) if rival else bound
         found.append(RatioLoss(factor, own.criterion, best, rival is not None))
     return found

@@ -30,10 +30,21 @@ def problem_warnings(problem: Problem) -> list[Note]:
     if problem.factors and (references := internal(problem).spec.references):
         found += misspellings(problem.treatments, among=references)
     if internal(problem).spec.scores and internal(problem).spec.measured:
-        found.append(Caution("score_scale"))
+        found.append(Caution("score_scale", scale=_score_scale(problem)))
     if problem.lost_effects:
         found.append(Caution("lost_effects", effects=problem.lost_effects))
     return found
+
+
+def _score_scale(problem: Problem) -> float:
+    """Give the typical ratio of a result's variance to its pair's, or else to any pair's."""
+    model, variances = internal(problem), problem.pair_variances
+    assert variances is not None
+    own = variances[tuple(model.fixed_pairs.T)]
+    if not (known := np.isfinite(own)).any():
+        allowed = variances[np.isfinite(variances) & ~np.eye(len(variances), dtype=np.bool_)]
+        own, known = np.full(len(own), np.median(allowed) if allowed.size else 1), ~known
+    return float(np.median(1 / (model.fixed_precisions * own)[known]))
 
 
 def design_warnings(design: Design) -> list[Note]:

@@ -85,10 +85,14 @@ TABLES = (
     ),
     _file("--pair-variances", "a table of the variance of one slide on each pair"),
 )
+SCORES = (
+    Flag("--min-score", "leave out the pairs that score less", "SCORE", values.number),
+    Flag("--score-scale", "take a pair's variance as C/score (default: 1)", "C", values.number),
+)
 NETWORK = (
     _file("--network", "the pairs that can be measured, each with a variance, sd or score"),
-    Flag("--min-score", "leave out the pairs that score less", "SCORE", values.number),
-    _file("--measured", "results in hand and known values, each with its uncertainty", "append"),
+    *SCORES,
+    _file("--measured", "results in hand or known values, with uncertainties; may recur", "append"),
 )
 MODEL = (
     Flag(
@@ -189,7 +193,13 @@ ANALYSES: dict[str, Group] = {
             "SIZE",
             lambda text: values.one_or_each(values.numbers(text)),
         ),
-        Flag("--sigma", "the SD of one slide's log ratio (default: 1)", "SD", values.number),
+        Flag(
+            "--sigma",
+            "the SD of one slide's log ratio; with --variance-ratios, of its measurement alone "
+            "(default: 1)",
+            "SD",
+            values.number,
+        ),
         Flag("--alpha", "the level of each two-sided t test (default: 0.05)", "P", values.number),
         Flag("--power", "the chance of detection to aim for (default: 0.8)", "P", values.number),
     ),
@@ -318,7 +328,12 @@ genotype=WT,KO --variance-ratios 1 --budget 3000 --slide-cost 100 --sample-cost 
         | {
             "search": SEARCH,
             "power": ANALYSES["power"],
-            "output": (JSON, PLOT, PLOT_ERRORS, FORCE),
+            "output": (
+                JSON,
+                PLOT._replace(help="draw the efficiency or, with --effect-size, the power"),
+                PLOT_ERRORS,
+                FORCE,
+            ),
         },
     ),
     "power": Command(
@@ -329,7 +344,13 @@ genotype=WT,KO --variance-ratios 1 --budget 3000 --slide-cost 100 --sample-cost 
             FACTORS,
             _SLIDES._replace(help="show what the best N slides detect, not how many are needed"),
             BUDGET._replace(help="show what the best design within this sum detects"),
-            Flag("--effects", "those that must reach the power", "EFFECT,...", str, "append"),
+            Flag(
+                "--effects",
+                "those that must reach the power; a:b names a whole term",
+                "EFFECT,...",
+                str,
+                "append",
+            ),
         ),
         _PLANNING | {"search": SEARCH} | _ONE_DESIGN,
     ),

@@ -19,7 +19,7 @@ from .._model.problem import Problem, problem_from, restated
 from .._model.public import changed, internal
 from .._model.spec import ProblemSpec
 from . import values
-from .flags import BASELINES, MODEL, NETWORK, READING, TABLES, TREATMENTS, as_flag, given
+from .flags import BASELINES, MODEL, NETWORK, READING, SCORES, TABLES, TREATMENTS, as_flag, given
 from .levels import forbidden_pairs, selected
 from .typed import OwnEffects, network_from, results_from, treatments_from
 
@@ -190,8 +190,8 @@ def _from_flags(path: str | None, args: argparse.Namespace, notes: list[Note]) -
 def _check_reading(path: str | None, args: argparse.Namespace) -> None:
     for keyword in given(args, BASELINES, *READING) if path is None else ():
         raise ValueError(f"{as_flag(keyword)} says how to read a layout; add --existing FILE")
-    if args.min_score is not None and not args.network:
-        raise ValueError("--min-score chooses among the pairs of --network; add that")
+    for keyword in given(args, *SCORES) if not args.network else ():
+        raise ValueError(f"{as_flag(keyword)} applies to the pairs of --network; add that")
 
 
 def layout_from(path: str, args: argparse.Namespace) -> Design:
@@ -228,9 +228,9 @@ def build_request(args: argparse.Namespace) -> Request:
     if layout is None:
         return Request(problem, None, tuple(notes))
     # What the file stored does not hold for a larger design.
-    if unused := [
-        key for key in internal(layout).limits.in_force() if not getattr(args, key, None)
-    ]:
+    batched = layout.batches is not None and hasattr(args, "batch_size")
+    earlier = [*internal(layout).limits.in_force(), *["batch_size"] * batched]
+    if unused := [key for key in earlier if not getattr(args, key, None)]:
         notes.append(Note("limits_unused", keywords=unused))
     results = {frozenset(result[:2]) for result in internal(problem).spec.measured or ()}
     if twice := sum(frozenset(pair) in results for pair in layout.labels):

@@ -10,13 +10,14 @@ from .._files.formats.edges import read_edges
 from .._files.meaning.matching import respelled
 from .._files.table.grid import clean
 from .._files.table.source import decode, naming, read_bytes
-from .._model.checks import check_treatment_count, distinct_names
+from .._model.checks import check_treatment_count, distinct_names, positive_number
 from .._model.formulas import formula_labels, split_formulas
 from .._model.network import Edge, network_spec
 from .._model.notes import Note
 from .._model.problem import Problem
 from .._model.spec import ProblemSpec
 from .._model.tolerance import TOLERANCE
+from .flags import SCORES, as_flag, given
 
 _SETS = ("all-pairs", "levels")
 _FILE_NAME = re.compile(r"[^-−]*|.*\.(csv|tsv|txt|tab|xlsx?)", re.IGNORECASE | re.DOTALL)
@@ -96,18 +97,25 @@ def results_from(args: argparse.Namespace, notes: list[Note]) -> list[Edge]:
 
 def network_from(args: argparse.Namespace, notes: list[Note]) -> ProblemSpec:
     """Read --network, with --min-score and --measured."""
-    edges, kind, nodes, assumed = read_edges(args.network, scores=args.min_score is not None)
+    scored = given(args, *SCORES)
+    edges, kind, nodes, assumed = read_edges(args.network, scores=bool(scored))
     notes += assumed
+    for keyword in scored if kind != "score" else ():
+        raise ValueError(
+            f"{as_flag(keyword)} needs scores, but {args.network} gives each pair's {kind}"
+        )
     if args.min_score is not None:
-        if kind != "score":
-            raise ValueError(
-                f"--min-score needs scores, but {args.network} gives each pair's {kind}"
-            )
         if not 0 <= args.min_score < float("inf"):
             raise ValueError(f"--min-score must be a number from 0 up, not {args.min_score}")
         low = {edge for edge in edges if edge.variance * args.min_score > 1 + TOLERANCE}
         notes.append(Note("low_scores", count=len({frozenset(edge[:2]) for edge in low})))
         edges = [edge._replace(variance=float("inf")) if edge in low else edge for edge in edges]
+    if args.score_scale is not None:
+        scale, kind = positive_number(args.score_scale, "--score-scale"), "variance"
+        notes.append(Note("scaled_scores", scale=scale))
+        edges = [edge._replace(variance=scale * edge.variance) for edge in edges]
+    if getattr(args, "budget", None) and all(edge.cost == 1 for edge in edges):
+        notes.append(Note("one_price"))
     results = results_from(args, notes)
     with naming(args.network):
         return network_spec(edges, results, nodes, scores=kind == "score")

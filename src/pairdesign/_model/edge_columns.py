@@ -15,13 +15,15 @@ _ENDS = (
 _MARKS = (("i", "j"), ("1", "2"), ("a", "b"), ("0", "1"))
 # Stems that describe the two ends, and name them only if nothing else does.
 _DESCRIPTIONS = re.compile(r"index|idx|smiles|charge|file|path|id$|no$|dg|exp")
+#: How programs mark a number that they did not get.
+MISSING = ("", "na", "nan", "none", "null", "error", "failed", "n/a", "-")
 _KINDS = {
     "variance": re.compile(r"var|variances?"),
     "sd": re.compile(
         r"s[de]m?|std(ev|dev|err)?|sigma|deviation|unc|uncertaint(y|ies)|err(or)?|dddg"
     ),
     "score": re.compile(r"(lomap)?scores?|sim|similarity|tanimoto"),
-    "cost": re.compile(r"costs?"),
+    "cost": re.compile(r"costs?|prices?"),
 }
 
 

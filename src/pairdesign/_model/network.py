@@ -1,7 +1,9 @@
 """Problems on a network of pairs that can be measured."""
 
+import contextlib
 import math
 import numbers
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -9,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .checks import check_treatment_count, ordered
-from .edge_columns import as_variance, edge_columns
+from .edge_columns import MISSING, as_variance, edge_columns
 from .errors import InfeasibleError
 from .problem import Problem, problem_from
 from .public import internal
@@ -52,8 +54,9 @@ def network(
         As in `Problem`.
     absolute : mapping, optional
         The variance of measuring each of some treatments alone.
-    measured : sequence of (a, b, variance), or pandas.DataFrame, optional
-        Results in hand, with None as b for a known value of a.
+    measured : sequence of (a, b, variance), or one or more pandas.DataFrame, optional
+        Results in hand, with None as b for a known value of a. A table's row with no number,
+        such as a failed run's, is left out with a warning.
 
     Returns
     -------
@@ -94,8 +97,22 @@ def _is_missing(value: object) -> bool:
     return value is None or str(value) == "<NA>" or (isinstance(value, float) and math.isnan(value))
 
 
+def _is_failure(value: object) -> bool:
+    return _is_missing(value) or (isinstance(value, str) and value.strip().casefold() in MISSING)
+
+
+def _number(value: object) -> object:
+    """Read a number from a column that one word has turned into text."""
+    with contextlib.suppress(ValueError):
+        return float(value) if isinstance(value, str) else value
+    return value
+
+
 def edges_of(given: Any, name: str) -> tuple[list[Edge], str]:
     """Read triples, a DataFrame or a graph, and tell what kind of number they held."""
+    if isinstance(given, list | tuple) and given and all(hasattr(t, "itertuples") for t in given):
+        parts = [edges_of(table, name) for table in given]
+        return [edge for edges, _ in parts for edge in edges], parts[0][1]
     header: list[str] = []
     if _is_graph(given):
         every = list(given.edges(data=True))
@@ -116,7 +133,16 @@ def edges_of(given: Any, name: str) -> tuple[list[Edge], str]:
         where = f"entry {number} of {name}"
         if len(row) != len(names) or _is_missing(row[columns.ends[0]]):
             raise ValueError(f"{where} must be two labels and a variance, not {tuple(row)!r}")
-        figures = row[columns.value], 1 if columns.cost is None else row[columns.cost]
+        figures: tuple[Any, ...] = (
+            row[columns.value],
+            1 if columns.cost is None else row[columns.cost],
+        )
+        if header and _is_failure(figures[0]):
+            warnings.warn(f"{where} has no number, and was left out", UserWarning, stacklevel=3)
+            if name == "measured":
+                continue
+            figures = 0 if columns.kind == "score" else math.inf, 1
+        figures = tuple(map(_number, figures)) if header else figures
         for value in figures:
             if isinstance(value, bool) or not isinstance(value, numbers.Real):
                 raise TypeError(f"{where} has {value!r} where a number is needed")

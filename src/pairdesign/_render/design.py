@@ -15,6 +15,7 @@ from .._model.problem import unit_of
 from .._model.public import internal
 from .._model.samples import ratios_of
 from .._model.words import plural
+from .analyses.power import provisos
 from .blocks import Block, Facts, Section, View
 from .effect_tables import meaning_section, precision_section
 from .notes import notes_section, warnings_section
@@ -24,6 +25,8 @@ from .slide_tables import samples_section, slides_section
 
 # The notes that answer the question which a design was made for.
 _ANSWERS = ("power_reached", "cheapest_found")
+# A sample that fills so many channels earns a remark.
+_MANY_USES = 10
 
 
 @dataclasses.dataclass
@@ -53,10 +56,10 @@ class DesignView(View):
         )
         self.title = (
             f"Design of {self.size}{new}{samples} for {treatments}"
-            + f", costing {design.cost:g}" * bool(priced)
+            + f", costing {design.cost:.10g}" * bool(priced)
         )
         #: What the design is compared with the best of.
-        self.scope = f"a budget of {limits.budget:g}" if limits.budget else self.size
+        self.scope = f"a budget of {limits.budget:.10g}" if limits.budget else self.size
         if shared and math.isfinite(design.criterion) and ratios_of(problem) is not None:
             self.analyses = {
                 **self.analyses,
@@ -65,10 +68,13 @@ class DesignView(View):
 
     def answer(self) -> str:
         """Give what was asked of the design's size or power, or else how good it is."""
+        test = self.analyses.get("power")
         for note in internal(self.design).notes:
             if note.code in _ANSWERS:
-                return str(note)
-        return self.analyses[self.asked].answer() if self.asked in self.analyses else self.verdict()
+                asked: Mapping[str, Any] = note.fields
+                named = bool(asked["effects"])
+                return str(note) + provisos(self.design.problem, asked["sigma"], named)
+        return test.answer() if test and self.asked == "power" else self.verdict()
 
     def verdict(self) -> str:
         """Say how the design compares with the best."""
@@ -182,4 +188,13 @@ def _notes(design: Design) -> Iterator[Note]:
     dyed = internal(design).dye_fit
     if unit_of(design.problem) == "slide" and dyed.dye_confounded and math.isfinite(dyed.criterion):
         yield Note("dye_cancels")
+    limits, counts = internal(design).limits, internal(design).sample_counts
+    if not limits.budget and (limits.sample_cost or limits.pair_costs(design.problem).ndim):
+        yield Note("prices_unused")
+    if scarce := [
+        label
+        for label, count, uses in zip(design.problem.treatments, counts, design.uses, strict=True)
+        if 0 < count == limits.max_samples.get(label) and uses >= _MANY_USES * count
+    ]:
+        yield Note("scarce_samples", labels=scarce, uses=_MANY_USES)
     yield from internal(design).notes

@@ -44,6 +44,11 @@ class EvaluationView(DesignView):
     def comparison(self) -> list[str]:
         """Say what a longer search could gain, and how many slides could be spared."""
         result, lines = self.result, []
+        if result and result.best and result.best.criterion < self.design.criterion:
+            lines.append(
+                "That design is under 'best' in the result. To list it or save it, give the same "
+                "problem and size to find."
+            )
         if result and (best := result.best) and not best.proved_optimal:
             gain = possible_gain(best.criterion, best.lower_bound)
             lines.append(f"A longer search could lower the best criterion by at most {gain}.")
@@ -52,7 +57,8 @@ class EvaluationView(DesignView):
             lines.append(
                 f"A better layout is as precise with {fewer}: "
                 f"{smallest.n_slides:,} give a criterion of {smallest.criterion:.6g}, "
-                f"with {plural(smallest.error_df, 'error degree')} of freedom."
+                f"with {plural(smallest.error_df, 'error degree')} of freedom"
+                + (" and so no test." if not smallest.error_df else ".")
             )
         return lines
 

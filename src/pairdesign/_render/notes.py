@@ -21,6 +21,12 @@ def _stepped(start: int, direction: str) -> str:
     return f"How it was found: {_STEPS[direction]} {origin}."
 
 
+def _only(effects: Sequence[str] | None) -> str:
+    if not effects:
+        return ""
+    return f" Only {listing(effects)} had to reach it; any other effect must stay estimable."
+
+
 def _power_reached(
     n_slides: int,
     power: float,
@@ -37,7 +43,7 @@ def _power_reached(
         f"({size}, level {alpha:g}). "
         + "That is proved to be the fewest." * (fewest == n_slides)
         + f"No design of fewer than {fewest:,} {unit}s can." * (fewest < n_slides)
-        + f" Only {listing(effects or ())} had to reach it." * bool(effects)
+        + _only(effects)
     )
 
 
@@ -52,9 +58,8 @@ def _cheapest_found(
     size = "the sizes given" if effect_size is None else f"effect size {effect_size:g}"
     return (
         f"With sigma {sigma:g} assumed, the cheapest plan found to reach a power of {power:g} "
-        f"({size}, level {alpha:g}) costs {cost:g}. A cheaper one is not ruled out."
-        + f" Only {listing(effects or ())} had to reach it."
-        * bool(effects)
+        f"({size}, level {alpha:g}) costs {cost:.10g}. A cheaper one is not ruled out."
+        + _only(effects)
     )
 
 
@@ -120,8 +125,14 @@ _WORDING: Mapping[str, str | Callable[..., str]] = {
     "counted_twice": "{count:#existing pair} {count:is|are} also among the results in hand, and "
     "{count:counts|count} as both. If those are the same measurements, leave out {@existing}.",
     "score_scale": "Results in hand have variances of their own, and are weighed against 1/score "
-    "as if the units were the same. If they are not, give the candidate pairs a variance or an "
-    "uncertainty in the results' units.",
+    "as if the units were the same. If they are not, give the candidates a variance in the "
+    "results' units, such as {scale:.2g}/score, which is typical of these results (at the command "
+    "line, --score-scale {scale:.2g}).",
+    "scaled_scores": "The variance is taken as {scale:g}/score.",
+    "one_price": "Every pair has the same price. Other prices go in a column named cost.",
+    "prices_unused": "The prices were only added up. To plan by them, give {@budget}.",
+    "scarce_samples": "With {@max_samples} reached, each sample of {labels:list} fills {uses} "
+    "channels or more. Check that there is enough of each, and see what one more would save.",
     # Warnings
     "lookalikes": _lookalikes,
     "joined_factors": "{level!r} counts as one label, but looks like the start of a factor. If it "

@@ -50,7 +50,7 @@ def problem_facts(problem: Problem) -> Iterator[tuple[str, str]]:
             yield "Candidates", plural(allowed.size, "pair")
         elif allowed.size < variances.size:
             yield "Forbidden", plural(variances.size - allowed.size, "pair")
-        if (allowed != 1).any() or spec.scores:
+        if spec.variance_ratios is None and ((allowed != 1).any() or spec.scores):
             origin = "; the variance is taken as 1/score" * spec.scores
             yield (
                 "Pair variances",
@@ -148,5 +148,5 @@ def limit_facts(design: Design) -> list[tuple[str, str]]:
             ]
         costs = [f"{_span(prices.min(), prices.max())} per {unit}"]
         costs += [f"{own.sample_cost:g} per sample"] if own.sample_cost else []
-        costs += [f"{own.budget:g} to spend"] if own.budget else []
+        costs += [f"{own.budget:.10g} in all"] if own.budget else []
     return [*_named("Limits", limits), *_named("Costs", [", ".join(costs)] if costs else [])]

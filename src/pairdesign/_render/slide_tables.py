@@ -1,11 +1,10 @@
 """The lists of slides and samples, and the sheet for the bench."""
 
-from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
 
-from .._files.formats.own_columns import slide_numbers
+from .._files.formats.own_columns import run_numbers, slide_numbers
 from .._model.design import Design
 from .._model.frozen import Ints
 from .._model.measured import ZERO
@@ -47,7 +46,7 @@ def _status(design: Design, is_new: Sequence[bool]) -> _Columns:
 
 
 def _in_run_order(design: Design, order: Ints) -> _Columns:
-    columns: _Columns = {"Run": range(1, len(order) + 1)}
+    columns: _Columns = {"Run": run_numbers(design)[order].tolist()}
     if design.batches is not None:
         columns["Batch"] = [batch or "" for batch in design.batches[order].tolist()]
     numbers = slide_numbers(design)
@@ -97,15 +96,19 @@ def slides_section(design: Design, full: bool = False) -> Section:
 
 
 def _sample_names(design: Design, order: Ints) -> list[list[str]]:
-    """Name each channel's sample: as the design does, or else by its treatment and a number."""
-    references, used = internal(design.problem).spec.references, Counter[str]()
+    """Name each channel's sample: as the design does, or else by its treatment and its slide.
+
+    A count of samples would repeat a name once the rows of failed slides were deleted.
+    """
+    references, numbers = internal(design.problem).spec.references, slide_numbers(design)
     labels, is_new, names = design.labels, design.is_new, []
     for slide in order.tolist():
         row = list(design.samples[slide] if design.samples else ("", ""))
         for side, label in enumerate(labels[slide]):
-            used[label] += 1
             if is_new[slide] and not row[side]:
-                row[side] = label if label in references else f"{label}.{used[label]}"
+                colour = "rg"[side] * (label == labels[slide][1 - side])
+                own = f"{label}.s{numbers[slide] or slide + 1}{colour}"
+                row[side] = label if label in references else own
         names.append(row)
     return names
 

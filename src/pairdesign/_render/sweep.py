@@ -1,5 +1,6 @@
 """The best design at each of several sizes."""
 
+import dataclasses
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -9,9 +10,9 @@ from .._files.formats.stored import version_for
 from .._model.design import Design
 from .._model.notes import Note
 from .._model.problem import unit_of
-from .._model.public import internal
+from .._model.public import changed, internal
 from .._model.words import plural
-from .analyses.power import PowerView
+from .analyses.power import PowerView, provisos
 from .blocks import Facts, Section, Table, View
 from .design import possible_gain, self_self_proviso
 from .effect_tables import figure
@@ -20,33 +21,54 @@ from .problem import limit_facts, problem_facts
 
 
 class SweepView(View):
-    """A row per size, with its power if that was asked for."""
+    """A row per size or budget, with its power if that was asked for."""
 
     def __init__(
-        self, designs: Mapping[int, Design], powers: Mapping[int, PowerView], notes: Sequence[Note]
+        self,
+        designs: Mapping[float, Design],
+        powers: Mapping[float, PowerView],
+        notes: Sequence[Note],
     ) -> None:
         self.designs, self.powers, self.notes = designs, powers, notes
-        self.problem = next(iter(designs.values())).problem
+        first = designs[min(designs)]
+        self.problem, self.limits = first.problem, internal(first).limits
+        self.step = "budget" if self.limits.budget else "size"
         self.unit = unit_of(self.problem)
         treatments = plural(
             len(self.problem.treatments) - internal(self.problem).has_zero, "treatment"
         )
-        self.title = f"Sweep of {plural(len(designs), 'size')} for {treatments}"
+        self.title = f"Sweep of {plural(len(designs), self.step)} for {treatments}"
+
+    def _named(self, size: float) -> str:
+        return f"a budget of {size:g}" if self.limits.budget else plural(int(size), self.unit)
+
+    def _purchase(self, size: float) -> dict[str, str]:
+        """Give the cells that say what a design takes."""
+        design, limits = self.designs[size], self.limits
+        cells = {"Budget": f"{size:,.10g}"} if limits.budget else {}
+        cells[f"{self.unit.title()}s"] = f"{design.n_slides:,}"
+        if limits.max_samples or limits.sample_cost:
+            cells["Samples"] = f"{internal(design).sample_counts.sum():,}"
+        if limits.budget or limits.sample_cost or (limits.pair_costs(self.problem) != 1).any():
+            cells["Cost"] = f"{design.cost:,.10g}"
+        return cells
 
     def answer(self) -> str:
         """Give the first size that reaches the power, or else what the further slides buy."""
-        first, last = self.designs[min(self.designs)], self.designs[max(self.designs)]
         test = next(iter(self.powers.values()), None)
         if test and test.effect_size is not None:
             size = next((size for size, view in self.powers.items() if view.reached()), None)
+            verb = "is" if self.limits.budget else "are"
             subject = (
-                "none of these sizes reaches"
+                f"none of these {self.step}s reaches"
                 if size is None
-                else f"{plural(size, self.unit)} are the first to reach"
+                else f"{self._named(size)} {verb} the first to reach"
             )
-            return f"With sigma {test.sigma:g} assumed, {subject} a power of {test.power:g}."
+            text = f"With sigma {test.sigma:g} assumed, {subject} a power of {test.power:g}."
+            return text + provisos(self.problem, test.sigma)
         ends = [
-            f"{own.criterion:.6g} with {plural(own.n_slides, self.unit)}" for own in (first, last)
+            f"{self.designs[size].criterion:.6g} with {self._named(size)}"
+            for size in (min(self.designs), max(self.designs))
         ]
         return f"The best criterion found is {', and '.join(dict.fromkeys(ends))}."
 
@@ -55,26 +77,20 @@ class SweepView(View):
         problem, smallest = self.problem, min(self.designs)
         notes = [*self.notes, *problem_warnings(problem)]
         yield warnings_section(notes)
-        yield Section(
-            "problem",
-            "Problem",
-            [Facts([*problem_facts(problem), *limit_facts(self.designs[smallest])])],
+        common = changed(
+            self.designs[smallest], limits=dataclasses.replace(self.limits, budget=None)
         )
-        header = [
-            f"{self.unit.title()}s",
-            "Criterion",
-            "Efficiency",
-            "Gap",
-            "df",
-            "Mean SE",
-            "Worst SE",
-        ]
+        yield Section(
+            "problem", "Problem", [Facts([*problem_facts(problem), *limit_facts(common)])]
+        )
+        header = [*self._purchase(smallest), "Criterion", "Efficiency", "Gap", "df"]
+        header += ["Mean SE", "Worst SE"]
         slides = self.unit == "slide"
         legend = (
             f"Efficiency is {'with' if problem.dye_effect else 'without'} a dye effect. "
             * slides
-            + "Gap is the most by which another design of that size could lower the criterion, and "
-            f"df the error degrees of freedom. SE is the standard error"
+            + f"Gap is the most by which another design of that {self.step} could lower the "
+            "criterion, and df the error degrees of freedom. SE is the standard error"
             f"{' in units of sigma' * slides}"
             f"{'' if problem.weights.min() else ', over the effects with a weight above 0'}."
         )
@@ -90,7 +106,7 @@ class SweepView(View):
             gap = possible_gain(design.criterion, design.lower_bound)
             rows.append(
                 [
-                    f"{size:,}",
+                    *self._purchase(size).values(),
                     f"{design.criterion:#.6g}",
                     f"{design.efficiency_dye if problem.dye_effect else design.efficiency:.4f}",
                     "proved" if design.proved_optimal else gap,
@@ -104,7 +120,7 @@ class SweepView(View):
             Table(header, rows, ">" * len(header)),
             self_self_proviso(self.designs[smallest]),
         )
-        yield Section("sweep", "Best design at each size", [table, legend, *proviso])
+        yield Section("sweep", f"Best design at each {self.step}", [table, legend, *proviso])
         yield notes_section(notes)
 
     def data(self) -> dict[str, Any]:

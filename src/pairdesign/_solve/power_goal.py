@@ -1,6 +1,8 @@
 """A power that some effects must reach, as a ceiling on their variances."""
 
 import math
+import re
+from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
@@ -18,11 +20,14 @@ def _counted(problem: Problem, effects: Sequence[str] | None) -> Bools:
     """Tell which effects must reach the power."""
     if effects is None:
         return problem.weights > 0
-    places = {name: index for index, name in enumerate(problem.effects)}
-    counted = np.zeros(len(places), dtype=np.bool_)
+    places = {name: [index] for index, name in enumerate(problem.effects)}
+    terms = defaultdict(list)
+    for index, name in enumerate(problem.effects if problem.factors else ()):
+        terms[re.sub(r"\[[^]]*\]", "", name)].append(index)
+    counted, places = np.zeros(len(places), dtype=np.bool_), terms | places
     for name in effects:
         if name not in places:
-            raise unknown("effect", name, problem.effects)
+            raise unknown("effect", name, list(places))
         counted[places[name]] = True
     if not counted.any():
         raise ValueError("effects is empty; name at least one, or leave it out")

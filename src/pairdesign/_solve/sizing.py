@@ -376,7 +376,8 @@ def slides_for_power(
     sigma, alpha : float, optional
         As in `power`.
     effects : sequence of str, optional
-        The effects that must reach the power; by default, all with a weight above 0.
+        The effects that must reach the power; by default, all with a weight above 0. A
+        term such as ``"strain:diet"`` stands for all of its effects.
     rng, workers, existing, max_repeats, max_uses, survive_loss, callback : optional
         As in `find_design`. The callback hears of each size in turn, with the problem's
         criterion for the design of that size that came nearest to the power.

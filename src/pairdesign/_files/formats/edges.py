@@ -3,7 +3,14 @@
 import math
 from typing import NamedTuple
 
-from ..._model.edge_columns import EdgeColumns, as_variance, edge_columns, end_columns, kind_of
+from ..._model.edge_columns import (
+    MISSING,
+    EdgeColumns,
+    as_variance,
+    edge_columns,
+    end_columns,
+    kind_of,
+)
 from ..._model.network import Edge
 from ..._model.notes import Caution, Note
 from ..._model.words import listing
@@ -13,8 +20,7 @@ from ..table.numbers import Numbers, as_number
 from ..table.source import naming, read_bytes
 from .numeric import spans, used_columns, without_total
 
-# How programs mark a number that they did not get, and a pair that cannot be measured.
-_MISSING = ("", "na", "nan", "none", "null", "error", "failed", "n/a", "-")
+# How programs mark a pair that cannot be measured.
 _FORBIDDEN = ("inf", "+inf", "infinity", "∞", "forbidden")
 # The columns of our own plans, which are no news to their reader.
 _OWN = ("measurement", "runorder", "batch", "status", "problem")
@@ -69,11 +75,11 @@ def edges_in(table: Grid, *, results: bool = False, scores: bool = False) -> Edg
     edges, gaps = [], []
     for row, first, second, (column, *cost) in cells:
         cell = row.cells[column].casefold()
-        if cell in _MISSING:
+        if cell in MISSING:
             gaps.append(row.line)
             if results:
                 continue
-        usable = cell not in _MISSING + _FORBIDDEN
+        usable = cell not in MISSING + _FORBIDDEN
         variance = as_variance(numbers.read(row, column), kind) if usable else math.inf
         if results and not 0 < variance < math.inf:
             raise ValueError(
@@ -132,7 +138,7 @@ def _across(table: Grid) -> dict[int, str]:
 def _square(table: Grid, across: dict[int, str], scores: bool) -> tuple[str, _Cells]:
     header = table.header.cells
     every = [(row, row.value(0), label, [k]) for row in table.rows for k, label in across.items()]
-    every = [entry for entry in every if entry[0].cells[entry[3][0]].casefold() not in _MISSING]
+    every = [entry for entry in every if entry[0].cells[entry[3][0]].casefold() not in MISSING]
     values = [(a == b, as_number(row.cells[k])) for row, a, b, (k,) in every]
     kind = kind_of(header[0])
     if kind in (None, "cost"):
@@ -165,8 +171,7 @@ def _listed(table: Grid, results: bool, otherwise: str) -> tuple[str, _Cells]:
             k
             for k in range(len(header))
             if any(
-                r.cells[k].casefold() not in _MISSING and as_number(r.cells[k]) is None
-                for r in rows
+                r.cells[k].casefold() not in MISSING and as_number(r.cells[k]) is None for r in rows
             )
         ]
         columns = edge_columns(header, textual, single=results)

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from ..._model.design import Design
-from ..._model.frozen import read_only
+from ..._model.frozen import Ints, read_only
 from ..._model.notes import Caution, Note
 from ..._model.public import changed, internal
 from ..layout import Layout, OwnColumns
@@ -27,6 +27,7 @@ from .r_names import r_names
 from .slide_rows import column_key
 
 _NUMBERING = re.compile(r"(slide|measurement|array|hyb|hybridi[sz]ation)(number|num|no|nr)?")
+_WHOLE = re.compile("[1-9][0-9]{0,8}")
 _WEIGHTS = re.compile(r"(array|slide)?weights?")
 # What read.table would not give back as it is written.
 _NOT_TEXT = re.compile(r"NA|[+-]?([0-9.]+([eE][+-]?[0-9]+)?i?|0[xX]\w+|(?i:inf|infinity|nan))")
@@ -57,7 +58,9 @@ def _use(
             layout.notes.append(Note("run_order_unused", column=name))
             return False
         fields["order"] = sorted(range(len(cells)), key=lambda k: places[k] or 0)
-        return True
+        # Numbers with gaps, as deleted rows leave them, are kept to match the first bench sheet.
+        whole = all(map(_WHOLE.fullmatch, cells))
+        return not (whole and len(set(cells)) == len(cells) < max(map(int, cells)))
     if key == "batch" and "batches" not in fields:
         cells = without_markers(cells)
         if any(cells) and all(re.fullmatch(r"([0-9]{1,9}(\.0+)?)?", cell) for cell in cells):
@@ -131,6 +134,17 @@ def slide_numbers(design: Design) -> list[Any]:
         if folded(name) == "slidenumber":
             return cells + [""] * (design.n_slides - len(cells))
     return list(range(1, design.n_slides + 1))
+
+
+def run_numbers(design: Design) -> Ints:
+    """Give each slide its place in the run order: as its file did, while that order holds."""
+    places = design.run_order.argsort() + 1
+    for name, cells in source_columns(design)[0]:
+        if folded(name) == "runorder" and cells and all(map(_WHOLE.fullmatch, cells)):
+            own = np.array(list(map(int, cells)))
+            if np.array_equal(own.argsort(), design.run_order[: len(own)]):
+                return np.concatenate([own, places[len(own) :] - len(own) + own.max()])
+    return places
 
 
 def _same(cell: str, ours: object) -> bool:

@@ -14,6 +14,7 @@ from ..._model.spelling import misspelt
 from ..._model.words import listing
 from ..table.grid import Grid, Row, clean, folded
 from ..table.writer import Columns
+from .own_columns import run_numbers
 from .r_names import r_names
 from .stored import (
     as_value_errors,
@@ -37,7 +38,7 @@ def run_columns(design: Design) -> Columns:
     columns: Columns = {}
     if internal(design).existing:
         columns["Status"] = ["new" if new else "existing" for new in design.is_new]
-    columns["RunOrder"] = (design.run_order.argsort() + 1).tolist()
+    columns["RunOrder"] = run_numbers(design).tolist()
     if design.batches is not None:
         columns["Batch"] = [batch or "" for batch in design.batches.tolist()]
     return columns

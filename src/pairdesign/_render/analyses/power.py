@@ -1,6 +1,7 @@
 """Each effect's power and smallest detectable size."""
 
 import dataclasses
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -10,6 +11,7 @@ from ..._analysis.power import detectable_effect, power
 from ..._model.design import Design
 from ..._model.problem import Problem, unit_of
 from ..._model.public import internal
+from ..._model.samples import ratios_of
 from ..._model.satterthwaite import degrees_of_freedom
 from ..._model.ttest import check_test, effect_sizes
 from ..._model.words import plural
@@ -19,6 +21,20 @@ from ..effect_tables import effect_table, figure
 _NO_TEST = (
     "No degrees of freedom remain for error, so no t test is possible. Add slides or samples."
 )
+
+
+def provisos(problem: Problem, sigma: float, named: bool = False) -> str:
+    """Say which effects a power leaves out, unless they were `named`, and what sigma does."""
+    text = ""
+    if not (named or problem.weights.min()):
+        text += " Effects with a weight of 0 need only be estimable."
+    if (ratios := ratios_of(problem)) is not None and ratios.any():
+        whole = sigma * math.sqrt(1 + 2 * ratios.max())
+        text += (
+            " Sigma is of measurement alone: with its samples, a slide's log ratio has an SD of "
+            f"{'up to ' * bool(ratios.min() < ratios.max())}{whole:.3g}."
+        )
+    return text
 
 
 @dataclasses.dataclass
@@ -67,6 +83,7 @@ class PowerView(View):
         return (
             f"With sigma {self.sigma:g} assumed, every effect is found with power {self.power:g} "
             f"from a size of {weakest['Detectable']} (level {self.alpha:g}).{lowest}"
+            + provisos(self.design.problem, self.sigma)
         )
 
     def sections(self, *, full: bool = False) -> Iterator[Section]:
