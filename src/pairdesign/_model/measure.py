@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._core.measure import Iterate
 from .._core.newton import newton
@@ -14,8 +15,10 @@ from .checks import positive_number, unknown
 from .errors import InfeasibleError
 from .fit import Fit
 from .frozen import Floats, Ints
+from .limits import Limits
 from .problem import Problem, check_problem, unit_of
 from .public import Printable, Public, internal, publish
+from .samples import on_nodes
 from .symmetry import symmetries
 from .words import listing, option, plural
 
@@ -50,6 +53,8 @@ class MeasureData:
     total: float | None = None
     #: False for an iterate at which a time limit stopped it. Its bound holds all the same.
     finished: bool = True
+    #: Whether the shares are of money.
+    priced: bool = False
 
 
 class Measure(Public[MeasureData], Printable):
@@ -166,7 +171,12 @@ def _solve(
 
 
 def optimal_measure(
-    problem: Problem, *, total: float | None = None, method: str = "newton", tol: float = 1e-11
+    problem: Problem,
+    *,
+    total: float | None = None,
+    slide_cost: ArrayLike = 1,
+    method: str = "newton",
+    tol: float = 1e-11,
 ) -> Measure:
     """Find the measure on pairs that minimises the criterion.
 
@@ -180,6 +190,9 @@ def optimal_measure(
     total : float, optional
         The effort to share out, in slides. A problem with ``measured`` results needs it, and
         its criterion is then ``value / total``. Otherwise it changes nothing.
+    slide_cost : float or array_like, optional
+        As in `find_design`. With it, or with a network's costs, the shares and `total` are of
+        money, and a budget has the criterion ``value / budget``.
     method : {"newton", "multiplicative"}, optional
         Projected Newton, or the paper's far slower algorithm (3.2).
     tol : float, optional
@@ -206,7 +219,15 @@ def optimal_measure(
     tol = positive_number(tol, option("tol"))
     if total is not None and not 1e-9 <= (total := positive_number(total, option("total"))) <= 1e15:
         raise ValueError(f"{option('total')} must lie between 1e-9 and 1e15, not {total:g}")
-    return _solve(problem, method, tol, tol, total)
+    prices = Limits.checked(problem, slide_cost=slide_cost).pair_costs(problem)
+    if (prices == 1).all():
+        return _solve(problem, method, tol, tol, total)
+    # A unit of money buys the fraction of a slide that has its variance times its price.
+    check_attainable(problem)
+    plain = np.ones((len(problem.treatments),) * 2)
+    variances = prices * (plain if problem.pair_variances is None else problem.pair_variances)
+    measure = _solve(on_nodes(problem, variances, ()), method, tol, tol, total)
+    return publish(Measure, dataclasses.replace(internal(measure), problem=problem, priced=True))
 
 
 def _total(problem: Problem, n_slides: int | None) -> int | None:

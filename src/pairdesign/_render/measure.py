@@ -37,6 +37,10 @@ class MeasureView(View):
         if total := internal(self.measure).total:
             value = self.measure.value / total
             return f"With the best shares, an effort of {total:g} has the criterion {value:.8g}."
+        if internal(self.measure).priced:
+            return (
+                f"With the best shares, a budget B has the criterion {self.measure.value:.8g} / B."
+            )
         return (
             f"With the best shares, N {self.unit}s have the criterion {self.measure.value:.8g} / N."
         )
@@ -56,7 +60,8 @@ class MeasureView(View):
         shares: list[Block] = [Table(["Pair", "", "Share"], rows, "<<>")]
         if len(shown) < count:
             shares.append(f"... and {count - len(shown):,} more, which the JSON output lists.")
-        yield Section("masses", f"Share of the {self.unit}s on each pair", shares)
+        shared = "money" if internal(measure).priced else f"{self.unit}s"
+        yield Section("masses", f"Share of the {shared} on each pair", shares)
         value = f"{measure.value:.8g} (no design does better than these shares)"
         gap = f"{max(measure.gap, 0):.1e} after {plural(measure.iterations, 'iteration')}"
         facts = Facts([("Value", value), ("Certified gap", gap)])

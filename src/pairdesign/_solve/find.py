@@ -1,20 +1,17 @@
-"""Composes the solvers into `find_design`."""
+"""Composes the solvers for one task: the measure, the steps, the search and the proof."""
 
 from collections.abc import Iterable
 
 import numpy as np
 
-from .._model.checks import flag, positive_number, unknown
 from .._model.design import Design
 from .._model.errors import InfeasibleError, NoDesignFoundError, SearchInterrupted
-from .._model.limits import Limits, MaxUses, SurviveLoss
 from .._model.measure import criterion_bound, measure_so_far, reference_measure
-from .._model.problem import Problem, check_problem, unit_of
-from .._model.spec import Pairs
+from .._model.problem import unit_of
 from .._model.words import listing, option, plural
 from . import effort
 from .colouring import assemble, assign_colours, colouring_work
-from .feasibility import check_feasible, without_self_self
+from .feasibility import without_self_self
 from .guidance import guiding_arrays, stepping_storage
 from .incumbent import Incumbent
 from .progress import Callback, Monitor
@@ -22,111 +19,13 @@ from .proof import Proof
 from .search import Search
 from .stepping import best_stepped, drafted, grow, may_encircle, stepping_state
 from .task import Counts, Task
-from .threads import ThreadPool, thread_count
+from .threads import ThreadPool
 
 Seed = int | np.random.Generator | np.random.SeedSequence | None
 
-_METHODS = ("search", "step")
 # A measure that ends with a wider gap shows that the arithmetic has failed on this problem, so
 # no proof may rest on it.
 _WIDEST_TRUSTED_GAP = 0.5
-
-
-def find_design(
-    problem: Problem,
-    n_slides: int,
-    *,
-    method: str = "search",
-    prove: bool = False,
-    time_limit: float | None = None,
-    rng: Seed = 0,
-    workers: int = -1,
-    existing: Design | Pairs | None = None,
-    max_repeats: int | None = None,
-    max_uses: MaxUses = None,
-    survive_loss: SurviveLoss = False,
-    callback: Callback | None = None,
-) -> Design:
-    """Find the best design with a given number of slides.
-
-    The default takes the paper's steps, searches over swaps, and spends a little on a
-    proof. Its effort is counted in work, not seconds, so without `time_limit` one call
-    gives one design for any number of workers.
-
-    Parameters
-    ----------
-    problem : Problem
-        What to minimise.
-    n_slides : int
-        The number of slides, existing ones included; at most 1,000,000.
-    method : {"search", "step"}, optional
-        ``"step"`` is the paper's Steps I-III and nothing else; it takes no limits.
-    prove : bool, optional
-        Branch and bound until the design is proved optimal or `time_limit` ends. Give a
-        limit too: many problems of ten or more treatments would not end by themselves.
-    time_limit : float, optional
-        The most seconds to use: all of them, unless the design is proved optimal sooner.
-        A design and a bound are always completed, which takes about two factorisations. If
-        the optimal measure is not, asking for `Design.efficiency` finishes it.
-    rng : int or numpy.random.Generator, optional
-        The seed of the search; None draws a fresh one.
-    workers : int, optional
-        The number of threads; -1 uses every available core.
-    existing : Design or sequence of pairs, optional
-        Slides already run, as (red, green). They come first in the result, unchanged, and
-        count toward every limit.
-    max_repeats : int, optional
-        The most slides on one pair, in either colouring.
-    max_uses : int or mapping, optional
-        The most channels that a treatment may fill: one number for all, or by label.
-    survive_loss : bool or "where-possible", optional
-        Keep every effect estimable whichever one slide fails. ``"where-possible"`` excuses the
-        slides on a pair without which the allowed pairs themselves would lose an effect.
-    callback : callable, optional
-        Called with a `Progress` up to ten times a second, and at the end, in the caller's
-        thread. A true return value ends the run with the best design so far.
-
-    Returns
-    -------
-    Design
-        Its `lower_bound` and `proved_optimal` refer to designs within the same limits whose
-        new slides each compare two different treatments.
-
-    Raises
-    ------
-    InfeasibleError
-        If it is shown that no design meets the limits.
-    NoDesignFoundError
-        If the search ends with no design, though one may exist.
-    SearchInterrupted
-        On Ctrl-C, with the best design so far.
-
-    Examples
-    --------
-    >>> from pairdesign import factorial, find_design
-    >>> design = find_design(factorial((3, 4), weights=(1, 2)), 18)
-    >>> round(design.efficiency, 4), design.proved_optimal
-    (0.9724, True)
-    """
-    check_problem(problem)
-    if method not in _METHODS:
-        raise unknown("method", method, _METHODS)
-    prove = flag(prove, "prove")
-    if time_limit is not None:
-        time_limit = positive_number(time_limit, option("time_limit"))
-    monitor = Monitor(time_limit, checked_callback(callback))
-    threads = thread_count(workers, len(problem.treatments))
-    limits = Limits.checked(problem, max_repeats, max_uses, survive_loss)
-    task = Task(problem, n_slides, limits, existing)
-    check_feasible(task)
-    if method == "search":
-        return search_design(task, monitor, draw_seed(rng), threads, prove=prove)
-    if options := list(map(option, task.keywords() + ["prove"] * prove)):
-        raise ValueError(
-            f"method 'step' is the paper's procedure alone, and cannot honour {listing(options)}; "
-            "use the default method"
-        )
-    return _stepped_design(task, monitor)
 
 
 def checked_callback(callback: Callback | None) -> Callback | None:
@@ -160,7 +59,8 @@ def _measure_in_time(task: Task, monitor: Monitor) -> None:
     reference_measure(task.problem, task.n_slides, time_is_up)
 
 
-def _stepped_design(task: Task, monitor: Monitor) -> Design:
+def stepped_design(task: Task, monitor: Monitor) -> Design:
+    """Take the paper's Steps I-III, and nothing else."""
     problem = task.problem
     monitor.begin(task.n_slides)
     _measure_in_time(task, monitor)

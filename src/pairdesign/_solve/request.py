@@ -9,11 +9,11 @@ from .._model.problem import Problem, check_problem
 from .._model.public import changed
 from .._model.spec import Pairs
 from .._model.words import listing, option
-from . import find
 from .allowance import Run
 from .budget import needs_purchase, purchase
-from .find import Seed, checked_callback, draw_seed
-from .progress import Callback
+from .feasibility import check_feasible
+from .find import Seed, checked_callback, draw_seed, search_design, stepped_design
+from .progress import Callback, Monitor
 from .task import Task
 from .threads import thread_count
 
@@ -58,7 +58,8 @@ def find_design(
         limit too: many problems of ten or more treatments would not end by themselves.
     time_limit : float, optional
         The most seconds to use: all of them, unless the design is proved optimal sooner.
-        The optimal measure and a first design are always completed.
+        A design and a bound are always completed, which takes about two factorisations. If
+        the optimal measure is not, asking for `Design.efficiency` finishes it.
     rng : int or numpy.random.Generator, optional
         The seed of the search; None draws a fresh one.
     workers : int, optional
@@ -119,40 +120,24 @@ def find_design(
     prove = flag(prove, "prove")
     if time_limit is not None:
         time_limit = positive_number(time_limit, option("time_limit"))
-    thread_count(workers, len(problem.treatments))
+    monitor = Monitor(time_limit, checked_callback(callback))
+    threads = thread_count(workers, len(problem.treatments))
     limits = Limits.checked(
         problem, max_repeats, max_uses, survive_loss, max_samples, budget, slide_cost, sample_cost
     )
-    if not (limits.budget or limits.max_samples or getattr(existing, "samples", None)):
-        design = find.find_design(
-            problem,
-            n_slides or 0 if n_slides is None else n_slides,
-            method=method,
-            prove=prove,
-            time_limit=time_limit,
-            rng=rng,
-            workers=workers,
-            existing=existing,
-            callback=callback,
-            **limits.on_slides().in_force(),
-        )
-        return changed(design, limits=limits) if limits != limits.on_slides() else design
     task = Task(problem, 0 if n_slides is None else n_slides, limits.on_slides(), existing)
-    if not needs_purchase(task, limits):
-        return find.find_design(
-            problem,
-            task.n_slides,
-            method=method,
-            prove=prove,
-            time_limit=time_limit,
-            rng=rng,
-            workers=workers,
-            existing=existing,
-            callback=callback,
-            **limits.on_slides().in_force(),
-        )
+    if not (buying := needs_purchase(task, limits)):
+        check_feasible(task)
     if method == "step":
-        raise ValueError(f"cannot honour {listing(list(map(option, limits.in_force())))}")
-    return purchase(
-        task, limits, Run(draw_seed(rng), workers, prove, time_limit, checked_callback(callback))
-    )
+        beyond = [key for key in ("budget", "max_samples") if key in limits.in_force()]
+        if options := list(map(option, task.keywords() + beyond + ["prove"] * prove)):
+            raise ValueError(
+                "method 'step' is the paper's procedure alone, and cannot honour "
+                f"{listing(options)}; use the default method"
+            )
+        design = stepped_design(task, monitor)
+    elif buying:
+        return purchase(task, limits, Run(draw_seed(rng), workers, prove, time_limit, callback))
+    else:
+        design = search_design(task, monitor, draw_seed(rng), threads, prove=prove)
+    return design if limits == task.limits else changed(design, limits=limits)

@@ -99,4 +99,8 @@ def rounding_grid(measure: Measure, max_slides: int) -> Mapping[int, Design]:
     """
     if not isinstance(measure, Measure):
         raise TypeError(f"expected a Measure, not {measure!r}; make one with optimal_measure")
+    if internal(measure).priced:
+        raise ValueError(
+            f"shares of money cannot be rounded to slides; find a design with {option('budget')}"
+        )
     return _Grid(internal(measure), slide_count(max_slides, option("max_slides")))

@@ -25,12 +25,13 @@ from .budget import needs_purchase
 from .cheapest import cheapest_plan
 from .colouring import assemble, assign_colours
 from .feasibility import possible_sizes, without_self_self
-from .find import Seed, checked_callback, draw_seed, find_design
+from .find import Seed, checked_callback, draw_seed
 from .power_exchange import Exchange
 from .power_floor import Floor
 from .power_goal import Goal
 from .power_weights import balanced_shares, reweighted, separating_shares, spread
 from .progress import Callback, Monitor, Progress, Stop
+from .request import find_design
 from .task import Task
 from .threads import thread_count
 

@@ -329,13 +329,14 @@ def measure_scene(measure: Measure) -> Scene:
         if labelled:
             drawing.label(path, _percent(mass))
 
+    whole = "money" if internal(measure).priced else f"{noun}s"
     ends = (largest, min(masses)) if masses else ()
-    keys = {f"{_percent(mass)} of the {noun}s": mass for mass in ends}
+    keys = {f"{_percent(mass)} of the {whole}": mass for mass in ends}
     if labelled and masses:
-        keys = {f"the share of the {noun}s on a pair": largest / 2}
+        keys = {f"the share of the {whole} on a pair": largest / 2}
     for key, mass in keys.items():
         scene.lines.append(line(drawing.key(key), mass))
-    drawing.finish(f"a line on each pair, as wide as its share of the {noun}s")
+    drawing.finish(f"a line on each pair, as wide as its share of the {whole}")
     if (hidden := float(measure.masses[~shown].sum())) >= 1e-4:
         drawing.key(f"pairs too faint to draw hold {_percent(hidden)}")
     return scene

@@ -9,7 +9,7 @@ from ..._solve.sweep import sweep
 from ...plot._charts import power_curve
 from .. import console
 from ..analyses import analyses_of, check_analyses
-from ..flags import LIMITS, SEARCH, given
+from ..flags import COSTS, LIMITS, SEARCH, given
 from ..output import check_outputs, deliver
 from ..pictures import picture
 from ..problems import build_request
@@ -17,11 +17,15 @@ from ..progress import progress_line
 
 
 def run(args: argparse.Namespace) -> int:
-    """Find the best design at each size, and put out a row for each."""
+    """Find the best design at each size or budget, and put out a row for each."""
+    if (args.slides is None) == (args.budgets is None):
+        raise ValueError(
+            "give -n (--slides) or --budgets" + ", not both" * (args.slides is not None)
+        )
     check_outputs(args)
     problem, existing, notes = build_request(args)
     check_analyses(problem, existing, args)
-    keywords, interrupted = given(args, *LIMITS, *SEARCH), False
+    keywords, interrupted = given(args, *LIMITS, *COSTS, *SEARCH) | {"budgets": args.budgets}, False
     try:
         with progress_line() as callback:
             designs = sweep(problem, args.slides, existing=existing, callback=callback, **keywords)
