@@ -189,6 +189,7 @@ def test_the_weighted_fit_multiplies_spot_weights_by_slide_weights(run_r, tmp_pa
 def test_every_r_block_of_the_page_is_run():
     code = page_code()
     used = {block for design in DESIGNS.values() for block in recipe(design, code)}
+    used |= set(code["With shared samples"])  # The last test runs those.
     assert used == set(itertools.chain(*code.values()))
 
 

@@ -207,7 +207,7 @@ def pin(folder):
     (folder / "pickles").mkdir(parents=True, exist_ok=True)
     for name, design in stored_designs().items():
         for ending in "json", "csv":
-            pd.write_layout(design, folder / f"{name}.{ending}", overwrite=True)
+            pd.write_layout(design, folder / f"{name}.{ending}")
     shown = {}
     for name, value in examples().items():
         shown[name] = contents(value)  # first, so that the pickle holds what this caches

@@ -100,7 +100,9 @@ def test_pickles_open_whole_and_pickle_again(release, name):
 def test_files_of_format_2_open_whole(place, name, ending):
     then = pinned("format2", "pickles/contents.json")["later"][place]
     now = released.contents(pairdesign.read_layout(DATA / "format2" / f"{name}.{ending}"))
-    kept = "problem", "labels", "samples", "variances", "cost", "run_order", "batches"
+    kept = "problem", "samples", "variances", "cost", "run_order", "batches"
+    order = sorted if name == "network" else list  # A measurement has no direction.
+    assert list(map(order, now["labels"])) == list(map(order, then["labels"]))
     assert_holds(now, {key: then[key] for key in kept})
 
 

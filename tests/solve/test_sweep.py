@@ -30,13 +30,13 @@ def test_each_size_equals_enumeration(features):
 def test_neighbours_repair_a_poor_size(dye, monkeypatch):
     """With the search off and every other size made poor, the criterion still never rises."""
     monkeypatch.setattr(Search, "_round", lambda *arguments: None)
-    at_size = sweep_module._at_size
+    at_size = sweep_module._solved
 
-    def poor(task, seed, threads, watch, size):
+    def poor(task, limits, seed, threads, watch, size):
         wasted = [(1, 0)] * (size - 12) * (size % 2)
-        return at_size(task_of(task.problem, size, wasted), seed, threads, watch, size)
+        return at_size(task_of(task.problem, size, wasted), limits, seed, threads, watch, size)
 
-    monkeypatch.setattr(sweep_module, "_at_size", poor)
+    monkeypatch.setattr(sweep_module, "_solved", poor)
     designs = sweep(factorial((3, 4), dye_effect=dye), range(18, 23))
     assert all(a.criterion >= b.criterion for a, b in itertools.pairwise(designs.values()))
 
@@ -58,14 +58,14 @@ def test_an_executor_changes_nothing(make):
 
 @pytest.fixture
 def ctrl_c_at_five(monkeypatch):
-    at_size = sweep_module._at_size
+    at_size = sweep_module._solved
 
     def interrupted(*arguments):
         if arguments[-1] == 5:
             raise KeyboardInterrupt
         return at_size(*arguments)
 
-    monkeypatch.setattr(sweep_module, "_at_size", interrupted)
+    monkeypatch.setattr(sweep_module, "_solved", interrupted)
 
 
 @pytest.mark.usefixtures("ctrl_c_at_five")

@@ -1,5 +1,6 @@
 from .loops cimport Scan, loops
 from .meter cimport Meter
+from .expansion cimport Expansion
 from .arrays cimport ProblemArrays, NullSpace
 
 cdef enum:
@@ -72,8 +73,8 @@ cdef class State:
     cdef double[:, ::1] images
     cdef Py_ssize_t imaged[MOST_TERMS]
     cdef int[::1] nonzero
-    # In coordinates: Z', the diagonals of ZGZ' and ZHZ', and room for four more such rows.
-    cdef double[:, ::1] across, by_treatment
+    # In coordinates: products with Z, and the diagonals of ZGZ' and ZHZ'.
+    cdef Expansion expansion
     cdef double[::1] own_g, own_h
     cdef double peak_psi, pending_gain
     cdef Py_ssize_t n_updates
@@ -96,7 +97,6 @@ cdef class State:
 
     cdef void locate(self, Py_ssize_t red, Py_ssize_t green, bint dye, double* x) noexcept nogil
     cdef void multiply(self, const double* x, double* Gx, double* Hx) noexcept nogil
-    cdef double* expand(self, const double* x, int row) noexcept nogil
     cdef void find_own(self) noexcept nogil
     cdef void update_own(self, Term term) noexcept nogil
     cdef double* score_ends(

@@ -12,6 +12,7 @@ from libc.string cimport memcpy, memset
 
 from .dense cimport LOWER, WHOLE, Panel, add_product, columns, factorise, find_tops, transpose
 from .loops cimport WHOLE_UP_TO, aligned_zeros, loops, padded
+from .expansion cimport Expansion
 from .arrays cimport check_slides
 
 # Added to the diagonal while a design may be singular, so that G exists and an effect that
@@ -73,9 +74,8 @@ cdef class State:
             self.side = max(padded(self.n), q)
             self.images = aligned_zeros(3 * MOST_TERMS, self.side)
             self.nonzero = np.empty(self.side, dtype=np.intc)
-            self.across, self.by_treatment = aligned_zeros(r, v), aligned_zeros(6, v)
-            np.asarray(self.across)[:, :v] = np.transpose(arrays.basis)
-            self.own_g, self.own_h = self.by_treatment[4], self.by_treatment[5]
+            self.expansion = Expansion(arrays.basis)
+            self.own_g, self.own_h = np.asarray(aligned_zeros(2, v))
         elif self.storage == HELD:
             self.most_held = min(max(LEAST_HELD, self.n // ROWS_PER_HELD), MOST_HELD)
             self.held = aligned_zeros(self.n, 4 * self.most_held)
@@ -415,18 +415,6 @@ cdef class State:
         loops.combine(Hx, &self.H[0, 0], self.stride, &self.nonzero[0], weights, count, self.n)
         self.meter.work += 30 + 2 * self.n + count * self.n // 4
 
-    cdef double* expand(self, const double* x, int row) noexcept nogil:
-        """Compute Zx, which has an entry per treatment, in a row of `by_treatment`."""
-        cdef Py_ssize_t c, r = self.across.shape[0]
-        for c in range(r):
-            self.nonzero[c] = c
-        loops.combine(
-            &self.by_treatment[row, 0], &self.across[0, 0], self.across.shape[1], &self.nonzero[0],
-            x, r, self.v,
-        )
-        self.meter.work += self.v * (0.3 + 0.1 * r)
-        return &self.by_treatment[row, 0]
-
     cdef void find_own(self) noexcept nogil:
         cdef Py_ssize_t i
         cdef const double* zeros = &self.zeros[0]
@@ -450,8 +438,9 @@ cdef class State:
         beta = beta / length if length else 0
         for i in range(self.n):
             self.Hx[i] = beta * term.z[i] + term.c[i]
-        cdef const double* u = self.expand(term.u, 0)
-        cdef const double* rest = self.expand(&self.Hx[0], 1)
+        cdef const double* u = self.expansion.multiply(term.u, 0)
+        cdef const double* rest = self.expansion.multiply(&self.Hx[0], 1)
+        self.meter.work += 2 * self.expansion.work
         for i in range(self.v):
             g[i] -= beta * u[i] * u[i]
             h[i] -= rest[i] * u[i]
@@ -464,7 +453,7 @@ cdef class State:
         The slide y becomes x = w + sign * Z[c], where w is the part that stays. For coordinates.
         """
         cdef Py_ssize_t c, kept = green if moves_red else red, n = padded(self.n)
-        cdef double sign = 1 if moves_red else -1, added, g, h
+        cdef double sign = 1 if moves_red else -1
         cdef const double* zeros = &self.zeros[0]
         cdef double* w = &self.g_row[0]
         self.image(1, red, green)
@@ -480,22 +469,26 @@ cdef class State:
         cdef double slack = self.arrays.variance(red, green) - loops.dot_differences(
             y, zeros, y + self.stride, zeros, n
         )
-        cdef double* Gw = self.expand(&self.Gx[0], 0)
-        cdef const double* Hw = self.expand(&self.Hx[0], 1)
-        cdef const double* Gy = self.expand(y + self.stride, 2)
-        cdef const double* Hy = self.expand(y + 2 * self.stride, 3)
+        # The margin is slack * x'Hx + g * (2h - bar * g) - price * (variance + x'Gx), with g = x'Gy
+        # and h = x'Hy. Its parts that are linear in Z[c] need one product between them.
+        cdef double price = h_drop + bar * slack, level = slack * h_ww - price * g_ww
+        cdef double rest = 2 * h_wy - bar * g_wy
+        for c in range(self.n):
+            self.Gx[c] = 2 * sign * (slack * self.Hx[c] - price * self.Gx[c])
+            self.Hx[c] = sign * (2 * y[2 * self.stride + c] - bar * y[self.stride + c])
+        cdef double* margin = self.expansion.multiply(&self.Gx[0], 0)
+        cdef const double* others = self.expansion.multiply(&self.Hx[0], 1)
+        cdef const double* Gy = self.expansion.multiply(y + self.stride, 2)
         cdef const double* own_g = &self.own_g[0]
         cdef const double* own_h = &self.own_h[0]
         cdef const double* variance = &self.arrays.variances[kept * (not self.arrays.uniform), 0]
         for c in range(self.v):
-            added = variance[c] + g_ww + 2 * sign * Gw[c] + own_g[c]
-            g, h = g_wy + sign * Gy[c], h_wy + sign * Hy[c]
-            Gw[c] = (
-                slack * (h_ww + 2 * sign * Hw[c] + own_h[c]) + g * (2 * h - bar * g)
-                - added * (h_drop + bar * slack)
+            margin[c] += (
+                level + slack * own_h[c] - price * (variance[c] + own_g[c])
+                + (g_wy + sign * Gy[c]) * (rest + others[c])
             )
-        self.meter.work += 100 + 3 * self.v
-        return Gw
+        self.meter.work += 100 + 2.5 * self.v + 3 * self.expansion.work
+        return margin
 
     cdef void image(self, int t, Py_ssize_t red, Py_ssize_t green) noexcept nogil:
         """Fill `images` for slide t of a move, unless they are that slide's already."""
