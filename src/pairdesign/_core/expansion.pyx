@@ -37,7 +37,9 @@ cdef class Expansion:
             entries.append((blocks[block] - blocks[earlier[best]]).T[differs[best]])
         self.first = np.cumsum([0, *map(len, columns)], dtype=np.intp)
         self.coordinates = np.concatenate(columns)
-        self.table = aligned_zeros(N_PRODUCTS * count + self.first[count], BLOCK)
+        # With no padding between the rows, a product's blocks lie end to end.
+        size = (N_PRODUCTS * count + self.first[count]) * BLOCK
+        self.table = np.asarray(aligned_zeros(1, size))[0, :size].reshape(-1, BLOCK)
         np.asarray(self.table)[N_PRODUCTS * count:] = np.concatenate(entries)
         self.rows, self.weights = np.empty(r + 1, dtype=np.intc), np.empty(r + 1)
         self.work = 15 * count + 3 * self.first[count]

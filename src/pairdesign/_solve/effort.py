@@ -61,7 +61,7 @@ def stepping(start: int, n_slides: int, n_treatments: int) -> float:
 #: hotter, since the smallest designs have the highest barriers between them.
 HOT, COLD = (0.08, 0.08, 0.3, 2.0), 0.015
 #: The share of the default search that a large problem with few allowed pairs needs.
-FEW_PAIRS_SHARE = 0.7
+FEW_PAIRS_SHARE = 0.5
 #: In coordinates, the shares of scans that lead to a move, at the start and the end of a run.
 LIVELY, STILL = 0.2, 0.06
 #: The share of the time left that a round plans to take, since a run cut off gains nothing.
@@ -72,14 +72,15 @@ def default_search(n_treatments: int, dye_effect: bool) -> float:
     """Size the default search. A move costs about the square of the number of treatments.
 
     So this gives every size about as many moves: under 0.1 s on the paper's problems, seconds
-    at 256 treatments, and at most 10 s. Colours double the choices.
+    at 256 treatments, and at most 14 s. Colours double the choices.
     """
-    return float(min(2e5 * n_treatments**1.9, 1e10)) * (1 + dye_effect)
+    return float(min(2e5 * n_treatments**1.9, 1.4e10)) * (1 + dye_effect)
 
 
 def search_in_coordinates(n_treatments: int, n_coordinates: int, n_slides: int) -> float:
     """Size the default search of a reduced model: thousands of scans for each end of a slide."""
-    return min(8e3 * n_treatments * n_coordinates * min(n_slides, 4 * n_coordinates), 1e10)
+    scan = n_treatments * (2.5 + n_coordinates / 8)
+    return min(1.8e4 * scan * min(n_slides, 4 * n_coordinates), 1e10)
 
 
 def ample_run(n_treatments: int) -> float:

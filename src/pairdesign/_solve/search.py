@@ -53,7 +53,7 @@ class Search:
         if storage == "coordinates":
             size, self._size = self._size, task.model.dimension + 1
             work = effort.search_in_coordinates(size, self._size, task.n_slides)
-            self._default_work, self._ample_run = work * (1 + problem.dye_effect), work / 4.5
+            self._default_work, self._ample_run = work * (1 + problem.dye_effect), work / 2.5
             self._schedules = [(effort.LIVELY, effort.STILL)]
 
     def short_runs(self) -> None:
