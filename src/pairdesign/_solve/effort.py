@@ -12,6 +12,8 @@ SLOW_WORK_PER_SECOND = 3e8
 
 #: The share of a time limit after which the measure is left unfinished.
 MEASURE_SHARE = 0.3
+#: That share where the measure gives only the bound, and does not guide the search.
+BOUND_SHARE = 0.1
 #: Seconds that the measure and the first steps always have, which is enough for small problems.
 GRACE = 0.03
 #: The end of a run takes about so many exact checks: the last design's, and the caller's fit.
@@ -61,7 +63,7 @@ def stepping(start: int, n_slides: int, n_treatments: int) -> float:
 #: hotter, since the smallest designs have the highest barriers between them.
 HOT, COLD = (0.08, 0.08, 0.3, 2.0), 0.015
 #: The share of the default search that a large problem with few allowed pairs needs.
-FEW_PAIRS_SHARE = 0.5
+FEW_PAIRS_SHARE = 0.35
 #: In coordinates, the shares of scans that lead to a move, at the start and the end of a run.
 LIVELY, STILL = 0.2, 0.06
 #: The share of the time left that a round plans to take, since a run cut off gains nothing.
@@ -72,9 +74,9 @@ def default_search(n_treatments: int, dye_effect: bool) -> float:
     """Size the default search. A move costs about the square of the number of treatments.
 
     So this gives every size about as many moves: under 0.1 s on the paper's problems, seconds
-    at 256 treatments, and at most 14 s. Colours double the choices.
+    at 256 treatments, and at most 20 s. Colours double the choices.
     """
-    return float(min(2e5 * n_treatments**1.9, 1.4e10)) * (1 + dye_effect)
+    return float(min(2e5 * n_treatments**1.9, 2e10)) * (1 + dye_effect)
 
 
 def search_in_coordinates(n_treatments: int, n_coordinates: int, n_slides: int) -> float:

@@ -12,7 +12,7 @@ from .._model.words import listing, option, plural
 from . import effort
 from .colouring import assemble, assign_colours, colouring_work
 from .feasibility import without_self_self
-from .guidance import guiding_arrays, stepping_storage
+from .guidance import guiding_arrays, search_storage, stepping_storage
 from .incumbent import Incumbent
 from .progress import Callback, Monitor
 from .proof import Proof
@@ -48,13 +48,15 @@ def draw_seed(rng: Seed) -> int:
 def _measure_in_time(task: Task, monitor: Monitor) -> None:
     """Compute the measure, as far as its share of a time limit allows."""
     began, first = monitor.elapsed, True
+    guides = search_storage(task.problem) != "coordinates"
+    seconds = monitor.time_limit * (effort.MEASURE_SHARE if guides else effort.BOUND_SHARE)
 
     def time_is_up() -> bool:
         nonlocal first
         if first:  # The first iterate has just cost about two exact checks.
             monitor.allow_for(effort.CHECKS_AT_END * (monitor.elapsed - began) / 2)
             first = False
-        return monitor.elapsed > max(effort.GRACE, effort.MEASURE_SHARE * monitor.time_limit)
+        return monitor.elapsed > max(effort.GRACE, seconds)
 
     reference_measure(task.problem, task.n_slides, time_is_up)
 

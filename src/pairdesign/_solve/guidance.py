@@ -72,7 +72,9 @@ def promising_pairs(measure: MeasureData, least: int = 0) -> Ints:
     """List the pairs with the largest multipliers, which a search should try first."""
     if few_pairs(measure) and not measure.finished:
         return measure.allowed
-    scores = measure.ratios if measure.finished else _merits(measure)
+    # In coordinates every end is scanned anyway, so merits would not repay their time.
+    plain = measure.finished or search_storage(measure.problem) == "coordinates"
+    scores = measure.ratios if plain else _merits(measure)
     rank = max(0, len(scores) - max(least, _PROMISING * len(measure.problem.treatments)))
     bar = np.partition(scores, rank)[rank]
     bar = min(bar, 1) - 1e-6 if measure.finished else bar * (1 - 1e-6)
