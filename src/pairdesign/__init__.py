@@ -76,7 +76,8 @@ else:
             return importlib.import_module(".plot", __name__)
         if name not in _HOMES:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return getattr(importlib.import_module(f".{_HOMES[name]}", __name__), name)
+        globals()[name] = getattr(importlib.import_module(f".{_HOMES[name]}", __name__), name)
+        return globals()[name]
 
     def __dir__() -> list[str]:
         return [*_HOMES, "__version__", "plot"]

@@ -12,6 +12,8 @@ from .public import internal
 
 def tally(slides: Ints, n_treatments: int) -> tuple[Ints, Floats]:
     """Reduce slides to the distinct (red, green) pairs and the number of slides on each."""
+    if not len(slides):
+        return np.empty((0, 2), dtype=np.int64), np.empty(0)
     keys, counts = np.unique(slides[:, 0] * n_treatments + slides[:, 1], return_counts=True)
     return np.stack(np.divmod(keys, n_treatments), axis=1), counts.astype(np.float64)
 

@@ -81,6 +81,8 @@ def fixed_edges(results: Results, labels: Labels, variances: Floats | None) -> t
     Where there is no extra node, known values tell only their differences. Eliminating the node
     joins every two of them with the precision p·q / total.
     """
+    if not results:
+        return np.empty((0, 2), dtype=np.int64), np.empty(0)
     count = len(labels.names)
     slides = np.ones(1) if variances is None else variances[np.isfinite(variances)]
     least, most = slides.max() / VARIANCE_RANGE, slides.min() * VARIANCE_RANGE

@@ -74,9 +74,10 @@ class Model:
         )
         known = any(second is None for _, second, _ in results)
         self.n_measured = len(results) - (known and not self.has_zero)
-        spec = dataclasses.replace(spec, measured=results, absolute=alone)
         named = {name: float(weight) for name, weight in (spec.effect_weights or {}).items()}
-        self.spec = dataclasses.replace(spec, effect_weights=named, dye_effect=self.dye_effect)
+        self.spec = dataclasses.replace(
+            spec, measured=results, absolute=alone, effect_weights=named, dye_effect=self.dye_effect
+        )
 
     @cached_property
     def rank(self) -> int:

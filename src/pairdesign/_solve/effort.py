@@ -68,6 +68,11 @@ FEW_PAIRS_SHARE = 0.35
 LIVELY, STILL = 0.2, 0.06
 #: The share of the time left that a round plans to take, since a run cut off gains nothing.
 FILL = 0.85
+#: The share of the time left that goes to designs with a rotation, and the most treatments and
+#: orbits of slides for which they are tried.
+ROTATED_SHARE, MOST_ROTATED, MOST_ORBITS = 0.5, 128, 40
+#: The moves per orbit in one run, and their temperatures, per orbit as above.
+MOVES_PER_ORBIT, ROTATED_HEAT = 300, (0.02, 0.002)
 
 
 def default_search(n_treatments: int, dye_effect: bool) -> float:
@@ -94,6 +99,8 @@ def ample_run(n_treatments: int) -> float:
 
 #: What the default gives to a proof before its main search, and again after: it must not show.
 UNASKED_PROOF = 2e7
+#: Beyond this gap, the second of those is left out.
+HOPELESS_GAP = 0.04
 #: With no design in hand, the proof may find one or show that there is none.
 PROOF_WITHOUT_DESIGN = 2e9
 #: Above this many treatments, an unasked proof could not even finish its root.

@@ -11,6 +11,7 @@ from .._model.problem import unit_of
 from .._model.words import listing, option, plural
 from . import effort
 from .colouring import assemble, assign_colours, colouring_work
+from .cyclic import search_rotations
 from .feasibility import without_self_self
 from .guidance import guiding_arrays, search_storage, stepping_storage
 from .incumbent import Incumbent
@@ -175,13 +176,16 @@ def _improve(
         )
     if search and not incumbent.settled:
         search.default()
-    if proof:
-        proof.attempt(effort.UNASKED_PROOF if incumbent.counts else effort.PROOF_WITHOUT_DESIGN)
+    if proof and not incumbent.counts:
+        proof.attempt(effort.PROOF_WITHOUT_DESIGN)
+    elif proof and incumbent.bound > (1 - effort.HOPELESS_GAP) * incumbent.value:
+        proof.attempt(effort.UNASKED_PROOF)
     if proof and prove:
         # A time limit is a ceiling: the proof runs as it would with none, and only if it has
         # not ended does the search get the last tenth.
         proof.finish(0.9 * monitor.time_limit if search else np.inf)
     if search and not incumbent.settled and monitor.time_limit < np.inf:
+        search_rotations(incumbent, monitor, seed, effort.ROTATED_SHARE * monitor.remaining)
         search.until_deadline()
 
 

@@ -1,0 +1,36 @@
+"""The search among designs with a rotation."""
+
+import pytest
+
+from pairdesign import Problem, factorial
+from pairdesign._model.limits import Limits
+from pairdesign._solve.cyclic import rotation_orders, search_rotations
+from pairdesign._solve.incumbent import Incumbent
+from pairdesign._solve.progress import Monitor
+from pairdesign._solve.task import Task
+
+
+def all_pairs(size, **options):
+    return Problem([f"t{k}" for k in range(size)], "all-pairs", **options)
+
+
+def cage_criterion(degree):
+    """The incidence graph of a projective plane has the eigenvalues 2k, and k ± √(k - 1)."""
+    half = degree**2 - degree + 1
+    return 2 * half * (1 / (2 * degree) + (half - 1) * 2 * degree / half)
+
+
+@pytest.mark.parametrize("degree", [3, 5])
+@pytest.mark.parametrize("limits", [Limits(), Limits(max_repeats=1, survive_loss=True)])
+def test_it_finds_the_projective_planes(degree, limits):
+    half, best, monitor = degree**2 - degree + 1, cage_criterion(degree), Monitor()
+    incumbent = Incumbent(Task(all_pairs(2 * half), half * degree, limits), monitor)
+    incumbent.raise_bound(best)  # So it stops there.
+    search_rotations(incumbent, monitor, 0, 60)
+    assert incumbent.design().criterion == pytest.approx(best)
+
+
+def test_only_like_treatments_are_rotated():
+    assert rotation_orders(Task(all_pairs(10), 15)) == [5, 3]
+    assert rotation_orders(Task(all_pairs(10, forbid=[(0, 1)]), 15)) == []
+    assert rotation_orders(Task(factorial((2, 5)), 15)) == []
