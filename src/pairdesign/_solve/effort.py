@@ -99,7 +99,7 @@ def ample_run(n_treatments: int) -> float:
 
 #: What the default gives to a proof before its main search, and again after: it must not show.
 UNASKED_PROOF = 2e7
-#: Beyond this gap, the second of those is left out.
+#: Beyond this gap, the second of those is left out, unless the problem is small.
 HOPELESS_GAP = 0.04
 #: With no design in hand, the proof may find one or show that there is none.
 PROOF_WITHOUT_DESIGN = 2e9

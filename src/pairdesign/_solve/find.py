@@ -169,8 +169,9 @@ def _improve(
     measure = measure_so_far(task.problem, task.n_slides)
     trusted = measure.finished and measure.gap < _WIDEST_TRUSTED_GAP
     proof = Proof(incumbent, pool, monitor) if wanted and trusted else None
+    small = size <= effort.HOPEFUL_TREATMENTS
     if proof:
-        hopeful = prove and size <= effort.HOPEFUL_TREATMENTS
+        hopeful = prove and small
         proof.attempt(
             effort.HOPEFUL_PROOF if hopeful else effort.UNASKED_PROOF, monitor.time_limit / 2
         )
@@ -178,7 +179,7 @@ def _improve(
         search.default()
     if proof and not incumbent.counts:
         proof.attempt(effort.PROOF_WITHOUT_DESIGN)
-    elif proof and incumbent.bound > (1 - effort.HOPELESS_GAP) * incumbent.value:
+    elif proof and (small or incumbent.bound > (1 - effort.HOPELESS_GAP) * incumbent.value):
         proof.attempt(effort.UNASKED_PROOF)
     if proof and prove:
         # A time limit is a ceiling: the proof runs as it would with none, and only if it has

@@ -68,9 +68,8 @@ class SampleGraph:
     def design(self, new: Ints) -> Design:
         """Turn new slides on the graph into a design whose samples have names."""
         existing, labels = self._task.existing, self._task.problem.treatments
-        given = [name for pair in existing.samples or () for name in pair] or [
-            ""
-        ] * self._numbers.size
+        pairs = existing.samples or [("", "")] * existing.n_slides
+        given = [name for pair in pairs for name in pair]
         unused = [fresh_names(label, set(given)) for label in labels]
         names: dict[int, str] = {}
         for number, name in zip(self._numbers.ravel().tolist(), given, strict=True):
