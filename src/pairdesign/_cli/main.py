@@ -5,6 +5,7 @@ import difflib
 import importlib
 import os
 import sys
+import time
 import warnings
 from collections.abc import Sequence
 
@@ -66,7 +67,7 @@ def _run(words: list[str]) -> int:
         args = parser.parse_intermixed_args(prepared)
     except SystemExit:  # --help
         return 0
-    args.command, args.words = words[0], prepared
+    args.command, args.words, args.began = words[0], prepared, time.monotonic()
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: console.tell(f"warning: {message}")
         return int(importlib.import_module(f".commands.{words[0]}", __package__).run(args))

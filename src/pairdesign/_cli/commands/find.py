@@ -1,6 +1,7 @@
 """The command ``pairdesign find``."""
 
 import argparse
+import time
 from collections.abc import Callable
 
 from ..._model.checks import slide_count
@@ -23,6 +24,8 @@ def search_and_deliver(args: argparse.Namespace, solve: Callable[..., Design], g
     problem, existing, notes = build_request(args)
     check_analyses(problem, existing, args)
     keywords, interrupted = given(args, *LIMITS, *COSTS, BUDGET, *EFFORT, *SEARCH), False
+    if (limit := keywords.get("time_limit", 0)) > 0:  # Imports and reading count, up to half.
+        keywords["time_limit"] = max(limit - (time.monotonic() - args.began), limit / 2)
     try:
         with progress_line() as callback:
             design = solve(problem, goal, existing=existing, callback=callback, **keywords)
