@@ -94,3 +94,14 @@ def symmetric_case(seed, most_designs=6_000):
         case.limits = {key: value for key, value in limits.items() if rng.random() < 0.25}
         if case.n_designs <= most_designs:
             return case
+
+
+def two_samples_each():
+    """A 2×2 whose slides join samples, two to a treatment, each tied to it with variance 1."""
+    plain, owners = factorial((2, 2)), np.r_[0:4, 0:4, 0:4]
+    variances = np.where(owners[:, None] == owners, np.inf, 1)
+    variances[:4] = variances[:, :4] = np.inf
+    names = [*plain.treatments, *"abcdefgh"]
+    ties = [(names[node], names[owners[node]], 1) for node in range(4, 12)]
+    contrasts = np.pad(plain.contrasts, ((0, 0), (0, 8)))
+    return Problem(names, contrasts, pair_variances=variances, measured=ties)

@@ -29,6 +29,7 @@ from pairdesign._solve.progress import Monitor
 from pairdesign._solve.task import Task
 
 from enumeration import NETWORK_FEATURES, random_network
+from symmetric_cases import two_samples_each
 
 DIFFNET = json.loads((Path(__file__).parents[1] / "data" / "diffnet.json").read_text())
 PILOT = [("01", "00", 0.5), ("11", "10", 2.0), ("11", "00", 1.0)]
@@ -156,12 +157,6 @@ def test_a_lone_partner_is_excused_where_survival_is_possible():
 
 
 def test_samples_tied_to_their_treatments_make_a_complete_problem():
-    plain, owners = factorial((2, 2)), np.r_[0:4, 0:4, 0:4]
-    variances = np.where(owners[:, None] == owners, np.inf, 1)
-    variances[:4] = variances[:, :4] = np.inf
-    names = [*plain.treatments, *"abcdefgh"]
-    ties = [(names[node], names[owners[node]], 1) for node in range(4, 12)]
-    contrasts = np.pad(plain.contrasts, ((0, 0), (0, 8)))
-    problem = Problem(names, contrasts, pair_variances=variances, measured=ties)
+    problem = two_samples_each()
     assert internal(problem).complete
     assert find_design(problem, 8).criterion == pytest.approx(5.25)

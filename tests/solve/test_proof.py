@@ -18,7 +18,7 @@ from pairdesign._solve.task import Task
 from pairdesign._solve.threads import ThreadPool
 
 from enumeration import NETWORK_FEATURES, Case, random_network
-from symmetric_cases import symmetric_case, task_for
+from symmetric_cases import symmetric_case, task_for, two_samples_each
 
 
 def all_pairs(count, **options):
@@ -199,12 +199,6 @@ def test_all_pairs_reach_the_best_graph_from_nothing(count, n_slides, optimum):
 
 
 def test_shared_samples_are_proved():
-    plain, owners = factorial((2, 2)), np.r_[0:4, 0:4, 0:4]
-    variances = np.where(owners[:, None] == owners, np.inf, 1)
-    variances[:4] = variances[:, :4] = np.inf
-    names = [*plain.treatments, *"abcdefgh"]
-    ties = [(names[node], names[owners[node]], 1) for node in range(4, 12)]
-    contrasts = np.pad(plain.contrasts, ((0, 0), (0, 8)))
-    problem = Problem(names, contrasts, pair_variances=variances, measured=ties)
+    problem = two_samples_each()
     design = find_design(problem, 8, prove=True)
     assert (design.criterion, design.proved_optimal) == (pytest.approx(5.25), True)

@@ -26,7 +26,11 @@ def rotation_orders(task: Task) -> list[int]:
     if not (alike and plain) or task.existing.n_slides or task.problem.dye_effect:
         return []
     orders = range(size, 2, -1) if size <= effort.MOST_ROTATED else ()
-    return [m for m in orders if size % m < 2 and count % m == 0 < count <= effort.MOST_ORBITS * m]
+    return [
+        order
+        for order in orders
+        if size % order < 2 and count % order == 0 and 0 < count // order <= effort.MOST_ORBITS
+    ]
 
 
 def search_rotations(incumbent: Incumbent, monitor: Monitor, seed: int, seconds: float) -> None:
