@@ -9,8 +9,8 @@ from libc.stdint cimport uint64_t
 from .random cimport below, random_bits
 from .loops cimport Scan, loops
 from .design_state cimport DesignState, BestDesign, spare_uses
-from .arrays cimport check_slides
-from .state cimport COORDINATES, DENSE, LEAST_SLACK, Move, add_term, cross, g_of, h_of
+from .arrays cimport adjacency
+from .state cimport COORDINATES, DENSE, HELD, LEAST_SLACK, Move, add_term, cross, g_of, h_of
 
 cdef enum:
     QUANTILE_BITS = 12
@@ -22,7 +22,6 @@ cdef enum:
     DYE_SWAPS = 32
     ANY_PARTNER = 16  # one partner in this many is any treatment, so every design can be reached
     SCANS = 32  # scans of an end per temperature
-    HELD_COST = 150  # the work of a proposal whose entries of G and H come from memory
     END_TRIES = 4  # the ends of one scan that are tried, since limits may rule some out
     BATCH = 128  # proposals per temperature, which spreads the cost of `pow`
     MOST_MENDED = 4  # a repair skips a move that would have to mend more critical slides than this
@@ -31,8 +30,6 @@ cdef double QUENCH = 0.15, QUENCH_FACTOR = 10
 # Annealing by scans starts at this share of the criterion per slide. Each batch then changes the
 # temperature by STEERING times the amount by which the share of moves misses its aim.
 cdef double FIRST_TEMPERATURE = 0.04, STEERING = 0.2
-# Beyond this many slides per treatment, a swap changes the criterion by less than its share.
-cdef double SPARSE = 1.6
 # The last pass may take a share of a run's work, and enough more to finish on a small design.
 cdef double POLISH_SHARE = 0.25, POLISH_WORK = 1e6
 # Shares of psi that may be rounding error: a new best design, and a last swap, must gain more.
@@ -64,17 +61,13 @@ cdef class Annealer:
     cdef Py_ssize_t[::1] passed
 
     def __init__(self, DesignState state not None, const long long[:, ::1] promising not None):
-        check_slides(promising, state.v)
         if not promising.shape[0]:
             raise ValueError("there must be a promising pair")
         self.state = state
         self.best = BestDesign(state.v)
         self.promising = promising
         self.passed = np.empty(state.v, dtype=np.intp)
-        ends = np.ravel(promising)
-        order = np.argsort(ends, kind="stable")
-        self.first = np.searchsorted(ends[order], np.arange(state.v + 1))
-        self.partners = ends[order ^ 1].astype(np.intp)
+        self.first, self.partners = adjacency(promising, state.v)
         self.crossings = CROSSINGS
         if state.limits.capped or state.limits.survive:
             self.crossings = LIMITED_CROSSINGS
@@ -83,7 +76,8 @@ cdef class Annealer:
         """Anneal from a design for some work, leaving the best admissible one met in `best`.
 
         The temperature falls from `hot` to `cold` times the criterion per slide. In coordinates
-        those are instead the shares of scans that lead to a move.
+        those are instead the shares of scans that lead to a move. In held storage a run only
+        repairs the design, and windows on it are annealed.
         """
         cdef double end
         self.best.value = INFINITY
@@ -97,6 +91,7 @@ cdef class Annealer:
             end = self.state.meter.work + work
             if self.repair(end):
                 self.best.take(self.state, self.state.psi)
+            if self.best.value < INFINITY and self.state.storage != HELD:
                 if self.state.storage == COORDINATES:
                     self.cool_by_scans(end, hot, cold)
                 else:
@@ -285,12 +280,11 @@ cdef class Annealer:
 
     cdef int cool(self, double end, double hot, double cold) except -1 nogil:
         cdef double length = end - self.state.meter.work, left, temperature
-        cdef double cost = 22 + self.state.v / 16.0 if self.state.storage == DENSE else HELD_COST
+        cdef double cost = 22 + self.state.v / 16.0
         cdef Py_ssize_t _proposal
-        cdef double n = self.state.limits.n_slides, share = min(1, SPARSE * self.state.v / n) / n
         while self.state.meter.work < end and self.time_used < 1:
             left = self.left(end, length) - QUENCH
-            temperature = self.best.value * share * cold * (
+            temperature = self.best.value * self.state.limits.swap_share * cold * (
                 pow(hot / cold, left / (1 - QUENCH)) if left > 0
                 else pow(QUENCH_FACTOR, left / QUENCH)
             )
@@ -342,8 +336,6 @@ cdef class Annealer:
         cdef double bar = LEAST_GAIN * self.state.psi
         if self.state.storage == COORDINATES:
             return self.scan_end(place, True, bar) or self.scan_end(place, False, bar)
-        if self.state.storage != DENSE:
-            return self.move_end(place)
         return self.replace(place, 1) or (self.state.dye and self.replace(place, -1))
 
     cdef bint scan_end(self, Py_ssize_t place, bint moves_red, double bar) except -1 nogil:
@@ -368,26 +360,6 @@ cdef class Annealer:
             add_term(&move, red, green, -1)
             if self.state.may_take(move.red[0], move.green[0]) and self.attempt(&move, bar):
                 return True
-        return False
-
-    cdef bint move_end(self, Py_ssize_t place) except -1 nogil:
-        """Make the first move of one end, to a promising partner of the other, that gains."""
-        cdef Py_ssize_t kept, other, k, i, j
-        cdef Py_ssize_t red = self.state.red[place], green = self.state.green[place]
-        cdef Move move
-        cdef int end
-        for end in range(2):
-            kept = red if end else green
-            for k in range(self.first[kept], self.first[kept + 1]):
-                other = self.partners[k]
-                i, j = red if end else other, other if end else green
-                if other != red and other != green and self.state.may_take(i, j):
-                    move.size = 0
-                    add_term(&move, i, j, 1)
-                    add_term(&move, red, green, -1)
-                    self.state.meter.work += 100
-                    if self.attempt(&move, LEAST_GAIN * self.state.psi):
-                        return True
         return False
 
     cdef bint replace(self, Py_ssize_t place, int direction) except -1 nogil:

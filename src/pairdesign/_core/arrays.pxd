@@ -60,3 +60,4 @@ cdef class NullSpace:
 
 
 cdef int check_slides(const long long[:, ::1] slides, Py_ssize_t v) except -1
+cdef tuple adjacency(const long long[:, ::1] pairs, Py_ssize_t v)

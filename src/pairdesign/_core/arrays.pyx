@@ -288,3 +288,23 @@ cdef int check_slides(const long long[:, ::1] slides, Py_ssize_t v) except -1:
         if not (0 <= slides[k, 0] < v and 0 <= slides[k, 1] < v):
             raise ValueError("a treatment index is out of range")
     return 0
+
+
+cdef tuple adjacency(const long long[:, ::1] pairs, Py_ssize_t v):
+    """List partners by treatment, in the order of the pairs: partners[first[i]:first[i + 1]]."""
+    cdef Py_ssize_t i, k
+    cdef int end
+    check_slides(pairs, v)
+    cdef Py_ssize_t[::1] first = np.zeros(v + 2, dtype=np.intp)
+    cdef Py_ssize_t[::1] partners = np.empty(2 * pairs.shape[0], dtype=np.intp)
+    for k in range(pairs.shape[0]):
+        for end in range(2):
+            first[pairs[k, end] + 2] += 1
+    for i in range(2, v + 2):
+        first[i] += first[i - 1]
+    for k in range(pairs.shape[0]):
+        for end in range(2):
+            i = pairs[k, end] + 1
+            partners[first[i]] = pairs[k, 1 - end]
+            first[i] += 1
+    return first[:v + 1], partners

@@ -8,6 +8,8 @@ cdef class LimitArrays:
     cdef Py_ssize_t v
     cdef readonly double n_slides
     cdef double max_repeats
+    # About the share of the criterion that one swap changes, which temperatures are relative to.
+    cdef double swap_share
     cdef double[::1] max_uses, least_uses
     cdef bint survive, capped, has_existing
     # The slides already run: as counts by [red, green].

@@ -12,6 +12,8 @@ from .state cimport (
 
 # A slide that carries less than this share of the criterion carries only rounding error.
 cdef double NEGLIGIBLE = 1e-8
+# Beyond this many slides per treatment, a swap changes the criterion by less than its share.
+cdef double SPARSE = 1.6
 
 
 @cython.final
@@ -53,6 +55,7 @@ cdef class LimitArrays:
             i, j = self.group[exempt[k, 0]], self.group[exempt[k, 1]]
             self.exempt[i, j] = self.exempt[j, i] = True
         self.n_slides = n_slides
+        self.swap_share = min(1, SPARSE * self.v / max(n_slides, 1)) / max(n_slides, 1)
         self.max_repeats = max_repeats
         self.survive = survive
         self.has_existing = existing.shape[0] > 0

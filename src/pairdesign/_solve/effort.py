@@ -62,10 +62,12 @@ def stepping(start: int, n_slides: int, n_treatments: int) -> float:
 #: Temperatures, as multiples of the criterion per slide. Where there are many runs, some start
 #: hotter, since the smallest designs have the highest barriers between them.
 HOT, COLD = (0.08, 0.08, 0.3, 2.0), 0.015
-#: The share of the default search that a large problem with few allowed pairs needs.
-FEW_PAIRS_SHARE = 0.35
 #: In coordinates, the shares of scans that lead to a move, at the start and the end of a run.
 LIVELY, STILL = 0.2, 0.06
+#: The treatments in a window. The matrices of the largest stay in the second-level cache.
+SMALLEST_WINDOW, LARGEST_WINDOW = 48, 224
+#: The least work of a window over the cube of its size, and the windows that a treatment is in.
+WINDOW_WORK, VISITS = 5.0, 12
 #: The share of the time left that a round plans to take, since a run cut off gains nothing.
 FILL = 0.85
 #: The share of the time left that goes to designs with a rotation, and the most treatments and
@@ -88,6 +90,23 @@ def search_in_coordinates(n_treatments: int, n_coordinates: int, n_slides: int) 
     """Size the default search of a reduced model: thousands of scans for each end of a slide."""
     scan = n_treatments * (2.5 + n_coordinates / 8)
     return min(1.8e4 * scan * min(n_slides, 4 * n_coordinates), 1e10)
+
+
+def search_in_windows(n_treatments: int, dye_effect: bool) -> float:
+    """Size the default search of a large problem, which gives each treatment the same work."""
+    return 6e6 * n_treatments * (1 + dye_effect)
+
+
+def windows(n_treatments: int, work: float) -> tuple[int, int, float]:
+    """Give the treatments in a window, the windows in a round, and the work of each.
+
+    Larger windows allow more moves, and need more work: its cube. They are as large as lets each
+    treatment be in about `VISITS` of them. Those of one round share no treatment.
+    """
+    size = (work / (VISITS * WINDOW_WORK * n_treatments)) ** 0.5
+    size = int(max(min(size, LARGEST_WINDOW, 0.4 * n_treatments), SMALLEST_WINDOW))
+    each = max(WINDOW_WORK * size**3, work * size / (2 * VISITS * n_treatments))
+    return size, 2 * min(max(1, n_treatments // (4 * size)), 8), min(each, ample_run(size))
 
 
 def ample_run(n_treatments: int) -> float:

@@ -9,11 +9,12 @@ from .._core.anneal import Annealer
 from .._core.design_state import DesignState
 from .._model.measure import measure_so_far
 from . import effort
-from .guidance import few_pairs, guiding_arrays, promising_pairs, search_storage
+from .guidance import guiding_arrays, promising_pairs, search_storage
 from .incumbent import Incumbent
 from .progress import Monitor, Stop
 from .task import Counts
 from .threads import PerThread, ThreadPool
+from .windows import WindowSearch
 
 
 class Search:
@@ -26,7 +27,7 @@ class Search:
         problem = task.problem
         self._incumbent, self._start, self._pool, self._monitor = incumbent, start, pool, monitor
         self._seeds = np.random.default_rng(seed)
-        self._size = len(problem.treatments)
+        self._size, self._dye_effect = len(problem.treatments), problem.dye_effect
         arrays = guiding_arrays(problem)
         measure = measure_so_far(problem, task.n_slides)
         promising = promising_pairs(measure)
@@ -41,15 +42,14 @@ class Search:
             return Annealer(state, promising), state, judge
 
         self._kernels = PerThread(equip)
-        self._large = storage != "dense"
         self._exact = task.model.complete
         #: Work per second on one thread, as last measured.
         self._speed = effort.WORK_PER_SECOND
         self._default_work = effort.default_search(self._size, problem.dye_effect)
-        if few_pairs(measure):
-            self._default_work *= effort.FEW_PAIRS_SHARE
         self._ample_run = effort.ample_run(self._size)
         self._schedules = [(hot, effort.COLD) for hot in effort.HOT]
+        self._storage = storage
+        self._windows = WindowSearch(incumbent, promising, pool, monitor, self._seeds)
         if storage == "coordinates":
             size, self._size = self._size, task.model.dimension + 1
             work = effort.search_in_coordinates(size, self._size, task.n_slides)
@@ -59,15 +59,18 @@ class Search:
     def short_runs(self) -> None:
         """Make two short runs, which find the optimum of most small problems."""
         work = min(self._default_work / 25, self._ample_run, 1e8)
-        if self._large and self._monitor.remaining * self._speed < self._default_work:
-            return  # They would take the time of the one run that counts.
+        if self._storage != "dense":
+            return  # Those problems are not small.
         if work > self._size**3:  # Otherwise the factorisations would be most of it.
             self._fitted_round(2, 2 * work)
 
     def default(self) -> None:
         """Spend the default effort."""
         runs = 2 * min(16, max(1, int(self._default_work / self._ample_run / 2)))
-        self._fitted_round(runs, self._default_work)
+        if self._storage != "held" or not self._incumbent.counts:
+            self._fitted_round(runs, self._default_work)
+        if self._storage == "held":
+            self._windows.improve(effort.search_in_windows(self._size, self._dye_effect))
 
     def _fitted_round(self, runs: int, total_work: float) -> None:
         """Shorten the runs to fit a time limit, since one cut off while hot gains nothing."""
@@ -80,7 +83,10 @@ class Search:
         """Use the time that is left, unless a design meets the bound."""
         while (seconds := self._monitor.remaining) > 0.002 and not self._incumbent.settled:
             work = effort.FILL * seconds * self._speed
-            self._round(self._pool.size, min(work, max(self._ample_run, 1e8)))
+            if self._storage == "held" and self._incumbent.counts:
+                self._windows.improve(math.inf)
+            else:
+                self._round(self._pool.size, min(work, max(self._ample_run, 1e8)))
 
     def _round(self, runs: int, work: float) -> None:
         incumbent, monitor = self._incumbent, self._monitor

@@ -1,0 +1,218 @@
+"""Windows on a large design: a few treatments, and the slides among them.
+
+A move within a window reads only that block of G and H, and the block's update needs no other
+entry. So a search there is exact at the cost of a small problem, and only its net change
+reaches the whole matrices.
+"""
+
+import numpy as np
+
+cimport cython
+from libc.math cimport INFINITY
+
+from .arrays cimport ProblemArrays, adjacency, check_slides
+from .design_state cimport DesignState, LimitArrays
+from .state cimport COORDINATES, Move, add_term, count_of, entry
+
+
+@cython.final
+cdef class Window(DesignState):
+    """The slides among some treatments of `whole`, with the criterion of all its slides.
+
+    The treatments are in order, and whole groups. Until `merge`, `whole` must not change.
+    """
+
+    cdef DesignState whole
+    # The row in `whole` of each treatment, and then of the dye effect.
+    cdef const long long[::1] rows
+    # The place here of each treatment of `whole`, or -1.
+    cdef const long long[::1] places
+    cdef const long long[:, ::1] first_pairs
+    cdef const double[::1] first_counts
+
+    def __init__(self, DesignState whole not None, treatments):
+        if whole.storage == COORDINATES:
+            raise ValueError("a window needs a row per treatment")
+        nodes = np.unique(np.asarray(treatments, dtype=np.int64))
+        if not (len(nodes) and 0 <= nodes[0] and nodes[len(nodes) - 1] < whole.v):
+            raise ValueError("a treatment index is out of range")
+        whole.flush()
+        self.whole, self.rows = whole, np.append(nodes, whole.v)
+        self.places = places = np.full(whole.v, -1, dtype=np.int64)
+        places[nodes] = np.arange(len(nodes))
+        pairs, counts = whole.counts()
+        pairs, counts = self.within(pairs), counts.take(self.places_within(pairs))
+        DesignState.__init__(
+            self, arrays_within(whole.arrays, nodes), whole.dye,
+            limits_within(whole, nodes, places, pairs, counts),
+        )
+        self.read(pairs, counts)
+        self.first_pairs, self.first_counts = pairs, counts
+
+    cdef list places_within(self, const long long[:, ::1] pairs):
+        cdef Py_ssize_t k
+        check_slides(pairs, self.places.shape[0])
+        return [
+            k for k in range(pairs.shape[0])
+            if self.places[pairs[k, 0]] >= 0 and self.places[pairs[k, 1]] >= 0
+        ]
+
+    def within(self, pairs):
+        """Give those of some pairs of `whole` that lie here, by their places here."""
+        return np.asarray(self.places)[pairs.take(self.places_within(pairs), axis=0)]
+
+    cdef bint estimable(self, Py_ssize_t without) noexcept nogil:
+        """Only `whole` can tell. Here an effect that is lost shows as a huge criterion."""
+        return True
+
+    cdef double evaluate(self) except -1 nogil:
+        raise ValueError("a window only guides a search")
+
+    cdef int refactorise(self) except -1 nogil:
+        """Copy the block of G and H again, and update it by the net change so far."""
+        cdef Py_ssize_t i, j, k
+        cdef const double* G = &self.whole.G[0, 0]
+        cdef const double* H = &self.whole.H[0, 0]
+        for i in range(self.n):
+            for j in range(i + 1):
+                self.G[i, j] = entry(G, self.whole.stride, self.rows[i], self.rows[j])
+                self.H[i, j] = entry(H, self.whole.stride, self.rows[i], self.rows[j])
+        self.mirror()
+        self.meter.spend(2 * self.n * self.n)
+        self.psi, self.ridge = self.whole.psi, self.whole.ridge
+        for k in range(self.size):
+            i, j = self.red[k], self.green[k]
+            self.replay(i, j, max(
+                0, self.count[k] - count_of(self.whole, self.rows[i], self.rows[j])
+            ))
+        for k in range(self.first_pairs.shape[0]):
+            i, j = self.first_pairs[k, 0], self.first_pairs[k, 1]
+            self.replay(i, j, min(0, count_of(self, i, j) - self.first_counts[k]))
+        self.peak_psi, self.n_updates = self.psi, 0
+        return 0
+
+    cdef int replay(self, Py_ssize_t red, Py_ssize_t green, double amount) except -1 nogil:
+        cdef Move move
+        if amount:
+            move.size = 0
+            add_term(&move, red, green, amount)
+            self.prepare(&move)
+            self.psi -= self.pending_gain
+            self.n_held = 1
+            self.flush()
+        return 0
+
+    def merge(self, pairs, counts):
+        """Put these slides in place of the window's, unless `whole` would be worse or break a limit.
+
+        Other windows, on other treatments, may have been merged since this one was opened.
+        """
+        cdef Py_ssize_t k
+        cdef double before = self.whole.psi
+        cdef Move none
+        none.size = 0
+        self.read(pairs, counts)
+        cdef double[:, ::1] change = np.zeros((self.v, self.v))
+        for k in range(self.size):
+            change[self.red[k], self.green[k]] = self.count[k]
+        for k in range(self.first_pairs.shape[0]):
+            change[self.first_pairs[k, 0], self.first_pairs[k, 1]] -= self.first_counts[k]
+        ends = np.nonzero(change)
+        pairs, counts = np.asarray(self.rows)[np.column_stack(ends)], np.asarray(change)[ends]
+        shift(self.whole, pairs, counts)
+        if self.whole.limits.survive:
+            self.whole.flush()
+        if not self.whole.psi <= before or self.whole.critical(&none):
+            shift(self.whole, pairs, -counts)
+
+
+cdef int shift(
+    DesignState state, const long long[:, ::1] pairs, const double[::1] amounts
+) except -1:
+    """Change some counts. The additions come first, so that the design stays nonsingular."""
+    cdef Py_ssize_t k
+    cdef int sign
+    cdef Move move
+    with nogil:
+        for sign in range(1, -2, -2):
+            for k in range(pairs.shape[0]):
+                if sign * amounts[k] > 0:
+                    move.size = 0
+                    add_term(&move, pairs[k, 0], pairs[k, 1], amounts[k])
+                    state.apply(&move)
+    state.criterion = state.psi * state.arrays.scale
+    return 0
+
+
+cdef ProblemArrays arrays_within(ProblemArrays whole, nodes):
+    """Keep the variances, in the same units. The effects are in H already."""
+    none = np.empty((0, 2), dtype=np.int64)
+    variances = None
+    if not whole.uniform:
+        variances = np.ones((len(nodes), len(nodes)))
+    cdef ProblemArrays part = ProblemArrays(
+        np.ones((len(nodes), 1)), None, variances, None, 0, none, ()
+    )
+    if not whole.uniform:
+        np.asarray(part.variances)[:, :part.v] = np.asarray(whole.variances)[np.ix_(nodes, nodes)]
+    part.complete, part.scale = whole.complete, whole.scale
+    return part
+
+
+cdef LimitArrays limits_within(DesignState whole, nodes, places, pairs, counts):
+    """Take from the limits what the slides outside use up."""
+    cdef LimitArrays limits = whole.limits
+    block, groups = np.ix_(nodes, nodes), places[np.asarray(limits.group)[nodes]]
+    if not np.array_equal(places[limits.group] >= 0, places >= 0):
+        raise ValueError("a window must hold whole groups")
+    outside = np.asarray(whole.uses)[nodes] - np.bincount(
+        pairs.ravel(), counts.repeat(2), len(nodes)
+    )
+    none = np.zeros((0, 0), dtype=np.intc)
+    run = np.asarray(limits.fixed)[block] if limits.has_existing else none
+    exempt = np.asarray(limits.exempt)[block] if limits.exempt.shape[0] > 1 else none
+    cdef LimitArrays part = LimitArrays(
+        counts.sum(),
+        np.ascontiguousarray(np.argwhere(run), dtype=np.int64),
+        run[run != 0].astype(np.float64),
+        limits.max_repeats,
+        np.asarray(limits.max_uses)[nodes] - np.bincount(groups, outside)[groups],
+        np.asarray(limits.least_uses)[nodes] - outside,
+        limits.survive,
+        np.ascontiguousarray(np.argwhere(exempt), dtype=np.int64),
+        groups,
+    )
+    part.swap_share = limits.swap_share
+    return part
+
+
+def neighbourhoods(
+    const long long[:, ::1] links not None, const double[::1] urgency not None, Py_ssize_t size,
+    Py_ssize_t count,
+):
+    """Number each treatment by its window, from 0 to `count` - 1, or -1 if it is in none.
+
+    A window starts at the most urgent treatment left, and grows by the one with most links into
+    it. Urgencies lie between 0 and 1, so they only break ties.
+    """
+    cdef Py_ssize_t v = urgency.shape[0], window, i, k, best, _taken
+    cdef Py_ssize_t[::1] first, partners
+    first, partners = adjacency(links, v)
+    numbers = np.full(v, -1, dtype=np.int64)
+    cdef long long[::1] number = numbers
+    cdef double[::1] pull = np.empty(v)
+    cdef double most
+    for window in range(count):
+        for i in range(v):
+            pull[i] = urgency[i] if number[i] < 0 else -INFINITY
+        for _taken in range(size):
+            best, most = -1, -INFINITY
+            for i in range(v):
+                if pull[i] > most:
+                    best, most = i, pull[i]
+            if best < 0:
+                return numbers
+            number[best], pull[best] = window, -INFINITY
+            for k in range(first[best], first[best + 1]):
+                pull[partners[k]] += 1
+    return numbers
