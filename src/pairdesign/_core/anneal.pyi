@@ -6,7 +6,12 @@ from .design_state import BestDesign, DesignState
 class Annealer:
     best: BestDesign
     time_used: float
-    def __init__(self, state: DesignState, promising: NDArray[np.int64]) -> None: ...
+    def __init__(
+        self,
+        state: DesignState,
+        promising: NDArray[np.int64],
+        relabellings: NDArray[np.int64] | None = None,
+    ) -> None: ...
     def run(
         self,
         pairs: NDArray[np.int64],

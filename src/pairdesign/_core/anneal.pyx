@@ -6,7 +6,9 @@ cimport cython
 from libc.math cimport INFINITY, fabs, log, pow
 from libc.stdint cimport uint64_t
 
+from .ends cimport EndScanner
 from .random cimport below, random_bits
+from .relabel cimport Relabellings
 from .loops cimport Scan, loops
 from .design_state cimport DesignState, BestDesign, spare_uses
 from .arrays cimport adjacency
@@ -22,6 +24,9 @@ cdef enum:
     DYE_SWAPS = 32
     ANY_PARTNER = 16  # one partner in this many is any treatment, so every design can be reached
     SCANS = 32  # scans of an end per temperature
+    SCANS_PER_PROPOSAL = 4  # the other moves, such as crossings, are seldom taken there
+    STAGES = 8  # scans and relabellings take turns, since neither makes the other's moves
+    TENURE = 6  # the most steps for which a relabelling is not undone
     END_TRIES = 4  # the ends of one scan that are tried, since limits may rule some out
     BATCH = 128  # proposals per temperature, which spreads the cost of `pow`
     MOST_MENDED = 4  # a repair skips a move that would have to mend more critical slides than this
@@ -52,18 +57,30 @@ cdef class Annealer:
     cdef readonly BestDesign best
     #: The share of its time that a run has used. It cools by that, if it is behind in its work.
     cdef public double time_used
+    # The meter's readings between which a run cools.
+    cdef double first_work, last_work
     cdef uint64_t seed
     cdef const long long[:, ::1] promising
     # The promising partners of treatment i are partners[first[i]:first[i + 1]].
     cdef Py_ssize_t[::1] first, partners
     cdef unsigned int crossings
-    # In coordinates, the treatments that a scan of one end has found good enough.
+    # In coordinates: the scanner, whether it follows the moves, and the ends that a scan passed.
+    cdef EndScanner ends
+    cdef bint scanning
     cdef Py_ssize_t[::1] passed
+    cdef Relabellings relabellings
 
-    def __init__(self, DesignState state not None, const long long[:, ::1] promising not None):
+    def __init__(
+        self, DesignState state not None, const long long[:, ::1] promising not None,
+        relabellings=None,
+    ):
         if not promising.shape[0]:
             raise ValueError("there must be a promising pair")
         self.state = state
+        if state.storage == COORDINATES:
+            self.ends = EndScanner(state)
+        if relabellings is not None:
+            self.relabellings = Relabellings(state, relabellings)
         self.best = BestDesign(state.v)
         self.promising = promising
         self.passed = np.empty(state.v, dtype=np.intp)
@@ -79,7 +96,7 @@ cdef class Annealer:
         those are instead the shares of scans that lead to a move. In held storage a run only
         repairs the design, and windows on it are annealed.
         """
-        cdef double end
+        cdef int turn
         self.best.value = INFINITY
         self.state.read(pairs, counts)
         self.seed = seed
@@ -88,18 +105,31 @@ cdef class Annealer:
             return
         with nogil:
             self.state.refactorise()
-            end = self.state.meter.work + work
-            if self.repair(end):
+            self.last_work = self.state.meter.work + work
+            if self.repair(self.last_work):
                 self.best.take(self.state, self.state.psi)
             if self.best.value < INFINITY and self.state.storage != HELD:
-                if self.state.storage == COORDINATES:
-                    self.cool_by_scans(end, hot, cold)
+                self.first_work = self.state.meter.work
+                if self.state.storage != COORDINATES:
+                    self.cool(hot, cold)
+                elif self.relabellings is None:
+                    self.cool_by_scans(0, 1, hot, cold)
                 else:
-                    self.cool(end, hot, cold)
-                if self.state.psi > self.best.value:
-                    self.best.restore(self.state)
-                    self.state.refactorise()
+                    for turn in range(0, STAGES, 2):
+                        self.cool_by_scans(turn / <double>STAGES, (turn + 1.0) / STAGES, hot, cold)
+                        self.relabel((turn + 2.0) / STAGES)
+                self.return_to_best()
                 self.polish(self.state.meter.work + POLISH_WORK + POLISH_SHARE * work)
+
+    cdef int return_to_best(self) except -1 nogil:
+        """Make ready for a stage of the run, from the best design so far."""
+        if self.state.psi > self.best.value:
+            self.best.restore(self.state)
+            self.state.refactorise()
+        self.scanning = self.ends is not None
+        if self.scanning:
+            self.ends.refresh()
+        return 0
 
     cdef inline Py_ssize_t partner(self, Py_ssize_t i, uint64_t bits) noexcept nogil:
         """Draw a promising partner of i, or now and then any treatment."""
@@ -222,6 +252,8 @@ cdef class Annealer:
         if self.state.singular or self.state.critical(move):
             return False
         self.state.commit(move)
+        if self.scanning:
+            self.ends.follow(move.size)
         if self.state.psi < self.best.value * (1 - BETTER):
             self.best.take(self.state, self.state.psi)
         return True
@@ -268,9 +300,14 @@ cdef class Annealer:
             self.state.refactorise()
         return True
 
-    cdef inline double left(self, double end, double length) noexcept nogil:
-        """Find the share of a run that is left, in work or in time."""
-        return min((end - self.state.meter.work) / length, 1 - self.time_used)
+    cdef inline double progress(self) noexcept nogil:
+        """Find the share of a run that has passed, in work or in time."""
+        if self.state.meter.work >= self.last_work:
+            return 1
+        return max(
+            (self.state.meter.work - self.first_work) / (self.last_work - self.first_work),
+            self.time_used,
+        )
 
     cdef inline int try_proposal(self, double temperature) except -1 nogil:
         cdef Move move
@@ -278,12 +315,12 @@ cdef class Annealer:
             self.attempt(&move, temperature * LOG_UNIFORM[self.seed >> (64 - QUANTILE_BITS)])
         return 0
 
-    cdef int cool(self, double end, double hot, double cold) except -1 nogil:
-        cdef double length = end - self.state.meter.work, left, temperature
+    cdef int cool(self, double hot, double cold) except -1 nogil:
+        cdef double left, temperature
         cdef double cost = 22 + self.state.v / 16.0
         cdef Py_ssize_t _proposal
-        while self.state.meter.work < end and self.time_used < 1:
-            left = self.left(end, length) - QUENCH
+        while self.progress() < 1:
+            left = 1 - self.progress() - QUENCH
             temperature = self.best.value * self.state.limits.swap_share * cold * (
                 pow(hot / cold, left / (1 - QUENCH)) if left > 0
                 else pow(QUENCH_FACTOR, left / QUENCH)
@@ -293,17 +330,23 @@ cdef class Annealer:
             self.state.meter.spend(BATCH * cost)
         return 0
 
-    cdef int cool_by_scans(self, double end, double hot, double cold) except -1 nogil:
+    cdef int cool_by_scans(self, double begin, double end, double hot, double cold) except -1 nogil:
         """Anneal in coordinates, where all new ends of a slide are scored at once.
 
         Reduced models freeze at very different temperatures, but at much the same share of scans
         that change the criterion. So the temperature is steered to lower that from hot to cold.
+        This takes the run from `begin` to `end`, and quenches the best design that it met.
         """
-        cdef double length = end - self.state.meter.work, left, wanted, before, bar
+        cdef double left, wanted, before, bar
         cdef double temperature = FIRST_TEMPERATURE * self.state.psi / self.state.limits.n_slides
         cdef Py_ssize_t _scan, place, moved
-        while self.state.meter.work < end and self.time_used < 1:
-            left = self.left(end, length) - QUENCH
+        cdef bint quenching = False
+        self.return_to_best()
+        while self.progress() < end:
+            left = (end - self.progress()) / (end - begin) - QUENCH
+            if left <= 0 and not quenching:
+                quenching = True
+                self.return_to_best()
             wanted = cold + (hot - cold) * left / (1 - QUENCH) if left > 0 else (
                 cold * (1 + left / QUENCH)
             )
@@ -313,11 +356,32 @@ cdef class Annealer:
                 bar = temperature * LOG_UNIFORM[random_bits(&self.seed) % QUANTILES]
                 place = below(random_bits(&self.seed), self.state.size)
                 self.scan_end(place, self.seed >> 63, bar)
-                self.try_proposal(temperature)
+                if _scan % SCANS_PER_PROPOSAL == 0:
+                    self.try_proposal(temperature)
                 moved += fabs(self.state.psi - before) > LEAST_GAIN * before
             temperature *= 1 + STEERING * (wanted - <double>moved / SCANS)
             temperature = min(temperature, self.best.value)
             self.state.meter.spend(SCANS * 60)
+        return 0
+
+    cdef int relabel(self, double end) except -1 nogil:
+        """Make the best relabelling again and again, even at a loss, but not one made lately."""
+        cdef long long[:, ::1] banned
+        cdef long long step = 0
+        cdef Py_ssize_t choice[2]
+        cdef Move move
+        with gil:
+            banned = np.zeros((self.state.size, self.relabellings.count), dtype=np.int64)
+        self.scanning = False
+        while self.progress() < end:
+            step += 1
+            if self.relabellings.best_move(
+                banned, step, self.state.psi - self.best.value * (1 - LEAST_GAIN), &move, choice
+            ) == -INFINITY:
+                break
+            self.attempt(&move, -INFINITY)
+            banned[choice[0], choice[1]] = step + 2 + below(random_bits(&self.seed), TENURE)
+            self.state.meter.spend(100)
         return 0
 
     cdef int polish(self, double end) except -1 nogil:
@@ -345,8 +409,10 @@ cdef class Annealer:
         cdef Move move
         if self.state.free_count(place) < 1:
             return False
-        cdef double* margin = self.state.score_ends(red, green, moves_red, bar)
-        margin[red] = margin[green] = 0
+        cdef double* margin = self.ends.margins(red, green, moves_red, bar)
+        if margin == NULL:
+            return False
+        self.state.meter.work += v
         for c in range(v):
             self.passed[count] = c
             count += margin[c] > 0

@@ -49,8 +49,8 @@ cdef class ColourSearch:
     cdef double bGb, bHb, precision, least
 
     def __init__(self, DesignState state not None):
-        if state.dye or state.storage == COORDINATES:
-            raise ValueError("colouring starts from a state without colours, by treatment")
+        if state.dye:
+            raise ValueError("colouring starts from a state without colours")
         cdef Py_ssize_t v = state.v
         self.state = state
         cdef Py_ssize_t[:, ::1] whole = np.zeros((4, v + 2), dtype=np.intp)
@@ -65,6 +65,8 @@ cdef class ColourSearch:
         The search among nearly symmetric colourings takes at most `work`. With none, the
         design is only balanced, which needs no factorisation.
         """
+        if work > 0 and self.state.storage == COORDINATES:
+            raise ValueError("a search for colours needs a row per treatment")
         self.state.read(pairs, counts)
         cdef Py_ssize_t size = 2 * self.state.size
         cdef Py_ssize_t[:, ::1] whole = np.zeros((2, size), dtype=np.intp)

@@ -234,7 +234,7 @@ cdef class DesignState(State):
     cdef double judge(self) except -1 nogil:
         """Compute the exact criterion, or infinity if the design breaks any limit."""
         cdef Py_ssize_t i, j, k
-        cdef double value
+        cdef double value, g, h
         if self.total != self.limits.n_slides:
             return INFINITY
         for i in range(self.v):
@@ -250,7 +250,8 @@ cdef class DesignState(State):
         if self.limits.survive and value < INFINITY:
             for k in range(self.size):
                 i, j = self.red[k], self.green[k]
-                if self.count[k] == 1 and g_of(self, i, j) > NEAR_ONE * self.arrays.variance(i, j):
+                score_slide(self, i, j, &g, &h)
+                if self.count[k] == 1 and g > NEAR_ONE * self.arrays.variance(i, j):
                     if not (self.limits.is_exempt(i, j) or self.estimable(k)):
                         return INFINITY
                     self.meter.spend(0)

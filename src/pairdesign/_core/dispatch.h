@@ -14,6 +14,20 @@ typedef struct {
     double u_shift, z_shift, slack, h_drop;
 } pd_scan;
 
+#define PD_SPAN 32
+#define PD_PRODUCTS 3
+
+typedef struct {
+    const double *entries;
+    const ptrdiff_t *first, *coordinates, *parents;
+    ptrdiff_t count;
+} pd_blocks;
+
+typedef struct {
+    const double *own_g, *own_h, *variance, *Gy, *others;
+    double level, slack, price, g_wy, rest;
+} pd_ends;
+
 typedef struct {
     void (*update)(pd_out, pd_out, ptrdiff_t, ptrdiff_t, pd_in, int);
     ptrdiff_t (*next_row)(const pd_scan *, ptrdiff_t, double);
@@ -22,6 +36,8 @@ typedef struct {
     void (*tile)(pd_out, ptrdiff_t, pd_in, ptrdiff_t, pd_in, ptrdiff_t, ptrdiff_t, double);
     void (*eliminate)(pd_out, ptrdiff_t, pd_in, ptrdiff_t);
     void (*combine)(pd_out, pd_in, ptrdiff_t, const int *, pd_in, ptrdiff_t, ptrdiff_t);
+    void (*expand)(pd_out, const pd_blocks *, pd_in, ptrdiff_t);
+    ptrdiff_t (*end_margins)(pd_out, const pd_ends *, ptrdiff_t);
 } pd_loops;
 
 #endif

@@ -22,9 +22,33 @@ cdef extern from "dispatch.h" nogil:
         const double* z
         double u_shift, z_shift, slack, h_drop
 
+    enum:
+        SPAN "PD_SPAN"  # the rows of a block
+        N_PRODUCTS "PD_PRODUCTS"  # the vectors that `expand` multiplies at once
+
+    # A matrix in blocks of rows. Block b is block parents[b], or zeros for -1, plus the SPAN
+    # entries[k] in column coordinates[k], for k from first[b] to first[b + 1].
+    ctypedef struct Blocks "pd_blocks":
+        const double* entries
+        const ptrdiff_t* first
+        const ptrdiff_t* coordinates
+        const ptrdiff_t* parents
+        ptrdiff_t count
+
+    # The terms of a margin, which `EndScanner.margins` defines.
+    ctypedef struct Ends "pd_ends":
+        const double* own_g
+        const double* own_h
+        const double* variance
+        const double* Gy
+        const double* others
+        double level, slack, price, g_wy, rest
+
     ctypedef struct Loops "pd_loops":
         void tile(Out, ptrdiff_t, In, ptrdiff_t, In, ptrdiff_t, ptrdiff_t, double) noexcept nogil
         void combine(Out, In, ptrdiff_t, const int*, In, ptrdiff_t, ptrdiff_t) noexcept nogil
+        void expand(Out, const Blocks*, In, ptrdiff_t) noexcept nogil
+        ptrdiff_t end_margins(Out, const Ends*, ptrdiff_t) noexcept nogil
         void eliminate(Out, ptrdiff_t, In, ptrdiff_t) noexcept nogil
         void update(Out, Out, ptrdiff_t, ptrdiff_t, In, int) noexcept nogil
         ptrdiff_t next_row(const Scan*, ptrdiff_t, double) noexcept nogil

@@ -4,7 +4,7 @@ cimport cython
 @cython.final
 cdef class Meter:
     cdef readonly double work
-    cdef double next_poll
+    cdef double next_poll, interval
     cdef public object poll
 
     cdef int check_interrupt(self) except -1 nogil

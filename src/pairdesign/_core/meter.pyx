@@ -17,10 +17,15 @@ cdef class Meter:
 
     def __init__(self, poll=None):
         self.poll = poll
-        self.next_poll = POLL_EVERY
+        self.next_poll = self.interval = POLL_EVERY
+
+    def watch(self, poll, double interval=POLL_EVERY):
+        """Set `poll`. A short run needs a shorter `interval` of work between its calls."""
+        self.poll, self.interval = poll, min(interval, POLL_EVERY)
+        self.next_poll = self.work + self.interval
 
     cdef int check_interrupt(self) except -1 nogil:
-        self.next_poll = self.work + POLL_EVERY
+        self.next_poll = self.work + self.interval
         with gil:
             PyErr_CheckSignals()
             if self.poll is not None:

@@ -19,6 +19,10 @@ PD_TARGET static void PD(add_difference)(pd_out out, double scale, pd_in a, pd_i
     pd_add_difference(out, scale, a, b, n);
 }
 
+PD_TARGET static ptrdiff_t PD(end_margins)(pd_out margin, const pd_ends *ends, ptrdiff_t n) {
+    return pd_end_margins(margin, ends, n);
+}
+
 /* Loops that keep sums in registers, which compilers do not arrange by themselves. */
 
 #if PD_LANES > 1
@@ -27,6 +31,7 @@ typedef double PD(vector) __attribute__((vector_size(8 * PD_LANES), aligned(8), 
 typedef double PD(vector);
 #endif
 #define PD_BLOCK (8 / PD_LANES)
+#define PD_CHUNK (PD_LANES == 8 ? 32 : 16)
 #define PD_AT(pointer, j) (((PD(vector) *)(pointer))[j])
 
 /* (a - b) @ (c - d), summed in 8 lanes whatever the width of a vector */
@@ -58,24 +63,44 @@ PD_TARGET static void PD(tile)(pd_out c, ptrdiff_t c_stride, pd_in a, ptrdiff_t 
     }
 }
 
-/* out[:n] = weights[:count] @ a[rows[:count], :n], two blocks at a time to hide the latency */
+/* out[:n] = weights[:count] @ a[rows[:count], :n], several blocks at a time to hide the latency */
 PD_TARGET static void PD(combine)(pd_out out, pd_in a, ptrdiff_t stride, const int *rows,
                                   pd_in weights, ptrdiff_t count, ptrdiff_t n) {
     ptrdiff_t left = 0;
-    for (; left + 8 < n; left += 16) {
-        PD(vector) sum[2 * PD_BLOCK] = {0};
+    for (; left + PD_CHUNK - 8 < n; left += PD_CHUNK) {
+        PD(vector) sum[PD_CHUNK / PD_LANES] = {0};
         for (ptrdiff_t k = 0; k < count; k++)
-            for (int j = 0; j < 2 * PD_BLOCK; j++)
+            for (int j = 0; j < PD_CHUNK / PD_LANES; j++)
                 sum[j] += weights[k] * PD_AT(a + rows[k] * stride + left, j);
-        for (int j = 0; j < 2 * PD_BLOCK; j++) PD_AT(out + left, j) = sum[j];
+        for (int j = 0; j < PD_CHUNK / PD_LANES; j++) PD_AT(out + left, j) = sum[j];
     }
-    if (left < n) {
+    for (; left < n; left += 8) {
         PD(vector) sum[PD_BLOCK] = {0};
         for (ptrdiff_t k = 0; k < count; k++)
             for (int j = 0; j < PD_BLOCK; j++)
                 sum[j] += weights[k] * PD_AT(a + rows[k] * stride + left, j);
         for (int j = 0; j < PD_BLOCK; j++) PD_AT(out + left, j) = sum[j];
     }
+}
+
+/* out[p] = Z @ x[p] for each product p. Every row of out has a block of zeros before it. */
+PD_TARGET static void PD(expand)(pd_out out, const pd_blocks *Z, pd_in x, ptrdiff_t x_stride) {
+    const ptrdiff_t stride = (Z->count + 1) * PD_SPAN;
+    for (ptrdiff_t b = 0; b < Z->count; b++)
+        for (int left = 0; left < PD_SPAN; left += 4 * PD_LANES) {
+            PD(vector) sum[PD_PRODUCTS][4];
+            for (int p = 0; p < PD_PRODUCTS; p++)
+                for (int j = 0; j < 4; j++)
+                    sum[p][j] = PD_AT(out + p * stride + Z->parents[b] * PD_SPAN + left, j);
+            for (ptrdiff_t k = Z->first[b]; k < Z->first[b + 1]; k++)
+                for (int p = 0; p < PD_PRODUCTS; p++)
+                    for (int j = 0; j < 4; j++)
+                        sum[p][j] += x[p * x_stride + Z->coordinates[k]] *
+                                     PD_AT(Z->entries + k * PD_SPAN + left, j);
+            for (int p = 0; p < PD_PRODUCTS; p++)
+                for (int j = 0; j < 4; j++)
+                    PD_AT(out + p * stride + b * PD_SPAN + left, j) = sum[p][j];
+        }
 }
 
 /* a[:8, :n] = solve(lower, a[:8, :n]), where `lower` holds reciprocals on its diagonal */
@@ -93,10 +118,11 @@ PD_TARGET static void PD(eliminate)(pd_out a, ptrdiff_t stride, pd_in lower, ptr
 
 static const pd_loops PD(loops) = {
     PD(update), PD(next_row), PD(add_difference), PD(dot_differences), PD(tile), PD(eliminate),
-    PD(combine),
+    PD(combine), PD(expand), PD(end_margins),
 };
 
 #undef PD_AT
+#undef PD_CHUNK
 #undef PD_BLOCK
 #undef PD
 #undef PD_TARGET

@@ -5,6 +5,7 @@
 static void pd_update(pd_out, pd_out, ptrdiff_t, ptrdiff_t, pd_in, int);
 static ptrdiff_t pd_next_row(const pd_scan *, ptrdiff_t, double);
 static void pd_add_difference(pd_out, double, pd_in, pd_in, ptrdiff_t);
+static ptrdiff_t pd_end_margins(pd_out, const pd_ends *, ptrdiff_t);
 
 /* SSE2 and NEON both hold two doubles. */
 #define PD(name) pd_portable_##name

@@ -1,6 +1,5 @@
 from .loops cimport Scan, loops
 from .meter cimport Meter
-from .expansion cimport Expansion
 from .arrays cimport ProblemArrays, NullSpace
 
 cdef enum:
@@ -73,9 +72,6 @@ cdef class State:
     cdef double[:, ::1] images
     cdef Py_ssize_t imaged[MOST_TERMS]
     cdef int[::1] nonzero
-    # In coordinates: products with Z, and the diagonals of ZGZ' and ZHZ'.
-    cdef Expansion expansion
-    cdef double[::1] own_g, own_h
     cdef double peak_psi, pending_gain
     cdef Py_ssize_t n_updates
     cdef bint singular
@@ -92,16 +88,12 @@ cdef class State:
     cdef int refactorise(self) except -1 nogil
     cdef double evaluate(self) except -1 nogil
     cdef double dual_value(self) noexcept nogil
+    cdef double sparse_dual_value(self) noexcept nogil
     cdef double fixed_energy(self) noexcept nogil
     cdef void mirror(self) noexcept nogil
 
     cdef void locate(self, Py_ssize_t red, Py_ssize_t green, bint dye, double* x) noexcept nogil
     cdef void multiply(self, const double* x, double* Gx, double* Hx) noexcept nogil
-    cdef void find_own(self) noexcept nogil
-    cdef void update_own(self, Term term) noexcept nogil
-    cdef double* score_ends(
-        self, Py_ssize_t red, Py_ssize_t green, bint moves_red, double bar
-    ) noexcept nogil
     cdef void image(self, int t, Py_ssize_t red, Py_ssize_t green) noexcept nogil
     cdef void score(self, const Move* move, Forms* forms) noexcept nogil
     cdef int flush(self) except -1 nogil
@@ -159,15 +151,24 @@ cdef inline double cross(
     return x
 
 
+cdef inline double dot(State s, const double* x, const double* y) noexcept nogil:
+    return loops.dot_differences(x, &s.zeros[0], y, &s.zeros[0], s.n)
+
+
+cdef inline double between(
+    State s, const double* vector, Py_ssize_t red, Py_ssize_t green
+) noexcept nogil:
+    """Compute x'u for an edge with no dye term."""
+    if s.storage == COORDINATES:
+        return loops.dot_differences(&s.basis[red, 0], &s.basis[green, 0], vector, &s.zeros[0], s.n)
+    return vector[red] - vector[green]
+
+
 cdef inline double along(
     State s, const double* vector, Py_ssize_t red, Py_ssize_t green
 ) noexcept nogil:
     """Compute x'u for a slide."""
-    if s.storage == COORDINATES:
-        return (vector[s.n - 1] if s.dye else 0) + loops.dot_differences(
-            &s.basis[red, 0], &s.basis[green, 0], vector, &s.zeros[0], s.n
-        )
-    return vector[red] - vector[green] + (vector[s.v] if s.dye else 0)
+    return between(s, vector, red, green) + (vector[s.n - 1] if s.dye else 0)
 
 
 # These two read G and H as they stand: in dense storage, or with nothing held. `score` serves all.

@@ -12,7 +12,6 @@ from libc.string cimport memcpy, memset
 
 from .dense cimport LOWER, WHOLE, Panel, add_product, columns, factorise, find_tops, transpose
 from .loops cimport WHOLE_UP_TO, aligned_zeros, loops, padded
-from .expansion cimport Expansion
 from .arrays cimport check_slides
 
 # Added to the diagonal while a design may be singular, so that G exists and an effect that
@@ -51,7 +50,7 @@ cdef class State:
     - "dense": G and H have a row per treatment, and every move updates them. A score is O(1).
     - "held": updates wait, and are applied as one product. That suits matrices beyond the cache.
       `evaluate` leaves H out.
-    - "coordinates": G and H have a row per column of the basis. It cannot `evaluate`.
+    - "coordinates": G and H have a row per column of the basis.
     """
 
     def __init__(self, ProblemArrays arrays not None, bint dye, poll=None, storage="dense"):
@@ -74,8 +73,6 @@ cdef class State:
             self.side = max(padded(self.n), q)
             self.images = aligned_zeros(3 * MOST_TERMS, self.side)
             self.nonzero = np.empty(self.side, dtype=np.intc)
-            self.expansion = Expansion(arrays.basis)
-            self.own_g, self.own_h = np.asarray(aligned_zeros(2, v))
         elif self.storage == HELD:
             self.most_held = min(max(LEAST_HELD, self.n // ROWS_PER_HELD), MOST_HELD)
             self.held = aligned_zeros(self.n, 4 * self.most_held)
@@ -326,8 +323,6 @@ cdef class State:
         add_product(&self.H[0, 0], self.stride, 1, V, V, 0, self.arrays.width, LOWER, self.meter)
         if self.n <= WHOLE_UP_TO or self.storage == COORDINATES:
             self.mirror()
-        if self.storage == COORDINATES:
-            self.find_own()
         self.peak_psi = self.psi
         self.n_updates = 0
         memset(self.imaged, -1, sizeof(self.imaged))
@@ -343,13 +338,33 @@ cdef class State:
         cdef Py_ssize_t i, e, first
         cdef double total = 0
         cdef double part[8]
+        cdef bint own = self.storage == COORDINATES
+        cdef const double* root = &self.root[0, 0] if own else &self.arrays.root[0, 0]
+        cdef Py_ssize_t stride = self.root.shape[1] if own else self.arrays.root.shape[1]
+        cdef Py_ssize_t rows = self.arrays.n_coordinates if own else self.v
+        if self.arrays.sparse:
+            return self.sparse_dual_value()
         for first in range(0, self.arrays.width, 8):
             memset(part, 0, sizeof(part))
-            for i in range(self.v):
+            for i in range(rows):
                 for e in range(8):
-                    part[e] += self.work[first + e, i] * self.arrays.root[i, first + e]
+                    part[e] += self.work[first + e, i] * root[i * stride + first + e]
             for e in range(8):
                 total += part[e]
+        return total
+
+    cdef double sparse_dual_value(self) noexcept nogil:
+        """Do the same from the few entries of B that stand out."""
+        cdef Py_ssize_t e, k
+        cdef double total = 0, part
+        for e in range(self.arrays.width):
+            part = 0
+            for k in range(self.v if self.arrays.background[e] else 0):
+                part += self.work[e, k]
+            part *= self.arrays.background[e]
+            for k in range(self.arrays.starts[e], self.arrays.starts[e + 1]):
+                part += self.arrays.entries[k] * self.work[e, self.arrays.rows[k]]
+            total += part
         return total
 
     cdef double fixed_energy(self) noexcept nogil:
@@ -363,7 +378,7 @@ cdef class State:
         for e in range(self.arrays.width if self.arrays.n_fixed else 0):
             part = 0
             for k in range(self.arrays.n_fixed):
-                x = self.work[e, pairs[k, 0]] - self.work[e, pairs[k, 1]]
+                x = between(self, &self.work[e, 0], pairs[k, 0], pairs[k, 1])
                 part += x * x * self.arrays.fixed_precisions[k]
             total += part
         self.meter.work += 2 * self.arrays.width * self.arrays.n_fixed
@@ -375,10 +390,8 @@ cdef class State:
         2 tr(VB) - tr(VLV') has an error of only second order in the error of V.
         """
         cdef bint estimable = self.estimable(-1)
-        cdef Py_ssize_t i, j, k, e, q = self.arrays.width
-        cdef double energy = 0, part, x, value
-        if self.storage == COORDINATES:
-            raise ValueError("a state in coordinates only guides a search")
+        cdef Py_ssize_t i, j, k, e, first, q = self.arrays.width
+        cdef double energy = 0, part, squares, x, value
         self.ridge = 0
         if self.storage == HELD:
             self.invert()
@@ -386,14 +399,17 @@ cdef class State:
             self.refresh()
         if not estimable:
             return INFINITY
-        for e in range(q):
+        for first in range(0, q, 8):
             part = 0
             for k in range(self.size):
                 i, j = self.red[k], self.green[k]
-                x = along(self, &self.work[e, 0], i, j)
-                part += x * x * self.count[k] / self.arrays.variance(i, j)
+                squares = 0
+                for e in range(first, first + 8):
+                    x = along(self, &self.work[e, 0], i, j)
+                    squares += x * x
+                part += squares * self.count[k] / self.arrays.variance(i, j)
             energy += part
-            self.meter.spend(2 * self.size)
+            self.meter.spend(12 * self.size)
         value = 2 * self.dual_value() - energy - self.fixed_energy()
         return value if value > 0 else INFINITY
 
@@ -414,81 +430,6 @@ cdef class State:
         loops.combine(Gx, &self.G[0, 0], self.stride, &self.nonzero[0], weights, count, self.n)
         loops.combine(Hx, &self.H[0, 0], self.stride, &self.nonzero[0], weights, count, self.n)
         self.meter.work += 30 + 2 * self.n + count * self.n // 4
-
-    cdef void find_own(self) noexcept nogil:
-        cdef Py_ssize_t i
-        cdef const double* zeros = &self.zeros[0]
-        for i in range(self.v):
-            self.multiply(&self.basis[i, 0], &self.Gx[0], &self.Hx[0])
-            self.own_g[i] = loops.dot_differences(
-                &self.basis[i, 0], zeros, &self.Gx[0], zeros, self.n
-            )
-            self.own_h[i] = loops.dot_differences(
-                &self.basis[i, 0], zeros, &self.Hx[0], zeros, self.n
-            )
-
-    cdef void update_own(self, Term term) noexcept nogil:
-        """Take a term from the diagonals. Its a and c are combinations of its u and z."""
-        cdef Py_ssize_t i
-        cdef const double* zeros = &self.zeros[0]
-        cdef double length = loops.dot_differences(term.u, zeros, term.u, zeros, self.n)
-        cdef double beta = loops.dot_differences(term.a, zeros, term.u, zeros, self.n)
-        cdef double* g = &self.own_g[0]
-        cdef double* h = &self.own_h[0]
-        beta = beta / length if length else 0
-        for i in range(self.n):
-            self.Hx[i] = beta * term.z[i] + term.c[i]
-        cdef const double* u = self.expansion.multiply(term.u, 0)
-        cdef const double* rest = self.expansion.multiply(&self.Hx[0], 1)
-        self.meter.work += 2 * self.expansion.work
-        for i in range(self.v):
-            g[i] -= beta * u[i] * u[i]
-            h[i] -= rest[i] * u[i]
-
-    cdef double* score_ends(
-        self, Py_ssize_t red, Py_ssize_t green, bint moves_red, double bar
-    ) noexcept nogil:
-        """Give an entry per treatment, positive if moving one end there would gain over `bar`.
-
-        The slide y becomes x = w + sign * Z[c], where w is the part that stays. For coordinates.
-        """
-        cdef Py_ssize_t c, kept = green if moves_red else red, n = padded(self.n)
-        cdef double sign = 1 if moves_red else -1
-        cdef const double* zeros = &self.zeros[0]
-        cdef double* w = &self.g_row[0]
-        self.image(1, red, green)
-        cdef const double* y = &self.images[3, 0]
-        memcpy(w, &self.basis[self.v, 0], n * sizeof(double))
-        loops.add_difference(w, sign, zeros, &self.basis[kept, 0], n)
-        self.multiply(w, &self.Gx[0], &self.Hx[0])
-        cdef double g_ww = loops.dot_differences(w, zeros, &self.Gx[0], zeros, n)
-        cdef double h_ww = loops.dot_differences(w, zeros, &self.Hx[0], zeros, n)
-        cdef double g_wy = loops.dot_differences(y, zeros, &self.Gx[0], zeros, n)
-        cdef double h_wy = loops.dot_differences(y, zeros, &self.Hx[0], zeros, n)
-        cdef double h_drop = loops.dot_differences(y, zeros, y + 2 * self.stride, zeros, n)
-        cdef double slack = self.arrays.variance(red, green) - loops.dot_differences(
-            y, zeros, y + self.stride, zeros, n
-        )
-        # The margin is slack * x'Hx + g * (2h - bar * g) - price * (variance + x'Gx), with g = x'Gy
-        # and h = x'Hy. Its parts that are linear in Z[c] need one product between them.
-        cdef double price = h_drop + bar * slack, level = slack * h_ww - price * g_ww
-        cdef double rest = 2 * h_wy - bar * g_wy
-        for c in range(self.n):
-            self.Gx[c] = 2 * sign * (slack * self.Hx[c] - price * self.Gx[c])
-            self.Hx[c] = sign * (2 * y[2 * self.stride + c] - bar * y[self.stride + c])
-        cdef double* margin = self.expansion.multiply(&self.Gx[0], 0)
-        cdef const double* others = self.expansion.multiply(&self.Hx[0], 1)
-        cdef const double* Gy = self.expansion.multiply(y + self.stride, 2)
-        cdef const double* own_g = &self.own_g[0]
-        cdef const double* own_h = &self.own_h[0]
-        cdef const double* variance = &self.arrays.variances[kept * (not self.arrays.uniform), 0]
-        for c in range(self.v):
-            margin[c] += (
-                level + slack * own_h[c] - price * (variance[c] + own_g[c])
-                + (g_wy + sign * Gy[c]) * (rest + others[c])
-            )
-        self.meter.work += 100 + 2.5 * self.v + 3 * self.expansion.work
-        return margin
 
     cdef void image(self, int t, Py_ssize_t red, Py_ssize_t green) noexcept nogil:
         """Fill `images` for slide t of a move, unless they are that slide's already."""
@@ -516,7 +457,6 @@ cdef class State:
         cdef int a, b
         cdef const double* x
         cdef const double* y
-        cdef const double* zeros = &self.zeros[0]
         cdef double g, h
         for a in range(move.size):
             i, j = move.red[a], move.green[a]
@@ -525,8 +465,8 @@ cdef class State:
                 x = &self.images[3 * a, 0]
                 for b in range(a + 1):
                     y = &self.images[3 * b + 1, 0]
-                    forms.g[a][b] = loops.dot_differences(x, zeros, y, zeros, self.n)
-                    forms.h[a][b] = loops.dot_differences(x, zeros, y + self.stride, zeros, self.n)
+                    forms.g[a][b] = dot(self, x, y)
+                    forms.h[a][b] = dot(self, x, y + self.stride)
                 continue
             forms.g[a][a], forms.h[a][a] = g_of(self, i, j), h_of(self, i, j)
             for b in range(a):
@@ -649,8 +589,6 @@ cdef class State:
             MOST_RIDGE_UPDATES + self.n if self.ridge else MOST_UPDATES + MORE_PER_ROW * self.n
         ):
             return self.refactorise()
-        for t in range(move.size if self.storage == COORDINATES else 0):
-            self.update_own(term_of(self, t))
         self.n_held += move.size
         memset(self.imaged, -1, sizeof(self.imaged))
         if self.n_held >= self.most_held:
@@ -743,10 +681,12 @@ cdef class State:
     def indispensable(self):
         """List the pairs of the last load without which some effect could not be estimated."""
         cdef Py_ssize_t i, j, k
+        cdef double g, h
         found = []
         for k in range(self.size):
             i, j = self.red[k], self.green[k]
-            if self.count[k] * g_of(self, i, j) > NEAR_ONE * self.arrays.variance(i, j):
+            score_slide(self, i, j, &g, &h)
+            if self.count[k] * g > NEAR_ONE * self.arrays.variance(i, j):
                 if not self.estimable(k):
                     found.append((i, j))
                 self.meter.spend(0)
@@ -768,7 +708,27 @@ cdef class State:
         return self.null.null_space()
 
     def covariance(self):
-        """Copy G."""
+        """Copy G, with a row per treatment in any storage."""
+        cdef double[:, ::1] rows
+        cdef Py_ssize_t i, c, n = self.v + self.dye
+        cdef Panel basis, product
+        if self.storage == COORDINATES:
+            # Z @ G @ Z.T
+            rows = aligned_zeros(2 * self.side + padded(n), n)
+            for i in range(n):
+                for c in range(self.n):
+                    rows[c, i] = self.basis[i, c]
+            basis = Panel(&rows[0, 0], rows.shape[1], padded(n), NULL)
+            product = Panel(&rows[self.side, 0], rows.shape[1], padded(n), NULL)
+            add_product(
+                product.data, product.stride, self.arrays.variance_scale,
+                Panel(&self.G[0, 0], self.stride, padded(self.n), NULL), basis, 0, self.n, WHOLE,
+                self.meter,
+            )
+            rows = rows[2 * self.side:]
+            add_product(&rows[0, 0], rows.shape[1], 1, basis, product, 0, self.n, LOWER, self.meter)
+            transpose(&rows[0, 0], &rows[0, 0], rows.shape[1], padded(n))
+            return np.asarray(rows)[:n, :n]
         return symmetric_copy(self.G, self.n, self.arrays.variance_scale)
 
     def sensitivity(self):

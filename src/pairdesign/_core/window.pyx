@@ -12,7 +12,7 @@ from libc.math cimport INFINITY
 
 from .arrays cimport ProblemArrays, adjacency, check_slides
 from .design_state cimport DesignState, LimitArrays
-from .state cimport COORDINATES, Move, add_term, count_of, entry
+from .state cimport COORDINATES, Move, add_term, count_of
 
 
 @cython.final
@@ -70,14 +70,14 @@ cdef class Window(DesignState):
 
     cdef int refactorise(self) except -1 nogil:
         """Copy the block of G and H again, and update it by the net change so far."""
-        cdef Py_ssize_t i, j, k
+        cdef Py_ssize_t i, j, k, place
         cdef const double* G = &self.whole.G[0, 0]
         cdef const double* H = &self.whole.H[0, 0]
         for i in range(self.n):
             for j in range(i + 1):
-                self.G[i, j] = entry(G, self.whole.stride, self.rows[i], self.rows[j])
-                self.H[i, j] = entry(H, self.whole.stride, self.rows[i], self.rows[j])
-        self.mirror()
+                place = self.rows[i] * self.whole.stride + self.rows[j]
+                self.G[i, j] = self.G[j, i] = G[place]
+                self.H[i, j] = self.H[j, i] = H[place]
         self.meter.spend(2 * self.n * self.n)
         self.psi, self.ridge = self.whole.psi, self.whole.ridge
         for k in range(self.size):
@@ -103,7 +103,7 @@ cdef class Window(DesignState):
         return 0
 
     def merge(self, pairs, counts):
-        """Put these slides in place of the window's, unless `whole` would be worse or break a limit.
+        """Put these slides in place of the first, unless `whole` gets worse or breaks a limit.
 
         Other windows, on other treatments, may have been merged since this one was opened.
         """

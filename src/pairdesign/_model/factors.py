@@ -20,7 +20,7 @@ from .checks import (
 from .contrasts import ContrastMatrix
 from .frozen import Bools, Floats
 from .labels import Labels
-from .parametrizations import PARAMETRIZATIONS, factor_matrix, factor_terms, kronecker
+from .parametrizations import PARAMETRIZATIONS, factor_matrix, factor_terms, kronecker_rows
 from .spec import ProblemSpec
 from .words import option, plural
 
@@ -74,8 +74,8 @@ def factorial_effects(
     effects, terms = _effects(names, levels, kinds)
     rows = [row for row, term in enumerate(terms) if 0 < len(term) <= order]
     counts = [len(group) for group in levels]
-    matrix = kronecker(list(map(factor_matrix, kinds, counts))).take(rows, axis=0)
-    basis = _coding(counts)[:, [0, *rows]] if order < len(names) else None
+    matrix = kronecker_rows(list(map(factor_matrix, kinds, counts)), rows)
+    basis = _coding(counts, [0, *rows]) if order < len(names) else None
     lost: tuple[str, ...] = ()
     if dropped:
         matrix, survives = _restricted(matrix, basis, kept, dropped)
@@ -188,9 +188,10 @@ def _effects(
     return effects, terms
 
 
-def _coding(counts: Sequence[int]) -> Floats:
+def _coding(counts: Sequence[int], columns: list[int]) -> Floats:
     """Give the 0/1 baseline coding. Up to an order, all parametrizations span the same means."""
-    return kronecker([np.abs(factor_matrix("baseline", count)) for count in counts])
+    own = [np.abs(factor_matrix("baseline", count)).T for count in counts]
+    return kronecker_rows(own, columns).T
 
 
 def _restricted(

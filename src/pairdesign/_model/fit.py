@@ -9,6 +9,9 @@ from .frozen import Bools, Floats, Frozen, Ints, read_only
 from .problem import Problem
 from .public import internal
 
+# In coordinates a score costs more, and an update or a factorisation far less.
+_LEAST_FOR_COORDINATES, _TREATMENTS_PER_COORDINATE = 96, 3
+
 
 def tally(slides: Ints, n_treatments: int) -> tuple[Ints, Floats]:
     """Reduce slides to the distinct (red, green) pairs and the number of slides on each."""
@@ -18,8 +21,18 @@ def tally(slides: Ints, n_treatments: int) -> tuple[Ints, Floats]:
     return np.stack(np.divmod(keys, n_treatments), axis=1), counts.astype(np.float64)
 
 
+def suits_coordinates(problem: Problem) -> bool:
+    """Tell whether a model has so few parameters that G and H are best kept in those."""
+    basis, size = internal(problem).basis, len(problem.treatments)
+    if basis is None or size < _LEAST_FOR_COORDINATES:
+        return False
+    return size >= _TREATMENTS_PER_COORDINATE * max(basis.shape[1], min(len(problem.weights), size))
+
+
 def judging_storage(problem: Problem) -> str:
     """Choose how a state that only evaluates is kept. Leaving H out pays on all but small ones."""
+    if suits_coordinates(problem):
+        return "coordinates"
     return "held" if len(problem.treatments) > 32 else "dense"
 
 

@@ -13,7 +13,7 @@ from .._core.measure import Iterate
 from .._core.newton import newton
 from .checks import positive_number, unknown
 from .errors import InfeasibleError
-from .fit import Fit
+from .fit import Fit, tally
 from .frozen import Floats, Ints
 from .limits import Limits
 from .problem import Problem, check_problem, unit_of
@@ -46,7 +46,7 @@ class MeasureData:
     iterations: int
     #: No measure has a lower value.
     bound: float
-    #: Every allowed pair, and its multiplier in (3.2).
+    #: Every allowed pair, and its multiplier in (3.2). A `rough_measure` lists only a few.
     allowed: Ints
     ratios: Floats
     #: The effort that the shares are best for; None if they are best for any.
@@ -253,7 +253,51 @@ def reference_measure(
         return kept
     tol = 1e-11 if len(problem.treatments) <= _MOST_FINE else 1e-8
     measure = _solve(problem, "newton", tol, 1e-6, total, time_is_up)
-    data, cache = internal(measure), internal(problem).cache
+    return _keep(measure, total)
+
+
+def rough_measure(problem: Problem) -> MeasureData | None:
+    """Keep the first iterate of a reduced model, the uniform measure, without listing the pairs.
+
+    It names each treatment's best partner, and its neighbour so that they estimate everything.
+    None if forbidden pairs or results in hand need the list.
+    """
+    model, size = internal(problem), len(problem.treatments)
+    basis, variances = model.basis, model.pair_variances
+    if basis is None or len(model.fixed_pairs):
+        return None
+    if kept := _kept(problem, None):
+        return kept
+    if variances is None:
+        information = size**2 * np.cov(basis.T, ddof=0)
+    elif np.isfinite(variances).all():
+        information = basis.T @ (
+            (1 / variances).sum(axis=1)[:, None] * basis - 1 / variances @ basis
+        )
+    else:
+        return None
+    root = model.contrasts.root(problem.weights)
+    # The bound of `Iterate.certify` holds for any potentials, so rounding here cannot break it.
+    potentials = basis @ (np.linalg.pinv(information, 1e-12, hermitian=True) @ (basis.T @ root))
+    potentials = (potentials - potentials.mean(axis=0)) * math.comb(size, 2)
+    value, own = float(np.vdot(potentials, root)), np.square(potentials).sum(axis=1)
+    ones = np.ones(size)
+    h = np.column_stack((potentials, own, ones)) @ np.vstack((-2 * potentials.T, ones, own))
+    if variances is not None:
+        h /= variances
+    nodes = np.arange(size, dtype=np.int64)
+    pairs = np.column_stack((np.tile(nodes, 2), np.append(h.argmax(axis=1), np.roll(nodes, 1))))
+    pairs = tally(np.sort(pairs[pairs[:, 0] != pairs[:, 1]])[:, ::-1], size)[0]
+    ratios = h[tuple(pairs.T)].clip(0) / value
+    bound = value / max(1.0, float(ratios.max()))
+    figures = np.full(len(pairs), 1 / math.comb(size, 2)), value, 1 - bound / value, 1, bound
+    data = MeasureData(problem, pairs, *figures, pairs, ratios, finished=False)
+    return _keep(publish(Measure, data), None)
+
+
+def _keep(measure: Measure, total: int | None) -> MeasureData:
+    data = internal(measure)
+    cache = internal(data.problem).cache
     if data.finished:
         cache[f"figures {total}"] = data.value, data.bound
     # Replaced and not changed, since other threads may be reading it.

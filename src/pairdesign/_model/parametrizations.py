@@ -47,10 +47,11 @@ def factor_terms(parametrization: str, name: str, levels: Sequence[str]) -> list
     return [f"{name}[{term}]" for term in terms]
 
 
-def kronecker(matrices: Sequence[Floats]) -> Floats:
-    """Form the Kronecker product, so that the last factor runs fastest."""
-    product = matrices[-1]
-    for matrix in matrices[-2::-1]:
-        size = len(matrix) * len(product)
-        product = (matrix[:, None, :, None] * product[None, :, None, :]).reshape(size, size)
-    return product + 0.0  # no negative zeros in what users print
+def kronecker_rows(matrices: Sequence[Floats], rows: Sequence[int]) -> Floats:
+    """Form some rows of the Kronecker product, in which the last factor runs fastest."""
+    places = np.unravel_index(rows, [len(matrix) for matrix in matrices])
+    product = matrices[-1].take(places[-1], axis=0)
+    for matrix, place in zip(matrices[-2::-1], places[-2::-1], strict=True):
+        product = (matrix.take(place, axis=0)[:, :, None] * product[:, None]).reshape(len(rows), -1)
+    product += 0.0  # no negative zeros in what users print
+    return product

@@ -6,6 +6,7 @@ from .._core.colour import ColourSearch
 from .._core.design_state import DesignState
 from .._model.design import Design, extended
 from . import effort
+from .guidance import search_storage
 from .progress import Monitor
 from .task import Counts, Task
 
@@ -32,8 +33,10 @@ def assign_colours(
     work: float = effort.COLOURING,
 ) -> Counts:
     """Colour the new slides nearly symmetrically, seeking the best Eff(dye)."""
-    search = ColourSearch(state or DesignState(task.model.arrays, False, task.limit_arrays))
-    return search.assign(*counts, effort.HURRIED_COLOURING if hurry else work)
+    work = effort.HURRIED_COLOURING if hurry else work
+    storage = "dense" if work else search_storage(task.problem)  # The smallest will do.
+    state = state or DesignState(task.model.arrays, False, task.limit_arrays, storage=storage)
+    return ColourSearch(state).assign(*counts, work)
 
 
 def with_existing(task: Task, new: Counts) -> Counts:

@@ -14,8 +14,14 @@ SLOW_WORK_PER_SECOND = 3e8
 MEASURE_SHARE = 0.3
 #: That share where the measure gives only the bound, and does not guide the search.
 BOUND_SHARE = 0.1
+#: Fewer iterates than this improve the first too little to be begun.
+USEFUL_ITERATES = 4
+#: Seconds per squared treatment that a reduced model's measure needs to list and use the pairs.
+PAIR_LIST_SECONDS = 5e-7
 #: Seconds that the measure and the first steps always have, which is enough for small problems.
 GRACE = 0.03
+#: The least work between two looks at the clock.
+LEAST_POLL = 5e5
 #: The end of a run takes about so many exact checks: the last design's, and the caller's fit.
 CHECKS_AT_END = 2.5
 
@@ -23,9 +29,6 @@ CHECKS_AT_END = 2.5
 
 #: From so many treatments on, G and H outgrow the second-level cache, and updates are held back.
 LEAST_HELD = 320
-#: A search works in the coordinates of the model, if there are so many treatments, and so many
-#: for each coordinate. A score then costs more, and an update far less.
-LEAST_FOR_COORDINATES, TREATMENTS_PER_COORDINATE = 96, 3
 
 
 def factorisation(n_treatments: int) -> float:
@@ -63,7 +66,7 @@ def stepping(start: int, n_slides: int, n_treatments: int) -> float:
 #: hotter, since the smallest designs have the highest barriers between them.
 HOT, COLD = (0.08, 0.08, 0.3, 2.0), 0.015
 #: In coordinates, the shares of scans that lead to a move, at the start and the end of a run.
-LIVELY, STILL = 0.2, 0.06
+LIVELY, STILL = 0.12, 0.065
 #: The treatments in a window. The matrices of the largest stay in the second-level cache.
 SMALLEST_WINDOW, LARGEST_WINDOW = 48, 224
 #: The least work of a window over the cube of its size, and the windows that a treatment is in.
@@ -88,8 +91,8 @@ def default_search(n_treatments: int, dye_effect: bool) -> float:
 
 def search_in_coordinates(n_treatments: int, n_coordinates: int, n_slides: int) -> float:
     """Size the default search of a reduced model: thousands of scans for each end of a slide."""
-    scan = n_treatments * (2.5 + n_coordinates / 8)
-    return min(1.8e4 * scan * min(n_slides, 4 * n_coordinates), 1e10)
+    scan = 300 + n_treatments * (1 + n_coordinates / 15)
+    return min(1.1e4 * scan * min(n_slides, 4 * n_coordinates), 1e10)
 
 
 def search_in_windows(n_treatments: int, dye_effect: bool) -> float:

@@ -6,14 +6,15 @@ import numpy as np
 
 from .._model.design import Design
 from .._model.errors import InfeasibleError, NoDesignFoundError, SearchInterrupted
-from .._model.measure import criterion_bound, measure_so_far, reference_measure
+from .._model.fit import suits_coordinates
+from .._model.measure import criterion_bound, measure_so_far, reference_measure, rough_measure
 from .._model.problem import unit_of
 from .._model.words import listing, option, plural
 from . import effort
 from .colouring import assemble, assign_colours, colouring_work
 from .cyclic import search_rotations
 from .feasibility import without_self_self
-from .guidance import guiding_arrays, search_storage, stepping_storage
+from .guidance import guiding_arrays, stepping_storage
 from .incumbent import Incumbent
 from .progress import Callback, Monitor
 from .proof import Proof
@@ -46,20 +47,28 @@ def draw_seed(rng: Seed) -> int:
         ) from None
 
 
-def _measure_in_time(task: Task, monitor: Monitor) -> None:
-    """Compute the measure, as far as its share of a time limit allows."""
-    began, first = monitor.elapsed, True
-    guides = search_storage(task.problem) != "coordinates"
-    seconds = monitor.time_limit * (effort.MEASURE_SHARE if guides else effort.BOUND_SHARE)
+def _measure_in_time(task: Task, monitor: Monitor, *, guides: bool = True) -> None:
+    """Compute the measure, as far as its share of a time limit allows.
+
+    One that `guides` neither steps nor search, and only gives the bound, gets less.
+    """
+    problem, first = task.problem, True
+    share = effort.MEASURE_SHARE if guides else effort.BOUND_SHARE
+    began, seconds = monitor.elapsed, max(effort.GRACE, monitor.time_limit * share)
+    hurried = seconds < effort.PAIR_LIST_SECONDS * len(problem.treatments) ** 2
+    if hurried and not (guides or task.limited) and rough_measure(problem):
+        return
 
     def time_is_up() -> bool:
-        nonlocal first
+        nonlocal first, seconds
         if first:  # The first iterate has just cost about two exact checks.
-            monitor.allow_for(effort.CHECKS_AT_END * (monitor.elapsed - began) / 2)
-            first = False
-        return monitor.elapsed > max(effort.GRACE, seconds)
+            first, cost = False, monitor.elapsed - began
+            monitor.allow_for(effort.CHECKS_AT_END * cost / 2)
+            if cost > effort.GRACE and effort.USEFUL_ITERATES * cost > seconds:
+                seconds = 0
+        return monitor.elapsed > seconds
 
-    reference_measure(task.problem, task.n_slides, time_is_up)
+    reference_measure(problem, task.n_slides, time_is_up)
 
 
 def stepped_design(task: Task, monitor: Monitor) -> Design:
@@ -93,7 +102,7 @@ def search_design(
     """Step, search and prove. `hints` are further designs to start from."""
     incumbent = Incumbent(task, monitor)
     monitor.begin(task.n_slides)
-    _measure_in_time(task, monitor)
+    _measure_in_time(task, monitor, guides=not suits_coordinates(task.problem))
     incumbent.raise_bound(criterion_bound(task.problem, task.n_slides))
     try:
         start = _begin(incumbent, monitor, hints)
@@ -133,6 +142,9 @@ def _begin(incumbent: Incumbent, monitor: Monitor, hints: Iterable[Counts]) -> C
 
     for hint in hints:
         incumbent.consider(hint)
+    if suits_coordinates(task.problem) and not measure_so_far(task.problem, task.n_slides).finished:
+        offer(drafted(task))  # A step would cost as much as a hundred moves of the search.
+        return first
     if task.limited:
         offer(grow(task, monitor))
     large = stepping_storage(task.problem) == "held"
@@ -165,6 +177,8 @@ def _improve(
     unasked = (
         size <= effort.MOST_TREATMENTS_UNASKED and monitor.remaining > effort.PROOF_SET_UP * size**2
     )
+    # With no limits to tighten it, a reduced model's root gives only the measure's bound.
+    unasked &= task.limited or not suits_coordinates(task.problem)
     wanted = unasked or (prove and Proof.fits(size))
     measure = measure_so_far(task.problem, task.n_slides)
     trusted = measure.finished and measure.gap < _WIDEST_TRUSTED_GAP

@@ -1,8 +1,11 @@
 """What the heuristics work with: their arrays, their storage, and the pairs to try first."""
 
+import itertools
+
 import numpy as np
 
 from .._core.arrays import ProblemArrays
+from .._model.fit import suits_coordinates
 from .._model.frozen import Floats, Ints
 from .._model.measure import MeasureData
 from .._model.problem import Problem
@@ -11,6 +14,8 @@ from . import effort
 
 # Per treatment: the pairs that a search tries first, and allowed pairs few enough to try all.
 _PROMISING, _FEW = 5, 16
+# A factor with more levels has too many exchanges to score them all at every step.
+_MOST_LEVELS = 8
 
 
 def guiding_arrays(problem: Problem, *, singular_start: bool = False) -> ProblemArrays:
@@ -33,12 +38,31 @@ def stepping_storage(problem: Problem) -> str:
 
 def search_storage(problem: Problem) -> str:
     """Choose the cheapest storage for a search."""
-    basis, size = internal(problem).basis, len(problem.treatments)
-    if basis is not None and size >= effort.LEAST_FOR_COORDINATES:
-        width = max(basis.shape[1], min(len(problem.weights), size))
-        if size >= effort.TREATMENTS_PER_COORDINATE * width:
-            return "coordinates"
-    return stepping_storage(problem)
+    return "coordinates" if suits_coordinates(problem) else stepping_storage(problem)
+
+
+def relabellings(problem: Problem) -> Ints | None:
+    """For main effects, list what each exchange of two levels of a factor makes of a treatment.
+
+    With interactions such a move changes too many effects to repay its scoring.
+    """
+    factors = internal(problem).factors
+    if factors is None or internal(problem).spec.max_order != 1:
+        return None
+    shape = [len(levels) for levels in factors.levels]
+    cells = [cell for cell in factors.cells if cell is not None]
+    kept, nodes = np.ravel_multi_index(np.transpose(cells), shape), np.arange(len(cells))
+    grid = np.full(shape, -1)
+    grid.flat[kept] = nodes
+    images = []
+    for axis, count in enumerate(shape):
+        for one, other in itertools.combinations(range(count if count <= _MOST_LEVELS else 0), 2):
+            order = np.arange(count)
+            order[[one, other]] = other, one
+            image = grid.take(order, axis=axis).flat[kept]
+            images.append(np.arange(len(problem.treatments), dtype=np.int64))
+            images[-1][nodes] = np.where(image < 0, nodes, image)  # Some are excluded.
+    return np.column_stack(images) if images else None
 
 
 def few_pairs(measure: MeasureData) -> bool:
@@ -50,6 +74,8 @@ def few_pairs(measure: MeasureData) -> bool:
 def _merits(measure: MeasureData) -> Floats:
     """Score each allowed pair by the information that the measure would put on it."""
     model, pairs = internal(measure.problem), measure.allowed
+    if suits_coordinates(measure.problem) and not measure.finished:
+        return measure.ratios  # Every end will be scanned, so more would not repay its time.
     size, variances = len(model.treatments), model.slide_variances(pairs)
     merits = np.sqrt(measure.ratios)
     if not (measure.finished or few_pairs(measure)):
@@ -72,9 +98,7 @@ def promising_pairs(measure: MeasureData, least: int = 0) -> Ints:
     """List the pairs with the largest multipliers, which a search should try first."""
     if few_pairs(measure) and not measure.finished:
         return measure.allowed
-    # In coordinates every end is scanned anyway, so merits would not repay their time.
-    plain = measure.finished or search_storage(measure.problem) == "coordinates"
-    scores = measure.ratios if plain else _merits(measure)
+    scores = measure.ratios if measure.finished else _merits(measure)
     rank = max(0, len(scores) - max(least, _PROMISING * len(measure.problem.treatments)))
     bar = np.partition(scores, rank)[rank]
     bar = min(bar, 1) - 1e-6 if measure.finished else bar * (1 - 1e-6)

@@ -9,7 +9,7 @@ from .._core.anneal import Annealer
 from .._core.design_state import DesignState
 from .._model.measure import measure_so_far
 from . import effort
-from .guidance import guiding_arrays, promising_pairs, search_storage
+from .guidance import guiding_arrays, promising_pairs, relabellings, search_storage
 from .incumbent import Incumbent
 from .progress import Monitor, Stop
 from .task import Counts
@@ -32,14 +32,14 @@ class Search:
         measure = measure_so_far(problem, task.n_slides)
         promising = promising_pairs(measure)
         storage = search_storage(problem)
+        exchanges = relabellings(problem) if storage == "coordinates" else None
         if task.limited:
             promising = np.concatenate((promising, start[0]))
 
         def equip() -> tuple[Annealer, DesignState, DesignState]:
             state = DesignState(arrays, problem.dye_effect, task.limit_arrays, storage=storage)
-            exact = arrays is task.model.arrays and storage != "coordinates"
-            judge = state if exact else task.judge()
-            return Annealer(state, promising), state, judge
+            judge = state if arrays is task.model.arrays else task.judge()
+            return Annealer(state, promising, exchanges), state, judge
 
         self._kernels = PerThread(equip)
         self._exact = task.model.complete
@@ -103,7 +103,7 @@ class Search:
                 monitor.poll()
                 annealer.time_used = (monitor.elapsed - began) / max(seconds, 1e-9)
 
-            state.meter.poll = poll
+            state.meter.watch(poll, max(effort.LEAST_POLL, work / 100))
             with contextlib.suppress(Stop):
                 annealer.run(*start, seeds[run], work, *self._schedules[run % len(self._schedules)])
             if monitor.elapsed - began > 0.002:

@@ -79,7 +79,8 @@ def may_encircle(task: Task) -> bool:
 
 def drafted(task: Task, counts: Counts | None = None) -> Counts:
     """Complete a design with no factorisation. It is seldom good, and may break a limit."""
-    state = stepping_state(task)
+    storage = search_storage(task.problem)
+    state = DesignState(task.model.arrays, False, task.limit_arrays, storage=storage)
     if counts is None or counts[1].sum() > task.n_slides or may_encircle(task):
         counts = task.existing_counts
     draft = _draft(task, state, counts)
@@ -111,10 +112,10 @@ def grow(
     A large design starts from a spanning tree, and an `encircled` one from a graph with no
     bridge. If time runs out, the rest is drafted.
     """
-    state, counts = stepping_state(task, singular_start=True), task.existing_counts
     large = stepping_storage(task.problem) == "held"
     if monitor and large and monitor.remaining <= 0:
         return drafted(task)
+    state, counts = stepping_state(task, singular_start=True), task.existing_counts
     if encircled or (large and task.model.complete and task.model.basis is None):
         draft = _draft(task, state, counts)
         if encircled:

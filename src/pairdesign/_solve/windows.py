@@ -71,7 +71,9 @@ class WindowSearch:
         urgency = random.random(len(self._visits)) / (1 + self._visits - self._visits.min())
         numbers = neighbourhoods(links, urgency, size, count)[task.groups]
         self._visits += numbers >= 0
-        windows = [Window(whole, np.flatnonzero(numbers == k)) for k in set(numbers.tolist()) - {-1}]
+        windows = [
+            Window(whole, np.flatnonzero(numbers == k)) for k in set(numbers.tolist()) - {-1}
+        ]
         seeds = random.integers(2**63, size=count).tolist()
         found: dict[int, Counts | None] = {}
 

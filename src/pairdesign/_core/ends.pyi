@@ -1,0 +1,4 @@
+from .state import State
+
+class EndScanner:
+    def __init__(self, state: State) -> None: ...

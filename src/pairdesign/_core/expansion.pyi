@@ -1,1 +1,0 @@
-# The routines of this module are for other kernels only.
