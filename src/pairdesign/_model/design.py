@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from .checks import ordered, slide_count
-from .fit import Fit, tally
+from .fit import Fit, fit_of, tally
 from .frozen import Bools, Floats, Ints, read_only
 from .limits import Limits
 from .measure import criterion_bound, ideal_criterion, measure_unfinished
@@ -78,7 +78,7 @@ class DesignData:
         return np.bincount(owners, minlength=len(self.problem.treatments)).astype(np.int64)
 
     def _fitted(self, dye_effect: bool) -> Fit:
-        fit = Fit(self.problem, self.slides, dye_effect)
+        fit = fit_of(self.problem, self.slides, dye_effect)
         return SharedFit(fit, Fit(*self.graph, dye_effect)) if self.graph else fit
 
     @cached_property

@@ -1,6 +1,7 @@
 """The least squares fit that a set of slides allows."""
 
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from .public import internal
 
 # In coordinates a score costs more, and an update or a factorisation far less.
 _LEAST_FOR_COORDINATES, _TREATMENTS_PER_COORDINATE = 96, 3
+#: From so many treatments on, a factorisation takes long enough to be worth saving.
+LEAST_SAVED = 320
 
 
 def tally(slides: Ints, n_treatments: int) -> tuple[Ints, Floats]:
@@ -71,14 +74,51 @@ class Fit(Frozen):
 
     def __init__(self, problem: Problem, slides: Ints, dye_effect: bool) -> None:
         state = loaded_state(problem, slides, dye_effect, judging_storage(problem))
+        self._read(problem, state, state.criterion, len(slides))
+
+    def _read(self, problem: Problem, state: State, criterion: float, n_slides: int) -> None:
         self._set(
             problem=problem,
-            criterion=state.criterion,
+            criterion=criterion,
             rank=state.rank,
-            error_df=len(slides) + internal(problem).n_measured - state.rank,
+            error_df=n_slides + internal(problem).n_measured - state.rank,
             covariance=state.covariance(),
             null_space=state.null_space(),
         )
+
+    @classmethod
+    def of(cls, problem: Problem, state: State, criterion: float) -> Self:
+        """Take the fit from a state that has just been evaluated."""
+        fit = object.__new__(cls)
+        fit._read(problem, state, criterion, int(state.counts()[1].sum()))
+        return fit
+
+    def with_dye(self, slides: Ints) -> "Fit | None":
+        """Add a dye effect to the plain fit of these slides, with no factorisation.
+
+        None if the treatments explain so much of the colours that digits could be lost.
+        """
+        model, size = internal(self.problem), len(self.covariance)
+        precisions = 1 / model.slide_variances(slides)
+        red, green = (np.bincount(ends, precisions, size) for ends in slides.T)
+        bias = self.covariance @ (red - green)
+        left = precisions.sum() - (red - green) @ bias
+        if not (np.isfinite(self.criterion) and left > precisions.sum() / 10):
+            return None
+        loss = float(model.weights @ model.contrasts.apply(bias) ** 2 / left)
+        column = np.append(bias, -1)
+        covariance = np.outer(column / left, column)
+        covariance[:size, :size] += self.covariance
+        fit = object.__new__(Fit)
+        fit._set(
+            problem=self.problem,
+            criterion=self.criterion + loss,
+            rank=self.rank + 1,
+            error_df=self.error_df - 1,
+            covariance=covariance,
+            null_space=np.pad(self.null_space, ((0, 0), (0, 1))),
+        )
+        return fit
 
     @cached_property
     def estimable(self) -> Bools:
@@ -99,3 +139,31 @@ class Fit(Frozen):
     def dye_confounded(self) -> bool:
         """Whether the fit has a dye effect that the slides cannot separate from treatments."""
         return bool((np.abs(self.null_space[:, len(self.problem.treatments) :]) > 1e-9).any())
+
+
+def in_order(pairs: Ints, counts: Floats, dye_effect: bool) -> tuple[Ints, Floats]:
+    """Merge and sort counts on pairs, so that one design gives one sequence of roundings."""
+    first, second = pairs.T if dye_effect else np.sort(pairs).T[::-1]
+    _, places, inverse = np.unique((first << 32) + second, return_index=True, return_inverse=True)
+    merged = np.bincount(inverse, counts, len(places)).astype(np.float64)
+    return np.column_stack((first, second))[places], merged
+
+
+def save_fit(problem: Problem, state: State, criterion: float) -> None:
+    """Save the fit of a state that was just evaluated `in_order`, under the problem's own model."""
+    internal(problem).last_fit = state.counts(), Fit.of(problem, state, criterion)
+
+
+def fit_of(problem: Problem, slides: Ints, dye_effect: bool) -> Fit:
+    """Fit some slides. A large problem reuses the last factorisation, if that was of the same."""
+    if len(problem.treatments) < LEAST_SAVED or (problem.dye_effect and not dye_effect):
+        return Fit(problem, slides, dye_effect)
+    if dye_effect and not problem.dye_effect:
+        return fit_of(problem, slides, False).with_dye(slides) or Fit(problem, slides, True)
+    counts, model = in_order(slides, np.ones(len(slides)), dye_effect), internal(problem)
+    saved: tuple[tuple[Ints, Floats], Fit] | None = model.last_fit
+    if saved is None or not all(map(np.array_equal, counts, saved[0])):
+        state = State(model.arrays, dye_effect, storage=judging_storage(problem))
+        state.load(*counts)
+        saved = model.last_fit = counts, Fit.of(problem, state, state.criterion)
+    return saved[1]

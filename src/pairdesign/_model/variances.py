@@ -55,9 +55,10 @@ def merged_variances(
         )
     own = matrix.diagonal().copy()
     np.fill_diagonal(matrix, np.inf)
+    symmetric = np.array_equal(matrix, matrix.T)
     faults = (
         (~(matrix > 0), "make it positive, or inf to forbid the pair"),
-        (~same(matrix, matrix.T), "make the matrix symmetric"),
+        (np.False_ if symmetric else ~same(matrix, matrix.T), "make the matrix symmetric"),
     )
     for wrong, remedy in faults:
         if wrong.any():
@@ -66,7 +67,7 @@ def merged_variances(
                 f"the variance of the pair {labels.names[i]}, {labels.names[j]} "
                 f"is {matrix[i, j]:g}; {remedy}"
             )
-    matrix = np.maximum(matrix, matrix.T)
+    matrix = matrix if symmetric else np.maximum(matrix, matrix.T)
     if forbid is not None:
         first, second = labels.pairs(forbid, "forbid").T
         if (first == second).any():

@@ -3,6 +3,7 @@
 import math
 
 from .._model.design import PROOF_TOLERANCE, Design
+from .._model.fit import LEAST_SAVED, in_order, save_fit
 from . import effort
 from .colouring import assemble, assign_colours, colouring_work, with_existing, without_existing
 from .progress import Monitor
@@ -40,8 +41,11 @@ class Incumbent:
 
     def consider(self, counts: Counts, start: int | None = None) -> float:
         """Judge a design, offer it, and give its criterion."""
-        began = self._monitor.elapsed
-        value = self.task.judge().exact_criterion(*counts)
+        began, problem, judge = self._monitor.elapsed, self.task.problem, self.task.judge()
+        saves = len(problem.treatments) >= LEAST_SAVED
+        value = judge.exact_criterion(*(in_order(*counts, problem.dye_effect) if saves else counts))
+        if saves and value < self.value:
+            save_fit(problem, judge, value)
         if value < math.inf:
             self._monitor.allow_for(effort.CHECKS_AT_END * (self._monitor.elapsed - began))
         self.offer(counts, value, start)
