@@ -162,7 +162,7 @@ BUDGET = Flag("--budget", "the most to spend, in place of a number of slides", "
 EFFORT = (
     Flag("--method", "search (default), or step for Zhang and Mukerjee's Steps I-III", "NAME", str),
     Flag("--prove", "go on until the design is proved best, or the time limit ends"),
-    Flag("--time-limit", "use up to this much time for the search", "SECONDS", values.number),
+    Flag("--time-limit", "use up to this much time", "SECONDS", values.number),
 )
 SEARCH = (
     Flag(

@@ -72,7 +72,7 @@ cdef class Relabellings:
                 added = self.state.arrays.variance(i, j) + g_xx
                 gain = slack * h_xx + 2 * g_xy * h_xy - added * h_yy
                 denominator = added * slack + g_xy * g_xy
-                if not gain > best * denominator or not denominator > LEAST_SLACK * added * variance:
+                if not (gain > best * denominator and denominator > LEAST_SLACK * added * variance):
                     continue
                 if banned[row, k] > step and not gain > record * denominator:
                     continue

@@ -22,8 +22,8 @@ PAIR_LIST_SECONDS = 5e-7
 GRACE = 0.03
 #: The least work between two looks at the clock.
 LEAST_POLL = 5e5
-#: The end of a run takes about so many exact checks: the last design's, and the caller's fit.
-CHECKS_AT_END = 2.5
+#: The end of a run takes about so many exact checks: the last design's, and its colours.
+CHECKS_AT_END = 2
 
 # Storage
 
@@ -34,6 +34,11 @@ LEAST_HELD = 320
 def factorisation(n_treatments: int) -> float:
     """Estimate the work of computing G and H afresh."""
     return 0.15 * n_treatments**3
+
+
+def summary_seconds(n_treatments: int, n_rows: int) -> float:
+    """Estimate what a command needs after its search: variances, rows to write, and the exit."""
+    return 0.15 + factorisation(n_treatments) / WORK_PER_SECOND + 1e-5 * n_rows
 
 
 # Stepping and colouring

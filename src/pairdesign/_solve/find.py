@@ -14,7 +14,7 @@ from . import effort
 from .colouring import assemble, assign_colours, colouring_work
 from .cyclic import search_rotations
 from .feasibility import without_self_self
-from .guidance import guiding_arrays, stepping_storage
+from .guidance import few_pairs, guiding_arrays, stepping_storage
 from .incumbent import Incumbent
 from .progress import Callback, Monitor
 from .proof import Proof
@@ -71,6 +71,14 @@ def _measure_in_time(task: Task, monitor: Monitor, *, guides: bool = True) -> No
     reference_measure(problem, task.n_slides, time_is_up)
 
 
+def _needs_guidance(task: Task, monitor: Monitor) -> bool:
+    """Tell whether time is better spent on the measure than on a search that can try every pair."""
+    problem = task.problem
+    work = effort.search_in_windows(len(problem.treatments), problem.dye_effect)
+    short = monitor.time_limit * effort.WORK_PER_SECOND < work
+    return not (suits_coordinates(problem) or (short and task.limited and few_pairs(problem)))
+
+
 def stepped_design(task: Task, monitor: Monitor) -> Design:
     """Take the paper's Steps I-III, and nothing else."""
     problem = task.problem
@@ -102,7 +110,7 @@ def search_design(
     """Step, search and prove. `hints` are further designs to start from."""
     incumbent = Incumbent(task, monitor)
     monitor.begin(task.n_slides)
-    _measure_in_time(task, monitor, guides=not suits_coordinates(task.problem))
+    _measure_in_time(task, monitor, guides=_needs_guidance(task, monitor))
     incumbent.raise_bound(criterion_bound(task.problem, task.n_slides))
     try:
         start = _begin(incumbent, monitor, hints)

@@ -65,10 +65,12 @@ def relabellings(problem: Problem) -> Ints | None:
     return np.column_stack(images) if images else None
 
 
-def few_pairs(measure: MeasureData) -> bool:
+def few_pairs(problem: Problem) -> bool:
     """Tell whether the allowed pairs are far fewer than all."""
-    size = len(measure.problem.treatments)
-    return size >= effort.LEAST_HELD and len(measure.allowed) <= _FEW * size
+    size, variances = len(problem.treatments), problem.pair_variances
+    if size < effort.LEAST_HELD or variances is None:
+        return False
+    return np.count_nonzero(np.isfinite(variances)) <= (2 * _FEW + 1) * size
 
 
 def _merits(measure: MeasureData) -> Floats:
@@ -78,7 +80,7 @@ def _merits(measure: MeasureData) -> Floats:
         return measure.ratios  # Every end will be scanned, so more would not repay its time.
     size, variances = len(model.treatments), model.slide_variances(pairs)
     merits = np.sqrt(measure.ratios)
-    if not (measure.finished or few_pairs(measure)):
+    if not (measure.finished or few_pairs(measure.problem)):
         # An early iterate favours any pair with a much needed treatment. What counts is how far
         # the effects set the two against each other: minus their correlation in H.
         h, (first, second) = measure.ratios * variances, pairs.T
@@ -96,7 +98,7 @@ def _merits(measure: MeasureData) -> Floats:
 
 def promising_pairs(measure: MeasureData, least: int = 0) -> Ints:
     """List the pairs with the largest multipliers, which a search should try first."""
-    if few_pairs(measure) and not measure.finished:
+    if not measure.finished and few_pairs(measure.problem):
         return measure.allowed
     scores = measure.ratios if measure.finished else _merits(measure)
     rank = max(0, len(scores) - max(least, _PROMISING * len(measure.problem.treatments)))

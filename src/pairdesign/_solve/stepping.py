@@ -56,7 +56,7 @@ def _stepper(task: Task, state: DesignState, *, exact: bool) -> Stepper:
     if stepping_storage(task.problem) == "dense":
         return Stepper(state)
     measure = measure_so_far(task.problem, task.n_slides)
-    if few_pairs(measure):
+    if few_pairs(task.problem):
         candidates = measure.allowed
     elif exact:
         return Stepper(state)

@@ -1,7 +1,6 @@
 """Putting each node's name on the side where the fewest edges run."""
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from .._model.frozen import Floats, Ints
 
@@ -25,6 +24,8 @@ def label_centres(at: Floats, radii: Floats, halves: Floats, pairs: Ints) -> Flo
 
     Labels start below their nodes, and move only to places clear of other labels and nodes.
     """
+    from scipy.spatial import KDTree
+
     reach = radii[:, None] * np.where(_SIDES.all(axis=1), 0.72, 1) + 1
     options = at[:, None] + _SIDES * (reach[..., None] + halves[:, None])
     centres: Floats = options[:, 0].copy()

@@ -17,7 +17,6 @@ from .._model.problem import Problem
 from .._model.public import internal
 from ._labels import label_centres
 from ._scene import GREY, INK, PANEL, WHITE, Scene, Text, rectangle, shortened, text_width
-from ._stress import positions as free_positions
 
 _HEADER = 10.0
 _DOT = 5.5
@@ -102,7 +101,9 @@ def _free(graph: Graph, scene: Scene) -> Placement:
         boxes = np.maximum(boxes, 2 * halves + 10)
         boxes[:, 1] = 2 * (radii + halves[:, 1]) + 14
     edge = 2 * radius + (100 if graph.labelled else 42 if count > 12 else 60)
-    at = free_positions(pairs, np.array([graph.lengths[ends] for ends in joined]), boxes, edge)
+    from ._stress import positions  # It loads SciPy, which would slow every command's start.
+
+    at = positions(pairs, np.array([graph.lengths[ends] for ends in joined]), boxes, edge)
     covered = []
     if beside:
         centres = label_centres(at, radii, halves, pairs)

@@ -7,8 +7,11 @@ from collections.abc import Callable
 from ..._model.checks import slide_count
 from ..._model.design import Design, with_notes
 from ..._model.errors import SearchInterrupted
+from ..._model.fit import suits_coordinates
 from ..._model.notes import Note
+from ..._model.problem import Problem
 from ..._render.design import DesignView
+from ..._solve.effort import summary_seconds
 from ..._solve.request import find_design
 from .. import console
 from ..analyses import analyses_of, check_analyses
@@ -18,14 +21,21 @@ from ..problems import build_request
 from ..progress import progress_line
 
 
+def _search_time(limit: float, args: argparse.Namespace, problem: Problem) -> float:
+    """Take starting, reading and printing from a time limit, but leave the search a quarter."""
+    size = 0 if suits_coordinates(problem) else len(problem.treatments)
+    n_rows = (getattr(args, "slides", 0) or 0) + len(problem.weights) * bool(args.json)
+    return max(limit - (time.monotonic() - args.began) - summary_seconds(size, n_rows), limit / 4)
+
+
 def search_and_deliver(args: argparse.Namespace, solve: Callable[..., Design], goal: object) -> int:
     """Call ``solve(problem, goal, ...)``, and put out its design even after Ctrl-C."""
     check_outputs(args)
     problem, existing, notes = build_request(args)
     check_analyses(problem, existing, args)
     keywords, interrupted = given(args, *LIMITS, *COSTS, BUDGET, *EFFORT, *SEARCH), False
-    if (limit := keywords.get("time_limit", 0)) > 0:  # Imports and reading count, up to half.
-        keywords["time_limit"] = max(limit - (time.monotonic() - args.began), limit / 2)
+    if (limit := keywords.get("time_limit", 0)) > 0:
+        keywords["time_limit"] = _search_time(limit, args, problem)
     try:
         with progress_line() as callback:
             design = solve(problem, goal, existing=existing, callback=callback, **keywords)
