@@ -418,6 +418,16 @@ def test_help_loads_neither_numpy_nor_scipy():
     assert done.stdout.isascii()
 
 
+def test_a_plain_search_does_not_load_scipy():
+    script = (
+        "import sys; from pairdesign._cli.main import main\n"
+        "assert main(['find', '2x3', '-n', '8']) == 0\n"
+        "assert 'scipy' not in sys.modules"
+    )
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, check=False)
+    assert (done.returncode, done.stderr) == (0, b"")
+
+
 def test_version_names_the_cpu_path(text_of):
     assert text_of("--version") == f"pairdesign {pairdesign.__version__} (CPU path: {PATH})\n"
     environment = {**os.environ, "PAIRDESIGN_CPU": "abacus"}

@@ -149,10 +149,15 @@ DESIGNS = """
 import json
 from pairdesign import factorial, find_design
 from pairdesign._core.loops import PATH
+from pairdesign._solve import effort
+effort.MOST_WHOLE = 0
+effort.search_in_windows = effort.search_in_coordinates = lambda *sizes: 2e7
 designs = [
     find_design(factorial((3, 4, 4), parametrization="all-to-next"), 70, method="step"),
     find_design(factorial((3, 3, 3), variance_ratios=range(27)), 40),
     find_design(factorial((2,) * 4, max_order=2, dye_effect=True), 15, survive_loss=True),
+    find_design(factorial((2, 3, 4, 4), max_order=1), 14),
+    find_design(factorial((7, 7, 7)), 400),
 ]
 print(json.dumps([PATH, [(d.slides.tolist(), d.criterion, d.lower_bound) for d in designs]]))
 """

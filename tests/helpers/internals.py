@@ -1,5 +1,8 @@
-"""Short ways to what lies behind the public objects."""
+"""Short ways to common problems, and to what lies behind the public objects."""
 
+import numpy as np
+
+from pairdesign import Problem
 from pairdesign._analysis.warnings import design_warnings
 from pairdesign._model.limits import Limits
 from pairdesign._model.public import internal
@@ -16,3 +19,16 @@ def warnings_of(design):
 
 def task_of(problem, n_slides, existing=None, **limits):
     return Task(problem, n_slides, Limits.checked(problem, **limits), existing)
+
+
+def ring_network(size, **options):
+    """Points on a circle, each allowed with the three before and after it."""
+    apart = abs(np.arange(size) - np.arange(size)[:, None])
+    apart = np.minimum(apart, size - apart)
+    noise = np.random.default_rng(0).random((size, size))
+    variances = np.where(apart <= 3, apart + noise + noise.T, np.inf)
+    return all_pairs(size, pair_variances=variances, **options)
+
+
+def all_pairs(size, **options):
+    return Problem([f"t{k}" for k in range(size)], "all-pairs", **options)

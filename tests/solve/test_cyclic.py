@@ -2,16 +2,14 @@
 
 import pytest
 
-from pairdesign import Problem, factorial
+from pairdesign import factorial
 from pairdesign._model.limits import Limits
-from pairdesign._solve.cyclic import rotation_orders, search_rotations
+from pairdesign._solve.cyclic import rotation_groups, search_rotations
 from pairdesign._solve.incumbent import Incumbent
 from pairdesign._solve.progress import Monitor
 from pairdesign._solve.task import Task
 
-
-def all_pairs(size, **options):
-    return Problem([f"t{k}" for k in range(size)], "all-pairs", **options)
+from internals import all_pairs
 
 
 def cage_criterion(degree):
@@ -30,7 +28,17 @@ def test_it_finds_the_projective_planes(degree, limits):
     assert incumbent.design().criterion == pytest.approx(best)
 
 
+def test_a_torus_gives_the_hoffman_singleton_graph():
+    """Its Laplacian has the eigenvalue 5 on 28 dimensions, and 10 on 21."""
+    best, monitor = 50 * (28 / 5 + 21 / 10), Monitor()
+    incumbent = Incumbent(Task(all_pairs(50), 175), monitor)
+    incumbent.raise_bound(best)
+    search_rotations(incumbent, monitor, 0, 60)
+    assert incumbent.design().criterion == pytest.approx(best)
+
+
 def test_only_like_treatments_are_rotated():
-    assert rotation_orders(Task(all_pairs(10), 15)) == [5, 3]
-    assert rotation_orders(Task(all_pairs(10, forbid=[(0, 1)]), 15)) == []
-    assert rotation_orders(Task(factorial((2, 5)), 15)) == []
+    assert rotation_groups(Task(all_pairs(10), 15)) == [(5, 1), (3, 1)]
+    assert rotation_groups(Task(all_pairs(9), 18)) == [(9, 1), (3, 3), (3, 1)]
+    assert rotation_groups(Task(all_pairs(10, forbid=[(0, 1)]), 15)) == []
+    assert rotation_groups(Task(factorial((2, 5)), 15)) == []

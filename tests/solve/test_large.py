@@ -1,13 +1,20 @@
 """The storages for large problems, tried on small ones, and runs that have no time."""
 
 import itertools
+import pickle
 
 import numpy as np
 import pytest
 
-from pairdesign import Design, Problem, factorial, find_design, optimal_measure, slide_losses
-from pairdesign._model.fit import tally
-from pairdesign._model.measure import criterion_bound, ideal_criterion, measure_unfinished
+from pairdesign import Design, factorial, find_design, optimal_measure, slide_losses
+from pairdesign._model.fit import Fit, fit_of, tally
+from pairdesign._model.measure import (
+    criterion_bound,
+    ideal_criterion,
+    measure_unfinished,
+    rough_measure,
+)
+from pairdesign._model.public import internal
 from pairdesign._solve import effort
 from pairdesign._solve.guidance import search_storage
 from pairdesign._solve.incumbent import Incumbent
@@ -16,20 +23,8 @@ from pairdesign._solve.search import Search
 from pairdesign._solve.threads import ThreadPool
 
 from enumeration import FEATURES, random_case
-from internals import task_of
-
-
-def network(size, **options):
-    """Points on a circle, each allowed with the three before and after it."""
-    apart = abs(np.arange(size) - np.arange(size)[:, None])
-    apart = np.minimum(apart, size - apart)
-    noise = np.random.default_rng(0).random((size, size))
-    variances = np.where(apart <= 3, apart + noise + noise.T, np.inf)
-    return all_pairs(size, pair_variances=variances, **options)
-
-
-def all_pairs(size, **options):
-    return Problem([f"t{k}" for k in range(size)], "all-pairs", **options)
+from internals import all_pairs, ring_network, task_of
+from reference import Model
 
 
 @pytest.mark.parametrize("storage", ["held", "coordinates"])
@@ -37,6 +32,7 @@ def all_pairs(size, **options):
 def test_the_search_in_each_storage_equals_enumeration(seed, storage, monkeypatch):
     monkeypatch.setattr("pairdesign._solve.search.search_storage", lambda problem: storage)
     monkeypatch.setattr(effort, "search_in_coordinates", lambda *sizes: 1e7)
+    monkeypatch.setattr(effort, "MOST_WHOLE", 0)
     chosen = np.compress(np.random.default_rng(seed).random(len(FEATURES)) < 0.3, FEATURES)
     for attempt in itertools.count():
         features = [*chosen, *["max_order"] * (storage == "coordinates")]
@@ -57,7 +53,7 @@ def test_the_search_in_each_storage_equals_enumeration(seed, storage, monkeypatc
 @pytest.mark.parametrize("sparse", [False, True])
 def test_held_steps_are_the_dense_ones(n_slides, sparse, monkeypatch):
     ratios = np.random.default_rng(0).random(40)
-    problem = network(40) if sparse else factorial((5, 8), variance_ratios=ratios)
+    problem = ring_network(40) if sparse else factorial((5, 8), variance_ratios=ratios)
     dense = find_design(problem, n_slides, method="step")
     monkeypatch.setattr(effort, "LEAST_HELD", 0)
     held = find_design(problem, n_slides, method="step")
@@ -89,8 +85,8 @@ def test_a_reduced_model_gives_one_design_for_any_workers():
         (lambda: all_pairs(330), 330, {"survive_loss": True}),
         (lambda: all_pairs(330), 500, {"survive_loss": True, "max_repeats": 1}),
         (lambda: all_pairs(331, dye_effect=True), 4965, {"max_repeats": 1, "max_uses": 30}),
-        (lambda: network(330), 420, {"survive_loss": True, "max_repeats": 1}),
-        (lambda: network(330, measured=[("t0", "t99", 2)]), 328, {}),
+        (lambda: ring_network(330), 420, {"survive_loss": True, "max_repeats": 1}),
+        (lambda: ring_network(330, measured=[("t0", "t99", 2)]), 328, {}),
         (lambda: factorial((7, 7, 7)), 400, {"existing": [(1, 0), (1, 0), (5, 9)]}),
         (lambda: factorial((7, 7, 7)), 100_000, {}),
         (lambda: factorial((3,) * 6, max_order=1), 14, {"max_uses": 1}),
@@ -112,7 +108,7 @@ def test_with_no_time_there_is_still_a_design_and_a_bound(make, n_slides, limits
 @pytest.mark.parametrize("method", ["search", "step"])
 def test_an_unfinished_measure_bounds_the_finished_one(method, monkeypatch):
     monkeypatch.setattr(effort, "GRACE", 0)
-    problem = network(60)
+    problem = ring_network(60)
     design = find_design(problem, 90, time_limit=1e-9, method=method)
     rough = criterion_bound(problem, 90)
     assert design.lower_bound == rough
@@ -128,3 +124,79 @@ def test_surviving_a_loss_with_no_slide_to_spare_finds_the_best_loop():
     problem = factorial((2,) * 5)
     loop = find_design(problem, 32, max_uses=2).criterion
     assert find_design(problem, 32, survive_loss=True).criterion == pytest.approx(loop, rel=1e-2)
+
+
+@pytest.mark.parametrize("dye", [False, True])
+@pytest.mark.parametrize("n_slides", [6, 30])
+def test_a_fit_in_coordinates_is_the_literal_one(n_slides, dye):
+    rng, levels = np.random.default_rng(0), (2, 3, 4, 4)
+    ratios = rng.uniform(0, 3, 96)
+    problem = factorial(levels, max_order=1, variance_ratios=ratios, dye_effect=dye)
+    model = Model(levels, ["baseline"] * 4, [1], 1, ratios[:, None] + ratios + 1)
+    slides = [rng.choice(96, 2, replace=False) for _ in range(n_slides)]
+    design = Design(problem, slides)
+    assert search_storage(problem) == "coordinates"
+    assert design.criterion == pytest.approx(model.criterion(slides, dye), rel=1e-9)
+    x = np.column_stack([model.rows(slides), np.full(n_slides, dye)])
+    assert design.error_df == n_slides - np.linalg.matrix_rank(x)
+    if not design.inestimable:
+        assert design.variances == pytest.approx(model.effect_variances(slides, dye), rel=1e-9)
+
+
+@pytest.mark.parametrize("spread", [0, 3])
+def test_a_rough_measure_is_the_uniform_one(spread):
+    levels, ratios = (2, 3, 4), np.random.default_rng(0).uniform(0, spread, 24)
+    problem = factorial(levels, max_order=2, weights=(1, 3), variance_ratios=ratios)
+    model = Model(levels, ["baseline"] * 3, [1, 3], 2, ratios[:, None] + ratios + 1)
+    value, slopes = model.derivatives(model.pairs, np.full(len(model.pairs), 1 / len(model.pairs)))
+    rough = rough_measure(problem)
+    assert (rough.value, rough.bound) == pytest.approx((value, value**2 / slopes.max()))
+    assert rough.bound < optimal_measure(problem).value
+
+
+@pytest.mark.parametrize("time_limit", [None, 1e-9])
+def test_main_effects_are_searched_with_every_option(time_limit, monkeypatch):
+    monkeypatch.setattr(effort, "search_in_coordinates", lambda *sizes: 2e7)
+    options = {"exclude": ["1111", "0200"], "references": ["pool"], "forbid": [("0000", "2333")]}
+    problem = factorial((3, 4, 4, 4), max_order=1, dye_effect=True, **options)
+    run = [("pool", "0001"), ("1000", "0010")]
+    design = find_design(problem, 30, existing=run, max_uses=2, time_limit=time_limit)
+    assert list(design.labels[:2]) == run
+    assert design.uses.max() <= 2
+    assert 0 < design.lower_bound <= design.criterion < np.inf
+
+
+@pytest.mark.parametrize("balanced", [False, True])
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: ring_network(330, measured=[("t0", "t99", 2)]),
+        lambda: factorial((7, 7, 7), weights=(1, 2, 0), references=["unused"]),
+        lambda: factorial((7, 7, 7), max_order=1),
+    ],
+)
+def test_a_dye_effect_added_to_a_fit_equals_a_fresh_one(make, balanced):
+    problem = make()
+    size = len(problem.treatments) - ("unused" in problem.treatments)
+    steps = [(i, i - step) for step in (1, 2, 3) for i in range(step, size)]
+    slides = np.array([*steps, (4, 4)] if balanced else steps[: size - 1])
+    added, fresh = fit_of(problem, slides, True), Fit(problem, slides, True)
+    assert (added.rank, added.error_df) == (fresh.rank, fresh.error_df)
+    assert added.dye_confounded == fresh.dye_confounded
+    assert added.criterion == pytest.approx(fresh.criterion, rel=1e-9)
+    assert added.variances == pytest.approx(fresh.variances, rel=1e-9)
+
+
+@pytest.mark.parametrize("dye", [False, True])
+def test_a_saved_fit_serves_only_its_own_design(dye):
+    problem = ring_network(330, dye_effect=dye)
+    design = find_design(problem, 500, time_limit=0.1)
+    saved = internal(problem).last_fit[1]
+    assert internal(design).fit is saved
+    for slides in design.slides[::-1], [*design.slides, (1, 0)]:
+        unsaved = pickle.loads(pickle.dumps(problem))
+        assert internal(unsaved).last_fit is None
+        assert Design(problem, slides).criterion == Design(unsaved, slides).criterion
+        assert Design(problem, slides).criterion == pytest.approx(
+            Fit(problem, np.array(slides), dye).criterion, rel=1e-9
+        )

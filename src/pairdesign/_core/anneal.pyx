@@ -10,7 +10,7 @@ from .ends cimport EndScanner
 from .random cimport below, random_bits
 from .relabel cimport Relabellings
 from .loops cimport Scan, loops
-from .design_state cimport DesignState, BestDesign, spare_uses
+from .design_state cimport DesignState, BestDesign, may_take, spare_uses
 from .arrays cimport adjacency
 from .state cimport COORDINATES, DENSE, HELD, LEAST_SLACK, Move, add_term, cross, g_of, h_of
 
@@ -29,6 +29,7 @@ cdef enum:
     TENURE = 6  # the most steps for which a relabelling is not undone
     END_TRIES = 4  # the ends of one scan that are tried, since limits may rule some out
     BATCH = 128  # proposals per temperature, which spreads the cost of `pow`
+    GLANCE = 32  # pairs that are searched for a treatment with no branch, which vectorises
     MOST_MENDED = 4  # a repair skips a move that would have to mend more critical slides than this
 # The last share of a run, which cools further by a factor: networks freeze later than factorials.
 cdef double QUENCH = 0.15, QUENCH_FACTOR = 10
@@ -47,6 +48,24 @@ cdef double REPAIR_WEIGHT = 0.2, MOST_WEIGHED = 30, LEAST_RATIO = 1e-9
 cdef double LOG_UNIFORM[QUANTILES]
 for _k in range(QUANTILES):
     LOG_UNIFORM[_k] = log((_k + 0.5) / QUANTILES)
+
+
+cdef inline Py_ssize_t first_with(
+    DesignState state, int treatment, Py_ssize_t place, Py_ssize_t end
+) noexcept nogil:
+    """Find the first pair in a stretch of the list that has a treatment, or -1."""
+    cdef const int* red = &state.red[0]
+    cdef const int* green = &state.green[0]
+    cdef int k, hits = 0
+    while place + GLANCE <= end:
+        for k in range(GLANCE):
+            hits += (red[place + k] == treatment) + (green[place + k] == treatment)
+        if hits:
+            break
+        place += GLANCE
+    while place < end and red[place] != treatment and green[place] != treatment:
+        place += 1
+    return place if place < end else -1
 
 
 @cython.final
@@ -121,6 +140,19 @@ cdef class Annealer:
                 self.return_to_best()
                 self.polish(self.state.meter.work + POLISH_WORK + POLISH_SHARE * work)
 
+    def wander(self, uint64_t seed, double work, double heat):
+        """Move on from the state's design at one temperature, a share of the criterion per slide.
+
+        The state is left where that ends, which may be worse than where it began.
+        """
+        cdef double end = self.state.meter.work + work, temperature
+        self.seed, self.best.value = seed, 0  # No design is recorded.
+        with nogil:
+            self.state.refactorise()
+            temperature = heat * self.state.psi * self.state.limits.swap_share
+            while self.state.size and self.state.meter.work < end:
+                self.try_batch(temperature)
+
     cdef int return_to_best(self) except -1 nogil:
         """Make ready for a stage of the run, from the best design so far."""
         if self.state.psi > self.best.value:
@@ -144,7 +176,8 @@ cdef class Annealer:
         cdef Py_ssize_t place = below(bits, self.state.size), i, j, k
         cdef Py_ssize_t red = self.state.red[place], green = self.state.green[place]
         cdef unsigned int kind = bits >> 32 & 255
-        cdef bint side = bits >> 40 & 1
+        cdef Py_ssize_t side = bits >> 40 & 1
+        cdef Py_ssize_t ends[4]
         if self.state.limits.has_existing and self.state.free_count(place) < 1:
             return False
         move.size = 0
@@ -152,16 +185,17 @@ cdef class Annealer:
             return self.propose_crossing(move, place, side, more)
         if self.state.dye and kind >= 256 - DYE_SWAPS:
             i, j = green, red
-        elif kind & 1:
-            i = red if side else self.partner(green, more)
-            j = self.partner(red, more) if side else green
         else:
+            # Either end moves, or both. Indexing spares the branches, which would be coin tosses.
+            ends[0], ends[1] = green, red
+            ends[1 - side] = self.partner(ends[side], more)
             k = below(more, self.promising.shape[0])
-            i, j = self.promising[k, side], self.promising[k, 1 - side]
+            ends[2], ends[3] = self.promising[k, 1 - side], self.promising[k, side]
+            i, j = ends[3 - 2 * (kind & 1)], ends[2 - 2 * (kind & 1)]
         if i == green and j == red:
             if not self.state.dye:
                 return False
-        elif (i == red and j == green) or not self.state.may_take(i, j):
+        elif (i == red and j == green) or not may_take(self.state, i, j):
             return False
         add_term(move, i, j, 1)
         add_term(move, red, green, -1)
@@ -169,13 +203,10 @@ cdef class Annealer:
 
     cdef Py_ssize_t place_of(self, Py_ssize_t i, uint64_t bits) noexcept nogil:
         """Draw the place of a pair in use that has treatment i, or -1 if there is none."""
-        cdef Py_ssize_t place = below(bits, self.state.size), _tries
+        cdef Py_ssize_t place = below(bits, self.state.size), found
         self.state.meter.work += self.state.v / 2 if self.state.storage != COORDINATES else 20
-        for _tries in range(self.state.size):
-            if self.state.red[place] == i or self.state.green[place] == i:
-                return place
-            place = place + 1 if place + 1 < self.state.size else 0
-        return -1
+        found = first_with(self.state, i, place, self.state.size)
+        return found if found >= 0 else first_with(self.state, i, 0, place)
 
     cdef Py_ssize_t draw_off_cap(self, double side) noexcept nogil:
         """Draw a treatment that is over (side 1) or under (-1) its cap, or -1 if there is none."""
@@ -197,7 +228,7 @@ cdef class Annealer:
         move.size = 0
         add_term(move, under if red == over else red, green if red == over else under, 1)
         add_term(move, red, green, -1)
-        return self.state.may_take(move.red[0], move.green[0])
+        return may_take(self.state, move.red[0], move.green[0])
 
     cdef bint propose_crossing(
         self, Move* move, Py_ssize_t place, bint side, uint64_t bits
@@ -207,14 +238,14 @@ cdef class Annealer:
         if not side:
             a, b = b, a
         c = self.partner(a, bits)
-        if c == b or not self.state.may_take(a, c):
+        if c == b or not may_take(self.state, a, c):
             return False
         other = self.place_of(c, bits >> 32)
         if other < 0:
             return False
         self.state.meter.work += 100
         d = self.state.red[other] + self.state.green[other] - c
-        if d == a or not self.state.may_take(b, d) or self.state.free_count(other) < 1:
+        if d == a or not may_take(self.state, b, d) or self.state.free_count(other) < 1:
             return False
         add_term(move, a if side else c, c if side else a, 1)
         cdef bint d_is_red = self.state.red[other] == d
@@ -240,13 +271,17 @@ cdef class Annealer:
             and denominator > LEAST_SLACK * added * variance
         )
 
-    cdef bint attempt(self, const Move* move, double bar) except -1 nogil:
+    cdef inline bint attempt(self, const Move* move, double bar) except -1 nogil:
         """Make a move if it gains more than `bar` and keeps the design within its limits."""
         if self.state.limits.capped and self.state.excess(move) > 0:
             return False
         if self.state.limits.survive and self.state.starves(move):
             return False
-        if not (self.beats(move, bar) and self.state.keeps_repeats(move)):
+        return self.beats(move, bar) and self.make(move)
+
+    cdef bint make(self, const Move* move) except -1 nogil:
+        """Make a move, unless it fails one of the checks that cost more."""
+        if not self.state.keeps_repeats(move):
             return False
         self.state.prepare(move)
         if self.state.singular or self.state.critical(move):
@@ -315,19 +350,21 @@ cdef class Annealer:
             self.attempt(&move, temperature * LOG_UNIFORM[self.seed >> (64 - QUANTILE_BITS)])
         return 0
 
+    cdef int try_batch(self, double temperature) except -1 nogil:
+        cdef Py_ssize_t _proposal
+        for _proposal in range(BATCH):
+            self.try_proposal(temperature)
+        return self.state.meter.spend(BATCH * (22 + self.state.v / 16.0))
+
     cdef int cool(self, double hot, double cold) except -1 nogil:
         cdef double left, temperature
-        cdef double cost = 22 + self.state.v / 16.0
-        cdef Py_ssize_t _proposal
         while self.progress() < 1:
             left = 1 - self.progress() - QUENCH
             temperature = self.best.value * self.state.limits.swap_share * cold * (
                 pow(hot / cold, left / (1 - QUENCH)) if left > 0
                 else pow(QUENCH_FACTOR, left / QUENCH)
             )
-            for _proposal in range(BATCH):
-                self.try_proposal(temperature)
-            self.state.meter.spend(BATCH * cost)
+            self.try_batch(temperature)
         return 0
 
     cdef int cool_by_scans(self, double begin, double end, double hot, double cold) except -1 nogil:
@@ -424,7 +461,7 @@ cdef class Annealer:
             move.size = 0
             add_term(&move, c if moves_red else red, green if moves_red else c, 1)
             add_term(&move, red, green, -1)
-            if self.state.may_take(move.red[0], move.green[0]) and self.attempt(&move, bar):
+            if may_take(self.state, move.red[0], move.green[0]) and self.attempt(&move, bar):
                 return True
         return False
 
@@ -449,7 +486,7 @@ cdef class Annealer:
                 add_term(&move, i if direction > 0 else j, j if direction > 0 else i, 1)
                 add_term(&move, red, green, -1)
                 if (
-                    self.state.may_take(i, j) or (i == max(red, green) and j == min(red, green))
+                    may_take(self.state, i, j) or (i == max(red, green) and j == min(red, green))
                 ) and self.attempt(&move, bar):
                     return True
             self.state.meter.spend(15 * i)

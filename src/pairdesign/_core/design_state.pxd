@@ -1,4 +1,5 @@
 cimport cython
+from libc.math cimport INFINITY
 
 from .state cimport Move, State
 
@@ -34,7 +35,6 @@ cdef class DesignState(State):
 
     cdef double free_count(self, Py_ssize_t place) noexcept nogil
     cdef double room(self, Py_ssize_t i, Py_ssize_t j) noexcept nogil
-    cdef bint may_take(self, Py_ssize_t i, Py_ssize_t j) noexcept nogil
     cdef bint keeps_repeats(self, const Move* move) noexcept nogil
     cdef double excess(self, const Move* move) noexcept nogil
     cdef bint starves(self, const Move* move) noexcept nogil
@@ -46,6 +46,13 @@ cdef class DesignState(State):
 cdef inline double spare_uses(DesignState s, Py_ssize_t i) noexcept nogil:
     """Find how many more channels a treatment's group may fill."""
     return s.limits.max_uses[i] - s.group_uses[s.limits.group[i]]
+
+
+cdef inline bint may_take(DesignState s, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
+    """Tell whether a move may add a slide to a pair. With groups, `keeps_repeats` decides."""
+    if s.limits.max_repeats < INFINITY and not s.counts_between:
+        return s.room(i, j) >= 1
+    return s.limits.group[i] != s.limits.group[j] and s.arrays.variance(i, j) < INFINITY
 
 
 @cython.final

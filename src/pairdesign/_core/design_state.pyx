@@ -123,14 +123,6 @@ cdef class DesignState(State):
             count_of(self, j, i) if self.dye else 0
         )
 
-    cdef bint may_take(self, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
-        """Tell whether a move may add a slide to a pair. With groups, `keeps_repeats` decides."""
-        if self.counts_between:
-            return self.limits.group[i] != self.limits.group[j] and (
-                self.arrays.variance(i, j) < INFINITY
-            )
-        return self.room(i, j) >= 1
-
     cdef bint keeps_repeats(self, const Move* move) noexcept nogil:
         """Tell whether a move keeps the cap between groups, where its terms may interact."""
         cdef const Py_ssize_t* group = &self.limits.group[0]

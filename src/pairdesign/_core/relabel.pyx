@@ -9,6 +9,7 @@ import numpy as np
 cimport cython
 from libc.math cimport INFINITY
 
+from .design_state cimport may_take
 from .state cimport COORDINATES, LEAST_SLACK, add_term, dot
 
 
@@ -77,7 +78,7 @@ cdef class Relabellings:
                 if banned[row, k] > step and not gain > record * denominator:
                     continue
                 flips = i == green and j == red
-                if not (p or q) or not (self.state.dye if flips else self.state.may_take(i, j)):
+                if not (p or q) or not (self.state.dye if flips else may_take(self.state, i, j)):
                     continue
                 trial.size = 0
                 add_term(&trial, i, j, 1)

@@ -495,7 +495,7 @@ cdef class State:
         g, h = forms.g, forms.h
         for t in range(move.size):
             variance = self.arrays.variance(move.red[t], move.green[t]) / move.amount[t]
-            if not 1 + g[t][t] / variance > LEAST_SLACK:
+            if not (variance + g[t][t]) * variance > LEAST_SLACK * variance * variance:
                 return -INFINITY
             beta = 1 / (variance + g[t][t])
             total += beta * h[t][t]

@@ -102,10 +102,11 @@ cdef class Window(DesignState):
             self.flush()
         return 0
 
-    def merge(self, pairs, counts):
+    def merge(self, pairs, counts, double most_rise=0):
         """Put these slides in place of the first, unless `whole` gets worse or breaks a limit.
 
-        Other windows, on other treatments, may have been merged since this one was opened.
+        It may get worse by the share `most_rise`. Other windows, on other treatments, may have
+        been merged since this one was opened.
         """
         cdef Py_ssize_t k
         cdef double before = self.whole.psi
@@ -122,7 +123,7 @@ cdef class Window(DesignState):
         shift(self.whole, pairs, counts)
         if self.whole.limits.survive:
             self.whole.flush()
-        if not self.whole.psi <= before or self.whole.critical(&none):
+        if not self.whole.psi <= before * (1 + most_rise) or self.whole.critical(&none):
             shift(self.whole, pairs, -counts)
 
 

@@ -99,8 +99,7 @@ def factorial_effects(
         lost,
     )
     named = dict(zip(names, levels, strict=True))
-    checked = dataclasses.replace(
-        spec,
+    checked = spec.settled(
         factors=named if isinstance(spec.factors, Mapping) else counts,
         parametrization=None if set(kinds) == {"baseline"} else list(kinds),
         weights=None if (by_order == 1).all() else by_order.tolist(),

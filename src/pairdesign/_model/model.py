@@ -1,6 +1,5 @@
 """The checked value behind a `Problem`."""
 
-import dataclasses
 from collections.abc import Mapping, Sized
 from functools import cached_property
 from typing import Any
@@ -77,8 +76,8 @@ class Model:
         known = any(second is None for _, second, _ in results)
         self.n_measured = len(results) - (known and not self.has_zero)
         named = {name: float(weight) for name, weight in (spec.effect_weights or {}).items()}
-        self.spec = dataclasses.replace(
-            spec, measured=results, absolute=alone, effect_weights=named, dye_effect=self.dye_effect
+        self.spec = spec.settled(
+            measured=results, absolute=alone, effect_weights=named, dye_effect=self.dye_effect
         )
 
     @cached_property
@@ -176,8 +175,7 @@ def _own_effects(spec: ProblemSpec) -> tuple[ProblemSpec, Labels, Contrasts, Flo
         weights = _reweighted(np.ones(len(contrasts)), contrasts, spec.weights, "weights")
     else:
         weights = non_negative(spec.weights, option("weights"), len(contrasts), "effect")
-    checked = dataclasses.replace(
-        spec,
+    checked = spec.settled(
         factors=None,
         exclude=(),
         treatments=labels.names,

@@ -57,3 +57,9 @@ class ProblemSpec:
             if isinstance(self.pair_variances, np.ndarray):
                 stale["forbid"] = np.argwhere(np.isinf(self.pair_variances))
         return dataclasses.replace(self, **(stale | changes))
+
+    def settled(self, **checked: Any) -> Self:
+        """Put checked values in place of the given ones, far faster than `replace`."""
+        copy = object.__new__(type(self))
+        vars(copy).update(vars(self), **checked)
+        return copy

@@ -1,6 +1,5 @@
 """The variance of one slide on each pair, from what users give."""
 
-import dataclasses
 from typing import Any
 
 import numpy as np
@@ -27,7 +26,7 @@ def checked_variances(spec: ProblemSpec, labels: Labels) -> tuple[ProblemSpec, F
             labels,
             measurable=bool(spec.absolute) or spec.measured is not None,
         )
-        return dataclasses.replace(spec, pair_variances=matrix, forbid=None), matrix
+        return spec.settled(pair_variances=matrix, forbid=None), matrix
     if spec.pair_variances is not None:
         raise ValueError(
             f"give {option('variance_ratios')} or {option('pair_variances')}, not both"
@@ -37,7 +36,7 @@ def checked_variances(spec: ProblemSpec, labels: Labels) -> tuple[ProblemSpec, F
     matrix = merged_variances(
         ratios[:, None] + ratios + 1, forbid, labels
     )  # section 6.1 of the paper
-    return dataclasses.replace(spec, variance_ratios=ratios, forbid=forbid), matrix
+    return spec.settled(variance_ratios=ratios, forbid=forbid), matrix
 
 
 def merged_variances(

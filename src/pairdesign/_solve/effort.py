@@ -29,6 +29,9 @@ CHECKS_AT_END = 2
 
 #: From so many treatments on, G and H outgrow the second-level cache, and updates are held back.
 LEAST_HELD = 320
+#: Up to so many, with most pairs allowed and time enough, annealing the whole design in dense
+#: storage is slower than windows but does better.
+MOST_WHOLE = 600
 
 
 def factorisation(n_treatments: int) -> float:
@@ -71,18 +74,25 @@ def stepping(start: int, n_slides: int, n_treatments: int) -> float:
 #: hotter, since the smallest designs have the highest barriers between them.
 HOT, COLD = (0.08, 0.08, 0.3, 2.0), 0.015
 #: In coordinates, the shares of scans that lead to a move, at the start and the end of a run.
-LIVELY, STILL = 0.12, 0.065
+#: Two-level factors and main effects settle into regular designs while still warm. Interactions
+#: of larger factors do not, and go on gaining as they cool.
+WARM_SCANS, COOL_SCANS = (0.12, 0.065), (0.08, 0.025)
 #: The treatments in a window. The matrices of the largest stay in the second-level cache.
 SMALLEST_WINDOW, LARGEST_WINDOW = 48, 224
 #: The least work of a window over the cube of its size, and the windows that a treatment is in.
 WINDOW_WORK, VISITS = 5.0, 12
+#: The share of a large search that cools the whole design, and its most work per treatment.
+COOLING_SHARE, LONGEST_COOLING = 0.6, 1e9
+#: The work per treatment at which that cooling takes windows of this size and starts this hot,
+#: and the factor by which it cools.
+FULL_COOLING, COOLING_WINDOW, COOLING_HEAT, COOLING_RANGE = 3.6e6, 128, 0.06, 5
 #: The share of the time left that a round plans to take, since a run cut off gains nothing.
 FILL = 0.85
 #: The share of the time left that goes to designs with a rotation, and the most treatments and
 #: orbits of slides for which they are tried.
 ROTATED_SHARE, MOST_ROTATED, MOST_ORBITS = 0.5, 128, 40
-#: The moves per orbit in one run, and their temperatures, per orbit as above.
-MOVES_PER_ORBIT, ROTATED_HEAT = 300, (0.02, 0.002)
+#: The moves per orbit in a short and a long run, and their temperatures, per orbit as above.
+MOVES_PER_ORBIT, ROTATED_HEAT = (50, 300), (0.03, 0.004)
 
 
 def default_search(n_treatments: int, dye_effect: bool) -> float:
@@ -100,9 +110,13 @@ def search_in_coordinates(n_treatments: int, n_coordinates: int, n_slides: int) 
     return min(1.1e4 * scan * min(n_slides, 4 * n_coordinates), 1e10)
 
 
-def search_in_windows(n_treatments: int, dye_effect: bool) -> float:
-    """Size the default search of a large problem, which gives each treatment the same work."""
-    return 6e6 * n_treatments * (1 + dye_effect)
+def search_in_windows(n_treatments: int, dye_effect: bool, few_pairs: bool) -> float:
+    """Size the default search of a large problem.
+
+    It is level, since each change that is kept costs more as the problem grows. With few allowed
+    pairs there is less to choose.
+    """
+    return (min(3e6 * n_treatments, 6e9) if few_pairs else 6e9) * (1 + dye_effect)
 
 
 def windows(n_treatments: int, work: float) -> tuple[int, int, float]:
@@ -111,10 +125,24 @@ def windows(n_treatments: int, work: float) -> tuple[int, int, float]:
     Larger windows allow more moves, and need more work: its cube. They are as large as lets each
     treatment be in about `VISITS` of them. Those of one round share no treatment.
     """
-    size = (work / (VISITS * WINDOW_WORK * n_treatments)) ** 0.5
-    size = int(max(min(size, LARGEST_WINDOW, 0.4 * n_treatments), SMALLEST_WINDOW))
+    size, count = _fitted(
+        (max(work, 0) / (VISITS * WINDOW_WORK * n_treatments)) ** 0.5, n_treatments
+    )
     each = max(WINDOW_WORK * size**3, work * size / (2 * VISITS * n_treatments))
-    return size, 2 * min(max(1, n_treatments // (4 * size)), 8), min(each, ample_run(size))
+    return size, count, min(each, ample_run(size))
+
+
+def cooling(n_treatments: int, work: float) -> tuple[int, int, float, float]:
+    """Give the same for a cooling, and its first temperature. A short one must not melt much."""
+    length = work / (FULL_COOLING * n_treatments)
+    size, count = _fitted(COOLING_WINDOW * length ** (1 / 6), n_treatments)
+    each = max(WINDOW_WORK * size**3, work * size / (2 * VISITS * n_treatments))
+    return size, count, min(each, 10 * WINDOW_WORK * size**3), COOLING_HEAT * min(length, 3) ** 0.3
+
+
+def _fitted(size: float, n_treatments: int) -> tuple[int, int]:
+    size = int(max(min(size, LARGEST_WINDOW, 0.4 * n_treatments), SMALLEST_WINDOW))
+    return size, 2 * min(max(1, n_treatments // (4 * size)), 8)
 
 
 def ample_run(n_treatments: int) -> float:

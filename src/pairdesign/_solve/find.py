@@ -22,6 +22,7 @@ from .search import Search
 from .stepping import best_stepped, drafted, grow, may_encircle, stepping_state
 from .task import Counts, Task
 from .threads import ThreadPool
+from .windows import windows_work
 
 Seed = int | np.random.Generator | np.random.SeedSequence | None
 
@@ -74,8 +75,7 @@ def _measure_in_time(task: Task, monitor: Monitor, *, guides: bool = True) -> No
 def _needs_guidance(task: Task, monitor: Monitor) -> bool:
     """Tell whether time is better spent on the measure than on a search that can try every pair."""
     problem = task.problem
-    work = effort.search_in_windows(len(problem.treatments), problem.dye_effect)
-    short = monitor.time_limit * effort.WORK_PER_SECOND < work
+    short = monitor.time_limit * effort.WORK_PER_SECOND < windows_work(problem)
     return not (suits_coordinates(problem) or (short and task.limited and few_pairs(problem)))
 
 

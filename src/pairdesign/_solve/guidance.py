@@ -41,6 +41,13 @@ def search_storage(problem: Problem) -> str:
     return "coordinates" if suits_coordinates(problem) else stepping_storage(problem)
 
 
+def scan_schedule(problem: Problem) -> tuple[float, float]:
+    """Choose how a search in coordinates cools."""
+    model = internal(problem)
+    larger = model.factors and max(map(len, model.factors.levels)) > 2
+    return effort.COOL_SCANS if larger and model.spec.max_order != 1 else effort.WARM_SCANS
+
+
 def relabellings(problem: Problem) -> Ints | None:
     """For main effects, list what each exchange of two levels of a factor makes of a treatment.
 
@@ -70,7 +77,7 @@ def few_pairs(problem: Problem) -> bool:
     size, variances = len(problem.treatments), problem.pair_variances
     if size < effort.LEAST_HELD or variances is None:
         return False
-    return np.count_nonzero(np.isfinite(variances)) <= (2 * _FEW + 1) * size
+    return int(np.count_nonzero(np.isfinite(variances))) <= (2 * _FEW + 1) * size
 
 
 def _merits(measure: MeasureData) -> Floats:

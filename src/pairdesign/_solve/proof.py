@@ -26,8 +26,10 @@ _STAR_SHARE = 0.1
 
 def task_colours(task: Task) -> Colours | None:
     """Colour the pairs so that what keeps the colours keeps the criterion and the limits."""
-    run = task.existing_matrix()
-    limits = [np.diag(task.caps), run if task.problem.dye_effect else run + run.T]
+    limits = [np.diag(task.caps)] if task.caps.min() < task.caps.max() else []
+    if task.existing.n_slides:
+        run = task.existing_matrix()
+        limits.append(run if task.problem.dye_effect else run + run.T)
     if task.grouped:
         limits.append(1.0 * (task.groups[:, None] == task.groups))
     if len(task.exempt):

@@ -9,12 +9,19 @@ from .._core.anneal import Annealer
 from .._core.design_state import DesignState
 from .._model.measure import measure_so_far
 from . import effort
-from .guidance import guiding_arrays, promising_pairs, relabellings, search_storage
+from .guidance import (
+    few_pairs,
+    guiding_arrays,
+    promising_pairs,
+    relabellings,
+    scan_schedule,
+    search_storage,
+)
 from .incumbent import Incumbent
 from .progress import Monitor, Stop
 from .task import Counts
 from .threads import PerThread, ThreadPool
-from .windows import WindowSearch
+from .windows import WindowSearch, windows_work
 
 
 class Search:
@@ -27,11 +34,15 @@ class Search:
         problem = task.problem
         self._incumbent, self._start, self._pool, self._monitor = incumbent, start, pool, monitor
         self._seeds = np.random.default_rng(seed)
-        self._size, self._dye_effect = len(problem.treatments), problem.dye_effect
+        self._size = len(problem.treatments)
         arrays = guiding_arrays(problem)
         measure = measure_so_far(problem, task.n_slides)
         promising = promising_pairs(measure)
+        self._default_work = effort.default_search(self._size, problem.dye_effect)
         storage = search_storage(problem)
+        if storage == "held" and self._size <= effort.MOST_WHOLE and not few_pairs(problem):
+            fitting = monitor.remaining * effort.SLOW_WORK_PER_SECOND * min(pool.size, 2)
+            storage = "dense" if self._default_work < fitting else storage
         exchanges = relabellings(problem) if storage == "coordinates" else None
         if task.limited:
             promising = np.concatenate((promising, start[0]))
@@ -45,7 +56,6 @@ class Search:
         self._exact = task.model.complete
         #: Work per second on one thread, as last measured.
         self._speed = effort.WORK_PER_SECOND
-        self._default_work = effort.default_search(self._size, problem.dye_effect)
         self._ample_run = effort.ample_run(self._size)
         self._schedules = [(hot, effort.COLD) for hot in effort.HOT]
         self._storage = storage
@@ -54,14 +64,13 @@ class Search:
             size, self._size = self._size, task.model.dimension + 1
             work = effort.search_in_coordinates(size, self._size, task.n_slides)
             self._default_work, self._ample_run = work * (1 + problem.dye_effect), work / 2.5
-            self._schedules = [(effort.LIVELY, effort.STILL)]
+            self._schedules = [scan_schedule(problem)]
 
     def short_runs(self) -> None:
         """Make two short runs, which find the optimum of most small problems."""
         work = min(self._default_work / 25, self._ample_run, 1e8)
-        if self._storage != "dense":
-            return  # Those problems are not small.
-        if work > self._size**3:  # Otherwise the factorisations would be most of it.
+        # With less work, the factorisations would be most of it.
+        if self._storage == "dense" and work > self._size**3:
             self._fitted_round(2, 2 * work)
 
     def default(self) -> None:
@@ -70,7 +79,7 @@ class Search:
         if self._storage != "held" or not self._incumbent.counts:
             self._fitted_round(runs, self._default_work)
         if self._storage == "held":
-            self._windows.improve(effort.search_in_windows(self._size, self._dye_effect))
+            self._windows.improve(windows_work(self._incumbent.task.problem))
 
     def _fitted_round(self, runs: int, total_work: float) -> None:
         """Shorten the runs to fit a time limit, since one cut off while hot gains nothing."""

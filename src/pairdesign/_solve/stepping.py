@@ -41,6 +41,11 @@ def _starts(
     near = sorted(near, key=lambda size: abs(size - n_slides))[: effort.MOST_STARTS]
     if smallest in sizes[:1] and smallest not in near:
         near.append(smallest)
+    if (
+        len(near) * effort.stepping(max(near, default=0) + 2 * n_slides, n_slides, n_treatments)
+        < work
+    ):
+        return near
     totals = itertools.accumulate(effort.stepping(size, n_slides, n_treatments) for size in near)
     return near[: max(1, bisect.bisect(list(totals), work))]
 
@@ -148,6 +153,8 @@ def best_stepped(
         work = effort.STEPPING_BEFORE_SEARCH
         if search_storage(task.problem) == "coordinates":
             work = farthest = effort.STEPPING_BEFORE_SEARCH / 100
+        elif stepping_storage(task.problem) == "held":
+            farthest = work
     smallest = smallest_size(measure)
     most = 2 * n_slides
     if smallest <= 2 * MAX_SLIDES and effort.stepping(smallest, n_slides, n_treatments) < farthest:

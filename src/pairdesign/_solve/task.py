@@ -8,17 +8,19 @@ import numpy as np
 from .._core.design_state import DesignState, LimitArrays
 from .._core.state import State
 from .._model.checks import slide_count
-from .._model.design import Design, under
+from .._model.design import Design, DesignData, under
 from .._model.fit import judging_storage, tally
-from .._model.frozen import Bools, Floats, Ints
+from .._model.frozen import Bools, Floats, Ints, read_only
 from .._model.limits import Limits
 from .._model.problem import Problem
-from .._model.public import internal
+from .._model.public import internal, publish
 from .._model.spec import Pairs
 from .._model.tolerance import in_rounding_units
 
 #: Distinct pairs, and the number of slides on each.
 Counts = tuple[Ints, Floats]
+
+_NO_PAIRS = read_only(np.empty((0, 2), dtype=np.int64))
 
 
 class Task:
@@ -40,8 +42,10 @@ class Task:
         self.problem, self.model = problem, internal(problem)
         self.n_slides = slide_count(n_slides)
         self.limits = limits = limits or Limits()
-        if not isinstance(existing, Design):
-            existing = Design(problem, () if existing is None else existing)
+        if existing is None:
+            existing = publish(Design, DesignData(problem, _NO_PAIRS))
+        elif not isinstance(existing, Design):
+            existing = Design(problem, existing)
         self.existing = existing = under(problem, existing)
         self.existing_counts = tally(existing.slides, len(problem.treatments))
         nodes = np.arange(len(problem.treatments), dtype=np.int64)
@@ -53,7 +57,7 @@ class Task:
             np.minimum.at(self.caps, self.groups, self.caps.copy())
             self.caps = self.caps[self.groups]
         #: The pairs whose slides may be critical in spite of `survive_loss`, one per two groups.
-        self.exempt = np.empty((0, 2), dtype=np.int64)
+        self.exempt = _NO_PAIRS
         if limits.survive_loss == "where-possible":
             self.exempt = self._indispensable_pairs()
         self.max_repeats = limits.max_repeats or math.inf
