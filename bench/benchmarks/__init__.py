@@ -11,6 +11,7 @@ BENCHMARKS: dict[str, Callable[[Settings], Section]] = {
     "measure": measures.against_numpy,
     "no-symmetry": measures.no_symmetry,
     "one-step": kernel.one_step,
+    "criterion": kernel.fresh_criterion,
     "paper": paper.defaults_and_proofs,
     "cores": searches.two_cores,
     "network": searches.network,
@@ -28,9 +29,10 @@ BENCHMARKS: dict[str, Callable[[Settings], Section]] = {
     "proof-reach": proofs.reach,
     "large": searches.large,
     "large-timed": searches.large_timed,
+    "graphs": shapes.regular_graphs,
     "cvxpy-256": peers.cvxpy_256,
     "limit": scaling.limit,
     "proof-long": proofs.ten_minutes,
 }
 #: Too long for the default run.
-OPT_IN = ("large-timed", "cvxpy-256", "limit", "proof-long")
+OPT_IN = ("large-timed", "graphs", "cvxpy-256", "limit", "proof-long")

@@ -1,9 +1,10 @@
-"""One step of the kernel against two rank-one updates by BLAS."""
+"""The kernels against BLAS and LAPACK: one step, and a fresh criterion."""
 
 from functools import partial
 
 import numpy as np
 from scipy.linalg.blas import dger
+from scipy.linalg.lapack import dpotrf, dpotri
 
 from pairdesign._core.design_state import DesignState
 from pairdesign._core.step import Stepper
@@ -117,4 +118,39 @@ def one_step(settings: Settings) -> Section:
     # Both exceed 2 where the matrices outgrow a cache.
     figure = f"{slope:.2f} (`dger`: {blas_slope:.2f})"
     section.judge("A step's time: exponent in v", figure, "2 (at most 2.2)", slope <= 2.2, slope)
+    return section
+
+
+def fresh_criterion(settings: Settings) -> Section:
+    """Time the criterion of a design from its slides, against LAPACK's inverse alone."""
+    section = Section(
+        "A fresh criterion",
+        ("v", "pairdesign", "`dpotrf` and `dpotri`", "Ratio"),
+        "LAPACK only inverts the information matrix. We also build it, check its rank, and refine "
+        "the criterion.",
+    )
+    case = Case((4,) * (2 if settings.quick else 5))
+    problem, root, size = ours.problem(case), case.root(), case.size
+    later = np.tile(np.arange(1, size), 2)
+    slides = np.column_stack((later, np.random.default_rng(0).integers(later)))
+    counts = np.ones(len(slides))
+    expected = float(np.vdot(root, potentials(root, slides, counts, None)))
+    rows = np.eye(size)[slides[:, 0]] - np.eye(size)[slides[:, 1]]
+    information, judge = rows.T @ rows + 1, Task(problem, len(slides)).judge()
+
+    def check_inverse(upper: Floats) -> None:
+        inverse = np.triu(upper) + np.triu(upper, 1).T
+        require_close(float(np.vdot(root, inverse @ root)), expected, "LAPACK's criterion")
+
+    contenders = {
+        "pairdesign": Contender(
+            partial(judge.exact_criterion, slides, counts),
+            lambda value: require_close(value, expected, "the criterion"),
+        ),
+        "LAPACK": Contender(lambda: dpotri(dpotrf(information)[0])[0], check_inverse),
+    }
+    own, theirs = (t.seconds for t in race(section, case, contenders, 3 * settings.repeats))
+    section.add(size, duration(own), duration(theirs), ratio(own / theirs))
+    work, times = f"A fresh criterion at v = {size:,}", own / theirs
+    section.judge(work, ratio(times), "at most 2× LAPACK's inverse", times <= 2, times)
     return section

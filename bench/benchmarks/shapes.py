@@ -176,3 +176,28 @@ def loops(settings: Settings) -> Section:
     work = "`survive_loss` at N = v: excess over `max_uses=2`"
     section.judge(work, f"{excess:+z.2%}", "1%", excess <= 0.01, excess)
     return section
+
+
+def regular_graphs(settings: Settings) -> Section:
+    """Search for all pairs where the best design known is a highly regular graph."""
+    seconds = 0.1 if settings.quick else 15
+    section = Section(
+        "Regular graphs",
+        ("Graph", "v", "N", "Excess over its criterion, by seed"),
+        f"Each call has `time_limit={seconds}`.",
+    )
+    graphs = [
+        ("Sylvester", 36, 90, 292.5),
+        ("(5,6)-cage", 42, 105, 404.2),
+        ("Hoffman–Singleton", 50, 175, 385),
+        ("(6,6)-cage", 62, 186, 4351 / 6),
+    ]
+    for name, size, n_slides, known in [("Petersen", 10, 15, 33)] if settings.quick else graphs:
+        call = partial(find_design, _all_pairs(size), n_slides, time_limit=seconds)
+        check = partial(_check_limited, n_slides, False)
+        seeds = {
+            f"seed {k}": Contender(partial(call, rng=k), check) for k in range(settings.repeats)
+        }
+        excesses = (t.answer.criterion / known - 1 for t in race(section, name, seeds, 1))
+        section.add(name, size, n_slides, ", ".join(f"{excess:+z.2%}" for excess in excesses))
+    return section
