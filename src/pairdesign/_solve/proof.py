@@ -33,7 +33,7 @@ def task_colours(task: Task) -> Colours | None:
     if task.grouped:
         limits.append(1.0 * (task.groups[:, None] == task.groups))
     if len(task.exempt):
-        exempt = np.zeros(run.shape)
+        exempt = np.zeros((len(task.caps),) * 2)
         exempt[task.groups[task.exempt[:, 0]], task.groups[task.exempt[:, 1]]] = 1
         limits.append(np.maximum(exempt, exempt.T)[np.ix_(task.groups, task.groups)])
     return pair_colours(task.problem, limits)
