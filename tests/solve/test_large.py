@@ -33,6 +33,7 @@ def test_the_search_in_each_storage_equals_enumeration(seed, storage, monkeypatc
     monkeypatch.setattr("pairdesign._solve.search.search_storage", lambda problem: storage)
     monkeypatch.setattr(effort, "search_in_coordinates", lambda *sizes: 1e7)
     monkeypatch.setattr(effort, "MOST_WHOLE", 0)
+    monkeypatch.setattr(effort, "search_in_windows", lambda *sizes: 2e7)
     chosen = np.compress(np.random.default_rng(seed).random(len(FEATURES)) < 0.3, FEATURES)
     for attempt in itertools.count():
         features = [*chosen, *["max_order"] * (storage == "coordinates")]
