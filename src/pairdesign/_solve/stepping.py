@@ -41,11 +41,6 @@ def _starts(
     near = sorted(near, key=lambda size: abs(size - n_slides))[: effort.MOST_STARTS]
     if smallest in sizes[:1] and smallest not in near:
         near.append(smallest)
-    if (
-        len(near) * effort.stepping(max(near, default=0) + 2 * n_slides, n_slides, n_treatments)
-        < work
-    ):
-        return near
     totals = itertools.accumulate(effort.stepping(size, n_slides, n_treatments) for size in near)
     return near[: max(1, bisect.bisect(list(totals), work))]
 
