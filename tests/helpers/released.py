@@ -34,7 +34,18 @@ JSON_COMMANDS = [
     "measure 2x2 --max-slides 8",
     "find a=x,y --variance-ratios 1 --budget 20 --sample-cost 2 --max-samples 3 --batch-size 3",
     "sweep a=x,y --variance-ratios 1 --budgets 10,20 --sample-cost 2",
+    "power a=x,y --variance-ratios 1 --sample-cost 2 --effect-size 6 --output shared.csv",
+    "evaluate shared.csv --effect-size 6 --slide-losses",
+    "find --network pairs.csv --measured results.csv --budget 9 --survive-loss --output plan.csv",
+    "evaluate plan.csv",
+    "sweep --network pairs.csv --slides 3-4",
+    "measure --network pairs.csv --measured results.csv --total 9",
 ]
+INPUTS = {
+    "pairs.csv": "first,second,variance,cost\na,b,1,1\nb,c,2,2\na,c,4,1\n",
+    "results.csv": "first,second,variance\na,b,0.5\n",
+}
+ENDINGS = "json", "csv", "txt", "xlsx"
 
 
 def parameters(function):
@@ -89,6 +100,8 @@ def key_paths(value, path=""):
 def json_keys():
     found = {}
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        for name, text in INPUTS.items():
+            Path(name).write_text(text, encoding="utf-8")
         for command in JSON_COMMANDS:
             with contextlib.redirect_stdout(io.StringIO()) as output:
                 assert main([*command.split(), "--json"]) == 0
@@ -149,6 +162,19 @@ def stored_designs():
     }
 
 
+def spending():
+    """Make the results of questions about money and samples."""
+    mice = pd.factorial({"genotype": ["WT", "KO"]}, variance_ratios={"WT": 1, "KO": 2})
+    shared = pd.find_design(mice, 6, max_samples=2)
+    return [
+        pd.slides_for_power(mice, 6, sample_cost=3, slide_cost=2),
+        pd.evaluate(shared),
+        pd.slide_losses(shared),
+        pd.sweep(mice, budgets=[12, 20.5], sample_cost=2),
+        pd.find_design(mice, 8, existing=shared, max_samples=3),
+    ]
+
+
 def examples():
     """Make an object of every class that a user can get, with and without each option."""
     plain = pd.factorial((2, 3))
@@ -179,6 +205,7 @@ def examples():
             *stored_designs().values(),
             pd.optimal_measure(own, slide_cost=1 + np.eye(4)[::-1]),
         ],
+        "money": spending(),
         "problems": [plain, rich, pairs, own],
         "measures": [pd.optimal_measure(problem) for problem in (plain, pairs)],
         "designs": [
@@ -205,14 +232,17 @@ def examples():
 
 def pin(folder):
     (folder / "pickles").mkdir(parents=True, exist_ok=True)
+    read = {}
     for name, design in stored_designs().items():
-        for ending in "json", "csv":
-            pd.write_layout(design, folder / f"{name}.{ending}")
+        for path in (folder / f"{name}.{ending}" for ending in ENDINGS):
+            pd.write_layout(design, path)
+            read[path.name] = contents(pd.read_layout(path))
     shown = {}
     for name, value in examples().items():
         shown[name] = contents(value)  # first, so that the pickle holds what this caches
         (folder / "pickles" / f"{name}.pickle").write_bytes(pickle.dumps(value, protocol=4))
-    for name, document in ("interface.json", interface()), ("pickles/contents.json", shown):
+    documents = {"interface.json": interface(), "pickles/contents.json": shown, "files.json": read}
+    for name, document in documents.items():
         lines = (f"{json.dumps(key)}: {json.dumps(item)}" for key, item in document.items())
         (folder / name).write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
 

@@ -95,15 +95,13 @@ def test_pickles_open_whole_and_pickle_again(release, name):
             assert str(item)
 
 
-@pytest.mark.parametrize("ending", ["json", "csv"])
-@pytest.mark.parametrize(("place", "name"), list(enumerate(["network", "samples"])))
-def test_files_of_format_2_open_whole(place, name, ending):
-    then = pinned("format2", "pickles/contents.json")["later"][place]
-    now = released.contents(pairdesign.read_layout(DATA / "format2" / f"{name}.{ending}"))
+@pytest.mark.parametrize("name", pinned("format2", "files.json"))
+def test_files_of_format_2_open_whole(name):
+    now = released.contents(pairdesign.read_layout(DATA / "format2" / name))
+    assert_holds(now, pinned("format2", "files.json")[name])
+    written = pinned("format2", "pickles/contents.json")["later"][name.startswith("samples")]
     kept = "problem", "samples", "variances", "cost", "run_order", "batches"
-    order = sorted if name == "network" else list  # A measurement has no direction.
-    assert list(map(order, now["labels"])) == list(map(order, then["labels"]))
-    assert_holds(now, {key: then[key] for key in kept})
+    assert_holds(now, {key: written[key] for key in kept})
 
 
 def test_old_pickles_keep_what_only_their_summaries_and_files_show(tmp_path):
