@@ -6,9 +6,9 @@ import numpy as np
 from scipy.linalg.blas import dger
 from scipy.linalg.lapack import dpotrf, dpotri
 
+from pairdesign._base.public import internal
 from pairdesign._core.design_state import DesignState
 from pairdesign._core.step import Stepper
-from pairdesign._model.public import internal
 from pairdesign._solve.task import Counts, Task
 
 from .. import ours

@@ -3,14 +3,19 @@
 import importlib
 from typing import TYPE_CHECKING
 
+from ._base import old_modules as _old_modules
+from ._base import printing as _printing
 from ._version import __version__ as __version__
+
+_old_modules.install()
+_printing.RENDERER = f"{__name__}._render.results"
 
 # Names load on first use, so that the command answers --help without importing NumPy.
 _HOMES = {
     "Design": "_model.design",
     "Evaluation": "_analysis.evaluation",
     "InfeasibleError": "_model.errors",
-    "Measure": "_model.measure",
+    "Measure": "_model.bound.measure",
     "NoDesignFoundError": "_model.errors",
     "Problem": "_model.problem",
     "Progress": "_solve.progress",
@@ -19,18 +24,18 @@ _HOMES = {
     "SlideLosses": "_analysis.losses",
     "detectable_effect": "_analysis.power",
     "evaluate": "_analysis.evaluation",
-    "factorial": "_model.factorial",
-    "find_design": "_solve.request",
-    "network": "_model.network",
-    "optimal_measure": "_model.measure",
+    "factorial": "_model.build.factorial",
+    "find_design": "_solve.find",
+    "network": "_model.build.network",
+    "optimal_measure": "_model.bound.measure",
     "power": "_analysis.power",
     "read_layout": "_files.read",
-    "rounding_grid": "_solve.rounding",
-    "schedule": "_solve.schedule",
+    "rounding_grid": "_solve.start.rounding",
+    "schedule": "_analysis.run_order",
     "slide_losses": "_analysis.losses",
-    "slides_for_power": "_solve.sizing",
-    "step_to": "_solve.stepping",
-    "sweep": "_solve.sweep",
+    "slides_for_power": "_solve.power.fewest",
+    "step_to": "_solve.start.stepping",
+    "sweep": "_solve.outer.sweep",
     "technical_replication": "_analysis.replication",
     "to_dataframe": "_files.write",
     "to_networkx": "_files.graph",
@@ -47,27 +52,27 @@ if TYPE_CHECKING:
     from ._analysis.power import power as power
     from ._analysis.replication import Replication as Replication
     from ._analysis.replication import technical_replication as technical_replication
+    from ._analysis.run_order import schedule as schedule
     from ._files.graph import to_networkx as to_networkx
     from ._files.read import read_layout as read_layout
     from ._files.write import to_dataframe as to_dataframe
     from ._files.write import write_layout as write_layout
+    from ._model.bound.measure import Measure as Measure
+    from ._model.bound.measure import optimal_measure as optimal_measure
+    from ._model.build.factorial import factorial as factorial
+    from ._model.build.network import network as network
     from ._model.design import Design as Design
     from ._model.errors import InfeasibleError as InfeasibleError
     from ._model.errors import NoDesignFoundError as NoDesignFoundError
     from ._model.errors import SearchInterrupted as SearchInterrupted
-    from ._model.factorial import factorial as factorial
-    from ._model.measure import Measure as Measure
-    from ._model.measure import optimal_measure as optimal_measure
-    from ._model.network import network as network
     from ._model.problem import Problem as Problem
     from ._render.page import write_report as write_report
+    from ._solve.find import find_design as find_design
+    from ._solve.outer.sweep import sweep as sweep
+    from ._solve.power.fewest import slides_for_power as slides_for_power
     from ._solve.progress import Progress as Progress
-    from ._solve.request import find_design as find_design
-    from ._solve.rounding import rounding_grid as rounding_grid
-    from ._solve.schedule import schedule as schedule
-    from ._solve.sizing import slides_for_power as slides_for_power
-    from ._solve.stepping import step_to as step_to
-    from ._solve.sweep import sweep as sweep
+    from ._solve.start.rounding import rounding_grid as rounding_grid
+    from ._solve.start.stepping import step_to as step_to
 else:
     __all__ = list(_HOMES)
 

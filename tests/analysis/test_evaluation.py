@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 from pairdesign import Design, Problem, evaluate, factorial, find_design, read_layout
+from pairdesign._analysis.spelling import lookalikes
 from pairdesign._cli.main import main
-from pairdesign._model.spelling import lookalikes
 
 SQUARE = factorial((2, 2))
 PAIRS = list(itertools.combinations(range(4), 2))

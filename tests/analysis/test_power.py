@@ -24,12 +24,12 @@ from pairdesign import (
     power,
     slides_for_power,
 )
+from pairdesign._base.public import internal
 from pairdesign._model.limits import Limits
-from pairdesign._model.public import internal
-from pairdesign._model.ttest import needed_shift, t_power
-from pairdesign._solve.power_floor import Floor
-from pairdesign._solve.power_goal import Goal
+from pairdesign._solve.power.floor import Floor
+from pairdesign._solve.power.goal import Goal
 from pairdesign._solve.task import Task
+from pairdesign._stats.ttest import needed_shift, t_power
 
 from enumeration import FEATURES, NETWORK_FEATURES, Case, random_case, random_network
 from planning_cases import random_design
@@ -338,7 +338,7 @@ def test_a_search_that_fails_is_not_called_infeasible(monkeypatch):
     def give_up(*arguments, **keywords):
         raise NoDesignFoundError
 
-    monkeypatch.setattr("pairdesign._solve.sizing.find_design", give_up)
+    monkeypatch.setattr("pairdesign._solve.power.fewest.find_design", give_up)
     with pytest.raises(NoDesignFoundError, match="one may exist"):
         slides_for_power(factorial((2, 2)), 2.2)
 

@@ -6,7 +6,7 @@ from scipy import stats
 
 from pairdesign import Design, detectable_effect, factorial, find_design, power
 from pairdesign._analysis.ratio_losses import ratio_losses
-from pairdesign._model.satterthwaite import degrees_of_freedom
+from pairdesign._stats.satterthwaite import degrees_of_freedom
 
 
 def paired(pairs, repeats, ratio):

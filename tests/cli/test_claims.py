@@ -20,11 +20,11 @@ from pairdesign import (
     slides_for_power,
     write_layout,
 )
+from pairdesign._base.public import internal
 from pairdesign._cli.main import main
 from pairdesign._cli.output import command_line
 from pairdesign._files.formats import design_json
 from pairdesign._model.limits import Limits
-from pairdesign._model.public import internal
 
 from internals import notes_of
 

@@ -12,10 +12,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pairdesign import Design, factorial, step_to
+from pairdesign._base.public import internal
 from pairdesign._core import loops
 from pairdesign._core.state import State
 from pairdesign._model.fit import loaded_state
-from pairdesign._model.public import internal
 
 from enumeration import KINDS
 from reference import Model

@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 
 from pairdesign import Design, Problem, factorial, find_design, write_layout
+from pairdesign._base.public import internal
 from pairdesign._model.problem import restated
-from pairdesign._model.public import internal
 
 PAGE = Path(__file__).parents[2] / "docs" / "limma.md"
 AWKWARD = ["00", "0", "T", "NA", "b#2", "b7 +", "b7 -", "=1+1", "it's", 'a"b\\', "1e3", "µ", "if"]

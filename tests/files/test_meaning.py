@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from pairdesign import Problem, factorial
+from pairdesign._base.public import internal
 from pairdesign._cli.main import main
 from pairdesign._files.meaning.matching import UnknownTreatments
 from pairdesign._model.notes import Caution
-from pairdesign._model.public import internal
 
 LOOP = "oak1 elm1, elm1 oak2, oak2 elm2, elm2 oak3, oak3 elm3, elm3 oak1"
 ORGANS = (

@@ -22,8 +22,8 @@ from pairdesign import (
     to_networkx,
     write_layout,
 )
+from pairdesign._base.public import internal
 from pairdesign._files.formats.edges import read_edges
-from pairdesign._model.public import internal
 
 from cases import DATA
 

@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 
 from pairdesign import Design, factorial, find_design, read_layout, to_dataframe, write_layout
+from pairdesign._base.public import changed, internal
 from pairdesign._cli.main import main
-from pairdesign._model.public import changed, internal
 
 OWN = """SlideNumber\tFileName\tCy3\tCy5\tDate\tStatus
 41\tscan41.gpr\twild type\tT\t2024-01-08\tgood

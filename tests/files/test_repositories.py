@@ -12,8 +12,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pairdesign import read_layout, to_dataframe
+from pairdesign._base.public import internal
 from pairdesign._files.table import source, stream
-from pairdesign._model.public import internal
 
 # A loop on a 2x2. The second and fourth samples have Cy5 in channel 1.
 CELLS = [("wt", "0 h"), ("wt", "6 h"), ("ko", "6 h"), ("ko", "0 h")]

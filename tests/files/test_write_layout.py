@@ -23,13 +23,13 @@ from pairdesign import (
     to_dataframe,
     write_layout,
 )
+from pairdesign._base.public import internal
 from pairdesign._files.atomic import check_writable, write_atomic
 from pairdesign._files.formats.contrasts import read_contrasts
 from pairdesign._files.formats.r_names import r_names
 from pairdesign._files.write import check_output
 from pairdesign._model.design import with_notes
 from pairdesign._model.notes import Note
-from pairdesign._model.public import internal
 
 from internals import notes_of
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from pairdesign import Problem
 from pairdesign._analysis.warnings import design_warnings
+from pairdesign._base.public import internal
 from pairdesign._model.limits import Limits
-from pairdesign._model.public import internal
 from pairdesign._solve.task import Task
 
 

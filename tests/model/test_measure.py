@@ -8,7 +8,7 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 from pairdesign import Problem, factorial, optimal_measure, rounding_grid
-from pairdesign._model import measure as measure_module
+from pairdesign._model.bound import measure as measure_module
 
 from cases import LARGE, problem_of
 from enumeration import KINDS

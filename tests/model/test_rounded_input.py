@@ -20,7 +20,7 @@ from pairdesign import (
     write_layout,
 )
 from pairdesign._cli.main import main
-from pairdesign._model import measure
+from pairdesign._model.bound import measure
 
 
 def rounded(values, digits):

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from scipy.spatial.distance import cdist, pdist
 
 from pairdesign import Design, Problem, factorial, optimal_measure, plot
+from pairdesign._base.public import changed
 from pairdesign._model.problem import problem_from
-from pairdesign._model.public import changed
 from pairdesign._model.spec import ProblemSpec
 from pairdesign._render.svg import as_svg
 from pairdesign.plot._charts import power_curve

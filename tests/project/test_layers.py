@@ -41,7 +41,7 @@ def test_no_flag_or_tag_lies_below_the_wording():
     found = [
         f"{name}: {node.value}"
         for name, nodes in NODES.items()
-        if name.startswith(("_model", "_solve", "_analysis", "_files"))
+        if name.startswith(("_base", "_model", "_stats", "_solve", "_analysis", "_files"))
         for node in nodes
         if isinstance(node, ast.Constant) and re.search(r"--[a-z]{2}|</\w+>", str(node.value))
     ]

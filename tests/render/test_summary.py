@@ -11,10 +11,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pairdesign import Design, Problem, factorial, find_design
+from pairdesign._base.public import changed, internal
 from pairdesign._model.design import with_notes
 from pairdesign._model.limits import Limits
 from pairdesign._model.notes import Note
-from pairdesign._model.public import changed, internal
 from pairdesign._render.design import possible_gain
 
 from internals import warnings_of

@@ -4,9 +4,9 @@ import pytest
 
 from pairdesign import factorial
 from pairdesign._model.limits import Limits
-from pairdesign._solve.cyclic import rotation_groups, search_rotations
 from pairdesign._solve.incumbent import Incumbent
 from pairdesign._solve.progress import Monitor
+from pairdesign._solve.search.cyclic import rotation_groups, search_rotations
 from pairdesign._solve.task import Task
 
 from internals import all_pairs

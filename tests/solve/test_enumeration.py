@@ -7,8 +7,8 @@ from pairdesign import InfeasibleError, find_design
 from pairdesign._model.fit import tally
 from pairdesign._solve.incumbent import Incumbent
 from pairdesign._solve.progress import Monitor
-from pairdesign._solve.proof import Proof
-from pairdesign._solve.search import Search
+from pairdesign._solve.proof.tree import Proof
+from pairdesign._solve.search.pairs import Search
 from pairdesign._solve.threads import ThreadPool
 
 from enumeration import FEATURES, random_case

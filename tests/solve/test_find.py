@@ -19,13 +19,13 @@ from pairdesign import (
     find_design,
     step_to,
 )
+from pairdesign._base.public import internal
 from pairdesign._core.state import State
 from pairdesign._model.fit import tally
-from pairdesign._model.public import internal
 from pairdesign._solve.incumbent import Incumbent
 from pairdesign._solve.progress import Monitor
-from pairdesign._solve.proof import Proof
-from pairdesign._solve.search import Search
+from pairdesign._solve.proof.tree import Proof
+from pairdesign._solve.search.pairs import Search
 from pairdesign._solve.threads import ThreadPool
 
 from cases import BY_NAME, LARGE, each_case, problem_of

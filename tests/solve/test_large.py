@@ -7,19 +7,19 @@ import numpy as np
 import pytest
 
 from pairdesign import Design, factorial, find_design, optimal_measure, slide_losses
-from pairdesign._model.fit import Fit, fit_of, tally
-from pairdesign._model.measure import (
+from pairdesign._base.public import internal
+from pairdesign._model.bound.measure import (
     criterion_bound,
     ideal_criterion,
     measure_unfinished,
     rough_measure,
 )
-from pairdesign._model.public import internal
+from pairdesign._model.fit import Fit, fit_of, tally
 from pairdesign._solve import effort
 from pairdesign._solve.guidance import search_storage
 from pairdesign._solve.incumbent import Incumbent
 from pairdesign._solve.progress import Monitor
-from pairdesign._solve.search import Search
+from pairdesign._solve.search.pairs import Search
 from pairdesign._solve.threads import ThreadPool
 
 from enumeration import FEATURES, random_case
@@ -30,7 +30,7 @@ from reference import Model
 @pytest.mark.parametrize("storage", ["held", "coordinates"])
 @pytest.mark.parametrize("seed", range(15))
 def test_the_search_in_each_storage_equals_enumeration(seed, storage, monkeypatch):
-    monkeypatch.setattr("pairdesign._solve.search.search_storage", lambda problem: storage)
+    monkeypatch.setattr("pairdesign._solve.search.pairs.search_storage", lambda problem: storage)
     monkeypatch.setattr(effort, "search_in_coordinates", lambda *sizes: 1e7)
     monkeypatch.setattr(effort, "MOST_WHOLE", 0)
     monkeypatch.setattr(effort, "search_in_windows", lambda *sizes: 2e7)

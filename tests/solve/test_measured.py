@@ -18,14 +18,14 @@ from pairdesign import (
     rounding_grid,
     sweep,
 )
+from pairdesign._base.public import internal
+from pairdesign._model.bound.measure import criterion_bound, ideal_criterion
 from pairdesign._model.limits import Limits
-from pairdesign._model.measure import criterion_bound, ideal_criterion
 from pairdesign._model.problem import problem_from
-from pairdesign._model.public import internal
 from pairdesign._model.spec import ProblemSpec
 from pairdesign._solve.feasibility import check_feasible
-from pairdesign._solve.find import search_design
 from pairdesign._solve.progress import Monitor
+from pairdesign._solve.stages import search_design
 from pairdesign._solve.task import Task
 
 from enumeration import NETWORK_FEATURES, random_network

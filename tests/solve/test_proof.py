@@ -8,12 +8,12 @@ import pytest
 from pairdesign import InfeasibleError, Problem, factorial, find_design
 from pairdesign._core.branch import BranchAndBound
 from pairdesign._core.isomorphs import tuple_orbits
+from pairdesign._model.bound.symmetry import generators, pair_colours, symmetries
 from pairdesign._model.fit import tally
-from pairdesign._model.symmetry import generators, pair_colours, symmetries
 from pairdesign._solve.feasibility import check_feasible
 from pairdesign._solve.incumbent import Incumbent
 from pairdesign._solve.progress import Monitor
-from pairdesign._solve.proof import Proof, task_colours
+from pairdesign._solve.proof.tree import Proof, task_colours
 from pairdesign._solve.task import Task
 from pairdesign._solve.threads import ThreadPool
 

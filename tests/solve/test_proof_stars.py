@@ -7,10 +7,10 @@ import pytest
 
 from pairdesign import Problem, factorial, find_design
 from pairdesign._core.star import StarBound
-from pairdesign._model.measure import criterion_bound, reference_measure
-from pairdesign._model.symmetry import generators
-from pairdesign._solve import stars
-from pairdesign._solve.proof import task_colours
+from pairdesign._model.bound.measure import criterion_bound, reference_measure
+from pairdesign._model.bound.symmetry import generators
+from pairdesign._solve.proof import stars
+from pairdesign._solve.proof.tree import task_colours
 from pairdesign._solve.task import Task
 
 from enumeration import FEATURES, NETWORK_FEATURES, random_case, random_network

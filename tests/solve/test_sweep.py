@@ -10,8 +10,8 @@ import pytest
 
 from pairdesign import InfeasibleError, SearchInterrupted, factorial, sweep
 from pairdesign._cli.main import main
-from pairdesign._solve import sweep as sweep_module
-from pairdesign._solve.search import Search
+from pairdesign._solve.outer import sweep as sweep_module
+from pairdesign._solve.search.pairs import Search
 
 from enumeration import random_case
 from internals import task_of

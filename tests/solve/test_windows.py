@@ -6,10 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pairdesign import SearchInterrupted, factorial, find_design, slide_losses
+from pairdesign._base.public import internal
 from pairdesign._core.design_state import DesignState
 from pairdesign._core.window import Window, neighbourhoods
 from pairdesign._model.fit import tally
-from pairdesign._model.public import internal
 from pairdesign._solve import effort
 
 from internals import all_pairs, ring_network, task_of

@@ -7,18 +7,19 @@ import itertools
 import math
 from collections.abc import Callable
 
+from .._base.frozen import Frozen
+from .._base.printing import Printable
+from .._base.public import changed, internal
+from .._base.tolerance import TOLERANCE
+from .._base.words import plural
+from .._model.bound.measure import criterion_bound
 from .._model.design import Design, check_design
 from .._model.errors import InfeasibleError, NoDesignFoundError
-from .._model.frozen import Frozen
-from .._model.measure import criterion_bound
-from .._model.public import Printable, changed, internal
-from .._model.tolerance import TOLERANCE
-from .._model.words import plural
-from .._solve.allowance import Run
-from .._solve.budget import THOROUGH, needs_purchase, purchase
 from .._solve.feasibility import check_feasible, fewest_slides
-from .._solve.find import Seed, checked_callback, draw_seed, search_design
+from .._solve.outer.allowance import Run
+from .._solve.outer.budget import THOROUGH, needs_purchase, purchase
 from .._solve.progress import Callback, Monitor
+from .._solve.stages import Seed, checked_callback, draw_seed, search_design
 from .._solve.task import Task
 from .._solve.threads import thread_count
 from .warnings import design_warnings

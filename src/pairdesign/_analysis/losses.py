@@ -11,16 +11,17 @@ from typing import Any
 
 import numpy as np
 
-from .._model.checks import whole_number
-from .._model.contrasts import AllPairs
+from .._base.checks import whole_number
+from .._base.frozen import Bools, Floats, Ints, read_only
+from .._base.printing import Printable
+from .._base.public import Public, internal, publish
+from .._base.tolerance import TOLERANCE
+from .._base.words import plural
 from .._model.design import Design, check_design
-from .._model.effects import Effects
+from .._model.effects.contrasts import AllPairs
+from .._model.effects.groups import Effects
 from .._model.fit import Fit
-from .._model.frozen import Bools, Floats, Ints, read_only
 from .._model.problem import Problem, restated
-from .._model.public import Printable, Public, internal, publish
-from .._model.tolerance import TOLERANCE
-from .._model.words import plural
 
 # A slack has a rounding error of about this, times the largest entry of s·G.
 _NOISE = 1e-15

@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._model.checks import positive_number
+from .._base.checks import positive_number
+from .._base.frozen import Bools, Floats, read_only
 from .._model.design import Design, check_design
-from .._model.frozen import Bools, Floats, read_only
-from .._model.satterthwaite import degrees_of_freedom
-from .._model.ttest import check_test, effect_sizes, needed_shift, t_power
+from .._stats.satterthwaite import degrees_of_freedom
+from .._stats.ttest import check_test, effect_sizes, needed_shift, t_power
 
 
 def _tests(design: Design) -> list[tuple[float, Bools]]:

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._base.public import changed, internal
 from .._model.design import Design
 from .._model.problem import restated
-from .._model.public import changed, internal
-from .._solve.allowance import Run
-from .._solve.budget import QUICK
+from .._solve.outer.allowance import Run
+from .._solve.outer.budget import QUICK
 from .evaluation import best_like
 
 FACTORS = 0.25, 4.0

@@ -12,14 +12,15 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from .._model.checks import whole_number
+from .._base.checks import whole_number
+from .._base.frozen import Floats, Frozen, Ints
+from .._base.printing import Printable
+from .._base.public import internal
+from .._base.words import option, plural
 from .._model.design import Design, check_design
-from .._model.frozen import Floats, Frozen, Ints
 from .._model.problem import Problem, restated
-from .._model.public import Printable, internal
 from .._model.samples import Samples, numbered_samples
 from .._model.spec import Ratios
-from .._model.words import option, plural
 from .losses import unweighted_fit
 
 # Beyond this, double precision loses the measurement variance beside the biological one.

@@ -7,13 +7,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from .._base.public import internal
 from .._model.design import Design
-from .._model.effects import Effects
+from .._model.effects.groups import Effects
 from .._model.notes import Caution, Note
 from .._model.problem import Problem, unit_of
-from .._model.public import internal
 from .._model.samples import ratios_of
-from .._model.spelling import misspellings
+from .spelling import misspellings
 
 # Fitting a dye effect may multiply the criterion by this much before it earns a warning.
 _DYE_COST = 1.1

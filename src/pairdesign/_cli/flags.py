@@ -162,9 +162,9 @@ BUDGET = Flag("--budget", "the most to spend, in place of a number of slides", "
 EFFORT = (
     Flag("--method", "search (default), or step for Zhang and Mukerjee's Steps I-III", "NAME", str),
     Flag("--prove", "go on until the design is proved best, or the time limit ends"),
-    Flag("--time-limit", "use up to this much time", "SECONDS", values.number),
 )
 SEARCH = (
+    Flag("--time-limit", "end within this much time", "SECONDS", values.number),
     Flag(
         "--seed",
         "the seed of the search and the run order (default: 0)",

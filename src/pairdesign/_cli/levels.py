@@ -3,9 +3,9 @@
 import itertools
 from collections.abc import Sequence
 
+from .._base.public import internal
+from .._base.words import listing
 from .._model.problem import Problem
-from .._model.public import internal
-from .._model.words import listing
 
 
 def _levels(problem: Problem, word: str) -> list[tuple[int, int]] | None:

@@ -9,8 +9,8 @@ import time
 import warnings
 from collections.abc import Sequence
 
+from .._base.words import OPTION_SPELLING
 from .._model.errors import NoDesignFoundError
-from .._model.words import OPTION_SPELLING
 from .._version import __version__
 from . import console
 from .console import BAD_INPUT, BROKEN_PIPE, GAVE_UP, INTERRUPTED

@@ -8,16 +8,14 @@ import shlex
 from collections.abc import Callable, Iterator, Mapping
 
 from .. import plot
+from .._base.checks import whole_number
 from .._files.atomic import check_writable
 from .._files.formats.stored import json_text
 from .._files.write import check_output, write_layout
-from .._model.checks import whole_number
-from .._model.design import Design
 from .._render.blocks import View
 from .._render.design import DesignView
 from .._render.page import check_page, write_page
 from .._render.text import render_text
-from .._solve.schedule import schedule
 from . import console
 from .flags import BATCH_SIZE, FILES, FORCE, FORMAT, given
 from .pictures import check_picture, picture
@@ -93,12 +91,6 @@ def deliver(
     finally:
         if failures:
             raise failures[0]
-
-
-def scheduled(design: Design, args: argparse.Namespace) -> Design:
-    """Give a design the batches and the run order that the flags ask for."""
-    wanted = args.batch_size is not None or args.rng
-    return schedule(design, rng=args.rng or 0, batch_size=args.batch_size) if wanted else design
 
 
 def deliver_design(args: argparse.Namespace, view: DesignView, **keys: object) -> None:

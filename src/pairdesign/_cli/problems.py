@@ -6,17 +6,17 @@ import functools
 import re
 from typing import Any, NamedTuple
 
+from .._base.public import changed, internal
 from .._files.formats.pair_variances import read_pair_variances
 from .._files.meaning.carry import carried_over
 from .._files.meaning.matching import UnknownTreatments, respelled
 from .._files.read import read_layout
 from .._files.table.source import naming
+from .._model.build.network import check_joined
 from .._model.design import Design, under, with_notes
 from .._model.measured import ZERO
-from .._model.network import check_joined
 from .._model.notes import Caution, Note
 from .._model.problem import Problem, problem_from, restated
-from .._model.public import changed, internal
 from .._model.spec import ProblemSpec
 from . import values
 from .flags import BASELINES, MODEL, NETWORK, READING, SCORES, TABLES, TREATMENTS, as_flag, given

@@ -5,18 +5,18 @@ import os
 import re
 from typing import Any
 
+from .._base.checks import check_treatment_count, distinct_names, positive_number
+from .._base.tolerance import TOLERANCE
 from .._files.formats.contrasts import read_contrasts
 from .._files.formats.edges import read_edges
 from .._files.meaning.matching import respelled
 from .._files.table.grid import clean
 from .._files.table.source import decode, naming, read_bytes
-from .._model.checks import check_treatment_count, distinct_names, positive_number
-from .._model.formulas import formula_labels, split_formulas
-from .._model.network import Edge, network_spec
+from .._model.build.network import Edge, network_spec
+from .._model.effects.formulas import formula_labels, split_formulas
 from .._model.notes import Note
 from .._model.problem import Problem
 from .._model.spec import ProblemSpec
-from .._model.tolerance import TOLERANCE
 from .flags import SCORES, as_flag, given
 
 _SETS = ("all-pairs", "levels")

@@ -138,7 +138,7 @@ def path(text: str) -> str:
 
 def sizes(text: str) -> list[int]:
     """Read numbers of slides: 12,18,24 or 12-30, or 12-48:6 for every sixth."""
-    from .._model.checks import slide_count
+    from .._base.checks import slide_count
 
     found: set[int] = set()
     for part in text.split(","):
@@ -174,7 +174,7 @@ def amounts(text: str) -> list[float]:
 
 def _level_counts(text: str) -> list[int]:
     """Read 2^2x4 as [2, 2, 4], and refuse a huge one before it is written out."""
-    from .._model.checks import check_treatment_count
+    from .._base.checks import check_treatment_count
 
     digits = str.maketrans(_SUPERSCRIPTS, "0123456789")
     plain = re.sub(f"[{_SUPERSCRIPTS}]+", lambda run: "^" + run[0].translate(digits), text)

@@ -7,7 +7,7 @@ import stat
 from collections.abc import Iterator
 from pathlib import Path
 
-from .._model.words import option
+from .._base.words import option
 
 PathLike = str | os.PathLike[str]
 

@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from .._base.public import internal
 from .._model.design import Design, check_design
-from .._model.public import internal
 from .extras import require
 
 

@@ -4,11 +4,11 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from .._model.checks import unknown
+from .._base.checks import unknown
+from .._base.public import changed, internal
 from .._model.design import Design
 from .._model.notes import Note
 from .._model.problem import Problem
-from .._model.public import changed, internal
 from .table.grid import clean, folded
 
 #: What a pair of columns with the names of samples may be called.

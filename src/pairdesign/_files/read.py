@@ -6,12 +6,12 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .._model.checks import distinct_names, slide_count
+from .._base.checks import distinct_names, slide_count
+from .._base.words import option
 from .._model.design import Design, with_notes
 from .._model.notes import Note
 from .._model.problem import Problem, check_problem
 from .._model.spec import FactorLevels, Ratios
-from .._model.words import option
 from .atomic import PathLike
 from .formats.entry import Channels
 from .formats.known import FORMATS

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from .._model.checks import unknown
+from .._base.checks import unknown
 from .._model.design import Design, check_design
 from .atomic import PathLike, as_path, check_writable, write_atomic
 from .extras import require

@@ -10,17 +10,18 @@ from typing import Any
 
 import numpy as np
 
-from .checks import ordered, slide_count
+from .._base.checks import ordered, slide_count
+from .._base.frozen import Bools, Floats, Ints, read_only
+from .._base.printing import Printable
+from .._base.public import Public, changed, internal, publish
+from .._base.words import plural
+from .bound.measure import criterion_bound, ideal_criterion, measure_unfinished
 from .fit import Fit, fit_of, tally
-from .frozen import Bools, Floats, Ints, read_only
 from .limits import Limits
-from .measure import criterion_bound, ideal_criterion, measure_unfinished
 from .notes import Note
 from .problem import Problem, check_problem, restated
-from .public import Printable, Public, changed, internal, publish
 from .samples import Samples, SharedFit, numbered_samples, on_graph, pooled_graph, ratios_of
 from .spec import Pairs, Ratios
-from .words import plural
 
 #: "Proved" means that no admissible design has a criterion lower by more than this share.
 PROOF_TOLERANCE = 1e-9

@@ -5,10 +5,10 @@ from typing import Self
 
 import numpy as np
 
+from .._base.frozen import Bools, Floats, Frozen, Ints, read_only
+from .._base.public import internal
 from .._core.state import State
-from .frozen import Bools, Floats, Frozen, Ints, read_only
 from .problem import Problem
-from .public import internal
 
 # In coordinates a score costs more, and an update or a factorisation far less.
 _LEAST_FOR_COORDINATES, _TREATMENTS_PER_COORDINATE = 96, 3

@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from .checks import non_negative, ordered, refuse_masked, unknown
-from .frozen import Floats, Ints
+from .._base.checks import non_negative, ordered, refuse_masked, unknown
+from .._base.frozen import Floats, Ints
 
 
 class Labels:

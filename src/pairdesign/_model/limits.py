@@ -8,14 +8,14 @@ from typing import Any, Literal, Self
 
 import numpy as np
 
-from .checks import positive_number, real_array, whole_number
-from .frozen import Floats
+from .._base.checks import positive_number, real_array, whole_number
+from .._base.frozen import Floats
+from .._base.public import internal
+from .._base.tolerance import same
+from .._base.words import option
 from .labels import Labels
 from .problem import Problem
-from .public import internal
-from .tolerance import same
 from .variances import in_label_order
-from .words import option
 
 MaxUses = int | Mapping[str, int] | None
 SurviveLoss = bool | Literal["where-possible"]

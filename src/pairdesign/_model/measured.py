@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from .checks import ordered, positive_number
-from .contrasts import AllPairs, ContrastMatrix, Contrasts
-from .frozen import Floats, Ints
+from .._base.checks import ordered, positive_number
+from .._base.frozen import Floats, Ints
+from .._base.words import option
+from .effects.contrasts import AllPairs, ContrastMatrix, Contrasts
 from .labels import Labels
 from .variances import VARIANCE_RANGE
-from .words import option
 
 #: The label of the extra node.
 ZERO = "(zero)"

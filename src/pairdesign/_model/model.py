@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
+from .._base.checks import check_treatment_count, distinct_names, flag, non_negative, unknown
+from .._base.frozen import Floats, Ints
+from .._base.tolerance import in_rounding_units, row_rank, uncertainties
+from .._base.words import option
 from .._core.arrays import NullSpace, ProblemArrays
-from .checks import check_treatment_count, distinct_names, flag, non_negative, unknown
-from .contrasts import AllPairs, ContrastMatrix, Contrasts, parse_contrasts
-from .factors import Factors, factorial_effects, factorial_treatments
-from .frozen import Floats, Ints
+from .effects.contrasts import AllPairs, ContrastMatrix, Contrasts, parse_contrasts
+from .effects.factors import Factors, factorial_effects, factorial_treatments
 from .labels import Labels
 from .measured import checked_absolute, checked_results, fixed_edges, with_zero
 from .spec import ProblemSpec
-from .tolerance import in_rounding_units, row_rank, uncertainties
 from .variances import checked_variances, merged_variances
-from .words import option
 
 
 class Model:

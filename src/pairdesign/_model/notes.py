@@ -1,6 +1,6 @@
 """Remarks on a result, as data."""
 
-from .public import renderer
+from .._base.printing import renderer
 
 
 class Note:

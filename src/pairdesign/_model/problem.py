@@ -6,12 +6,12 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .factors import Factors as Factors  # Pickles of format 1 look for it here.
-from .frozen import Floats
+from .._base.frozen import Floats
+from .._base.public import Public, internal, publish
+from .._base.words import plural
+from .effects.factors import Factors as Factors  # Pickles of format 1 look for it here.
 from .model import Model
-from .public import Public, internal, publish
 from .spec import Measured, Pairs, ProblemSpec
-from .words import plural
 
 
 class Problem(Public[Model]):
@@ -111,8 +111,7 @@ class Problem(Public[Model]):
         return self._value.factors.lost_effects if self._value.factors else ()
 
     def __getstate__(self) -> dict[str, Any]:
-        # The cache is copied since other threads may be filling it.
-        return {"spec": dict(vars(self._value.spec)), "cache": self._value.cache.copy()}
+        return {"spec": dict(vars(self._value.spec))}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "spec" not in state:  # format 1
@@ -120,8 +119,8 @@ class Problem(Public[Model]):
             own = {key: state[key] for key in ("treatments", "weights")}
             spec = factors.arguments if factors else {**own, "contrasts": state["_contrasts"]}
             spec = spec | {key: state[key] for key in ("pair_variances", "dye_effect")}
-            state = {"spec": spec, "cache": {}}
-        self._hold(Model(ProblemSpec(**state["spec"])))._value.cache = state["cache"]
+            state = {"spec": spec}
+        self._hold(Model(ProblemSpec(**state["spec"])))
 
     def __repr__(self) -> str:
         dye = ", dye effect" if self.dye_effect else ""

@@ -9,14 +9,14 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from .checks import MAX_TREATMENTS
-from .contrasts import AllPairs, ContrastMatrix
+from .._base.checks import MAX_TREATMENTS
+from .._base.frozen import Bools, Floats, Ints
+from .._base.public import internal
+from .._base.words import option
+from .effects.contrasts import AllPairs, ContrastMatrix
 from .fit import Fit
-from .frozen import Bools, Floats, Ints
 from .problem import Problem, problem_from
-from .public import internal
 from .spec import ProblemSpec
-from .words import option
 
 Samples = tuple[tuple[str, str], ...]
 

@@ -7,8 +7,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .contrasts import Contrasts
-from .frozen import Floats
+from .._base.frozen import Floats
+from .effects.contrasts import Contrasts
 
 Treatment = str | int
 Pairs = Iterable[Sequence[Treatment]] | ArrayLike
@@ -46,6 +46,9 @@ class ProblemSpec:
     pair_costs: Floats | None = None
     #: With contrasts of one's own: columns that span the means which the model allows.
     basis: Floats | None = None
+    #: The parts of the question, such as "pairs", that a file was too small to hold. With any, it
+    #: is unknown which other designs could have been chosen, or how good they are.
+    omitted: tuple[str, ...] = ()
 
     def replace(self, **changes: Any) -> Self:
         """Change some keywords, and drop those that the changes supersede."""

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from .checks import distinct_names, real_array
-from .frozen import Floats
+from .._base.checks import distinct_names, real_array
+from .._base.frozen import Floats
+from .._base.tolerance import same
+from .._base.words import option
 from .labels import Labels
 from .spec import ProblemSpec
-from .tolerance import same
-from .words import option
 
 # Beyond this ratio of pair variances, double precision cannot rank designs reliably.
 VARIANCE_RANGE = 1e9

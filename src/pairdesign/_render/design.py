@@ -7,14 +7,14 @@ from fractions import Fraction
 from typing import Any
 
 from .._analysis.warnings import design_warnings
+from .._base.public import internal
+from .._base.words import plural
 from .._files.formats.design_json import design_document
+from .._model.bound.measure import measure_unfinished
 from .._model.design import Design, efficiencies
-from .._model.measure import measure_unfinished
 from .._model.notes import Note
 from .._model.problem import unit_of
-from .._model.public import internal
 from .._model.samples import ratios_of
-from .._model.words import plural
 from .analyses.power import provisos
 from .blocks import Block, Facts, Section, View
 from .effect_tables import meaning_section, precision_section

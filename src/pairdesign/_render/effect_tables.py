@@ -5,16 +5,16 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
+from .._base.frozen import Floats
+from .._base.public import internal
+from .._base.tolerance import largest
+from .._base.words import listing, option
 from .._model.design import Design
-from .._model.effects import effect_groups, effect_order
-from .._model.factors import Factors
-from .._model.frozen import Floats
-from .._model.parametrizations import factor_terms
+from .._model.effects.factors import Factors
+from .._model.effects.groups import effect_groups, effect_order
+from .._model.effects.parametrizations import factor_terms
 from .._model.problem import Problem
-from .._model.public import internal
 from .._model.samples import ratios_of
-from .._model.tolerance import largest
-from .._model.words import listing, option
 from .blocks import Block, Bullets, Section, Table
 
 # The longest tables that a summary shows in full.

@@ -5,10 +5,10 @@ import math
 from typing import Any
 
 from .._analysis.evaluation import Evaluation
+from .._base.public import internal
+from .._base.words import plural
 from .._model.design import Design
 from .._model.problem import unit_of
-from .._model.public import internal
-from .._model.words import plural
 from .design import DesignView, possible_gain
 
 

@@ -3,7 +3,7 @@
 import html
 from collections.abc import Iterator, Sequence
 
-from .._model.words import visible
+from .._base.words import visible
 from .blocks import BLANK, Block, Bullets, Facts, Section, View
 
 #: Colours are inherited or translucent, so that a notebook's dark theme works too.

@@ -4,13 +4,13 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from .._analysis.warnings import problem_warnings
+from .._base.public import internal
+from .._base.tolerance import largest
+from .._base.words import listing, plural
 from .._files.formats.stored import FORMAT_VERSION
-from .._model.measure import Measure
+from .._model.bound.measure import Measure
 from .._model.notes import Caution, Note
 from .._model.problem import unit_of
-from .._model.public import internal
-from .._model.tolerance import largest
-from .._model.words import listing, plural
 from .blocks import Block, Facts, Section, Table, View
 from .notes import notes_section, warnings_section
 from .problem import problem_facts

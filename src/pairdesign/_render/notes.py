@@ -4,8 +4,8 @@ import string
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+from .._base.words import listing, option, plural
 from .._model.notes import Caution, Note
-from .._model.words import listing, option, plural
 from .blocks import Bullets, Section
 from .reading_notes import READING
 
@@ -111,25 +111,6 @@ _WORDING: Mapping[str, str | Callable[..., str]] = {
     "money.",
     "dye_cancels": "A dye effect cannot be separated from the treatments, but it cancels out of "
     "every effect listed.",
-    "header_line": "The first line of {path}, {name!r}, was taken as a heading.",
-    # Networks
-    "in_file": "{path}: {note}",
-    "no_number": "{lines:Line|Lines} {lines:list}: a pair has no number, and was left out.",
-    "numbered": "The table has no labels, so its rows were numbered from 1.",
-    "diagonal": "The diagonal was taken as each treatment by itself, not as a pair.",
-    "columns_unused": "Read {used:list}. A plan does not depend on {unused:list}.",
-    "equal_variances": "Every pair was given the variance 1, because {reason}.",
-    "low_scores": "Left out by {@min_score}: {count:#pair}.",
-    "unnamed_numbers": "Nothing says what the numbers are, so each was taken as a {kind}. To "
-    "say, write variance, sd or score in {where}.",
-    "counted_twice": "{count:#existing pair} {count:is|are} also among the results in hand, and "
-    "{count:counts|count} as both. If those are the same measurements, leave out {@existing}.",
-    "score_scale": "Results in hand have variances of their own, and are weighed against 1/score "
-    "as if the units were the same. If they are not, give the candidates a variance in the "
-    "results' units, such as {scale:.2g}/score, which is typical of these results (at the command "
-    "line, --score-scale {scale:.2g}).",
-    "scaled_scores": "The variance is taken as {scale:g}/score.",
-    "one_price": "Every pair has the same price. Other prices go in a column named cost.",
     "prices_unused": "The prices were only added up. To plan by them, give {@budget}.",
     "scarce_samples": "With {@max_samples} reached, each sample of {labels:list} fills {uses} "
     "channels or more. Check that there is enough of each, and see what one more would save.",

@@ -4,8 +4,8 @@ import dataclasses
 import os
 from collections.abc import Sequence
 
+from .._base.checks import ordered
 from .._files.atomic import PathLike, check_writable, write_atomic
-from .._model.checks import ordered
 from .._model.design import Design, check_design, with_notes
 from .._model.notes import Note
 from .._version import __version__

@@ -5,15 +5,15 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from .._model.contrasts import AllPairs
+from .._base.public import internal
+from .._base.words import listing, plural
 from .._model.design import Design
-from .._model.effects import order_name
-from .._model.factors import Factors
+from .._model.effects.contrasts import AllPairs
+from .._model.effects.factors import Factors
+from .._model.effects.groups import order_name
 from .._model.problem import Problem, unit_of
-from .._model.public import internal
 from .._model.samples import ratios_of
 from .._model.spec import ProblemSpec
-from .._model.words import listing, plural
 
 _PARAMETRIZATIONS = {
     "baseline": "each level against the first",

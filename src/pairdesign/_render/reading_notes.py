@@ -3,7 +3,7 @@
 import shlex
 from collections.abc import Callable, Mapping, Sequence
 
-from .._model.words import listing, option
+from .._base.words import listing, option
 
 
 def _at_a_shell() -> bool:
@@ -132,4 +132,23 @@ READING: Mapping[str, str | Callable[..., str]] = {
     "merged_labels": "The labels {labels:list} were all taken as {treatment}.",
     "unused_columns": "Not taken as a factor: {columns:list}. To evaluate with other factors, "
     "name their columns in {@factor_columns}.",
+    "header_line": "The first line of {path}, {name!r}, was taken as a heading.",
+    # Networks
+    "in_file": "{path}: {note}",
+    "no_number": "{lines:Line|Lines} {lines:list}: a pair has no number, and was left out.",
+    "numbered": "The table has no labels, so its rows were numbered from 1.",
+    "diagonal": "The diagonal was taken as each treatment by itself, not as a pair.",
+    "columns_unused": "Read {used:list}. A plan does not depend on {unused:list}.",
+    "equal_variances": "Every pair was given the variance 1, because {reason}.",
+    "low_scores": "Left out by {@min_score}: {count:#pair}.",
+    "unnamed_numbers": "Nothing says what the numbers are, so each was taken as a {kind}. To "
+    "say, write variance, sd or score in {where}.",
+    "counted_twice": "{count:#existing pair} {count:is|are} also among the results in hand, and "
+    "{count:counts|count} as both. If those are the same measurements, leave out {@existing}.",
+    "score_scale": "Results in hand have variances of their own, and are weighed against 1/score "
+    "as if the units were the same. If they are not, give the candidates a variance in the "
+    "results' units, such as {scale:.2g}/score, which is typical of these results (at the command "
+    "line, --score-scale {scale:.2g}).",
+    "scaled_scores": "The variance is taken as {scale:g}/score.",
+    "one_price": "Every pair has the same price. Other prices go in a column named cost.",
 }

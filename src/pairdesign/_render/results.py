@@ -6,8 +6,8 @@ from typing import Any
 from .._analysis.evaluation import Evaluation
 from .._analysis.losses import SlideLosses
 from .._analysis.replication import Replication
+from .._model.bound.measure import Measure
 from .._model.design import Design
-from .._model.measure import Measure
 from .analyses.slide_losses import LossesView
 from .analyses.technical_replication import ReplicationView
 from .blocks import View

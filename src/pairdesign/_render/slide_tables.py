@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .._base.frozen import Ints
+from .._base.public import internal
+from .._base.words import listing, option, plural
 from .._files.formats.own_columns import run_numbers, slide_numbers
 from .._model.design import Design
-from .._model.frozen import Ints
 from .._model.measured import ZERO
 from .._model.problem import unit_of
-from .._model.public import internal
-from .._model.words import listing, option, plural
 from .blocks import BLANK, Block, Facts, Section, Table
 
 # The longest tables that a console shows in full.

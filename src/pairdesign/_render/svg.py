@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from .._model.frozen import Floats
+from .._base.frozen import Floats
 from ..plot._scene import Scene, Text
 from .html import escape
 

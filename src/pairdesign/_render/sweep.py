@@ -5,13 +5,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from .._analysis.warnings import problem_warnings
+from .._base.public import changed, internal
+from .._base.words import plural
 from .._files.formats.design_json import design_document
 from .._files.formats.stored import version_for
 from .._model.design import Design
 from .._model.notes import Note
 from .._model.problem import unit_of
-from .._model.public import changed, internal
-from .._model.words import plural
 from .analyses.power import PowerView, provisos
 from .blocks import Facts, Section, Table, View
 from .design import possible_gain, self_self_proviso

@@ -3,7 +3,7 @@
 import textwrap
 from collections.abc import Iterator
 
-from .._model.words import display_width, visible
+from .._base.words import display_width, visible
 from .blocks import Block, Bullets, Facts, View
 
 _WIDTH = 79

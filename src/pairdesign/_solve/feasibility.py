@@ -4,13 +4,13 @@ import bisect
 
 import numpy as np
 
-from .._model.checks import MAX_SLIDES
+from .._base.checks import MAX_SLIDES
+from .._base.frozen import Floats
+from .._base.public import internal
+from .._base.words import listing, option, plural
+from .._model.bound.measure import check_attainable
 from .._model.errors import InfeasibleError
-from .._model.frozen import Floats
-from .._model.measure import check_attainable
 from .._model.problem import Problem, unit_of
-from .._model.public import internal
-from .._model.words import listing, option, plural
 from .task import Task
 
 

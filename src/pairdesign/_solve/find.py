@@ -1,231 +1,143 @@
-"""Composes the solvers for one task: the measure, the steps, the search and the proof."""
+"""`find_design`, which checks a request and passes it to the solver that it needs."""
 
-from collections.abc import Iterable
+from numpy.typing import ArrayLike
 
-import numpy as np
-
+from .._base.checks import flag, positive_number, unknown
+from .._base.public import changed
+from .._base.words import listing, option
 from .._model.design import Design
-from .._model.errors import InfeasibleError, NoDesignFoundError, SearchInterrupted
-from .._model.fit import suits_coordinates
-from .._model.measure import criterion_bound, measure_so_far, reference_measure, rough_measure
-from .._model.problem import unit_of
-from .._model.words import listing, option, plural
-from . import effort
-from .colouring import assemble, assign_colours, colouring_work
-from .cyclic import search_rotations
-from .feasibility import without_self_self
-from .guidance import few_pairs, guiding_arrays, stepping_storage
-from .incumbent import Incumbent
+from .._model.limits import Limits, MaxUses, SurviveLoss
+from .._model.problem import Problem, check_problem
+from .._model.spec import Pairs
+from .feasibility import check_feasible
+from .outer.allowance import Run
+from .outer.budget import needs_purchase, purchase
 from .progress import Callback, Monitor
-from .proof import Proof
-from .search import Search
-from .stepping import best_stepped, drafted, grow, may_encircle, stepping_state
-from .task import Counts, Task
-from .threads import ThreadPool
-from .windows import windows_work
+from .stages import Seed, checked_callback, draw_seed, search_design, stepped_design
+from .task import Task
+from .threads import thread_count
 
-Seed = int | np.random.Generator | np.random.SeedSequence | None
-
-# A measure that ends with a wider gap shows that the arithmetic has failed on this problem, so
-# no proof may rest on it.
-_WIDEST_TRUSTED_GAP = 0.5
+_METHODS = ("search", "step")
 
 
-def checked_callback(callback: Callback | None) -> Callback | None:
-    """Refuse a callback that cannot be called, before any work is done."""
-    if callback is not None and not callable(callback):
-        raise TypeError(f"callback must be a function, not {callback!r}")
-    return callback
-
-
-def draw_seed(rng: Seed) -> int:
-    """Draw the one number that fixes a search."""
-    try:
-        return int(np.random.default_rng(rng).integers(2**63))
-    except (TypeError, ValueError):
-        raise ValueError(
-            f"the seed (rng) must be a whole number from 0 up, or a Generator, not {rng!r}"
-        ) from None
-
-
-def _measure_in_time(task: Task, monitor: Monitor, *, guides: bool = True) -> None:
-    """Compute the measure, as far as its share of a time limit allows.
-
-    One that `guides` neither steps nor search, and only gives the bound, gets less.
-    """
-    problem, first = task.problem, True
-    share = effort.MEASURE_SHARE if guides else effort.BOUND_SHARE
-    began, seconds = monitor.elapsed, max(effort.GRACE, monitor.time_limit * share)
-    hurried = seconds < effort.PAIR_LIST_SECONDS * len(problem.treatments) ** 2
-    if hurried and not (guides or task.limited) and rough_measure(problem):
-        return
-
-    def time_is_up() -> bool:
-        nonlocal first, seconds
-        if first:  # The first iterate has just cost about two exact checks.
-            first, cost = False, monitor.elapsed - began
-            monitor.allow_for(effort.CHECKS_AT_END * cost / 2)
-            if cost > effort.GRACE and effort.USEFUL_ITERATES * cost > seconds:
-                seconds = 0
-        return monitor.elapsed > seconds
-
-    reference_measure(problem, task.n_slides, time_is_up)
-
-
-def _needs_guidance(task: Task, monitor: Monitor) -> bool:
-    """Tell whether time is better spent on the measure than on a search that can try every pair."""
-    problem = task.problem
-    short = monitor.time_limit * effort.WORK_PER_SECOND < windows_work(problem)
-    return not (suits_coordinates(problem) or (short and task.limited and few_pairs(problem)))
-
-
-def stepped_design(task: Task, monitor: Monitor) -> Design:
-    """Take the paper's Steps I-III, and nothing else."""
-    problem = task.problem
-    monitor.begin(task.n_slides)
-    _measure_in_time(task, monitor)
-    state = stepping_state(task)
-    counts, start = best_stepped(task, state, monitor)
-    if counts := counts or grow(task, monitor, exact=True):
-        reused = state if guiding_arrays(problem) is task.model.arrays else None
-        new = assign_colours(task, counts, reused, work=colouring_work(task, monitor))
-        design = assemble(task, new, start)
-        if design.criterion < np.inf:
-            return _finished(design, monitor)
-    raise NoDesignFoundError(
-        f"the paper's steps found no design of {plural(task.n_slides, unit_of(problem))} that "
-        f"estimates every effect; use the default method, or add {unit_of(problem)}s"
-    )
-
-
-def search_design(
-    task: Task,
-    monitor: Monitor,
-    seed: int,
-    threads: int,
+def find_design(
+    problem: Problem,
+    n_slides: int | None = None,
     *,
+    method: str = "search",
     prove: bool = False,
-    hints: Iterable[Counts] = (),
+    time_limit: float | None = None,
+    rng: Seed = 0,
+    workers: int = -1,
+    existing: Design | Pairs | None = None,
+    max_repeats: int | None = None,
+    max_uses: MaxUses = None,
+    survive_loss: SurviveLoss = False,
+    max_samples: MaxUses = None,
+    budget: float | None = None,
+    slide_cost: ArrayLike = 1,
+    sample_cost: float = 0,
+    callback: Callback | None = None,
 ) -> Design:
-    """Step, search and prove. `hints` are further designs to start from."""
-    incumbent = Incumbent(task, monitor)
-    monitor.begin(task.n_slides)
-    _measure_in_time(task, monitor, guides=_needs_guidance(task, monitor))
-    incumbent.raise_bound(criterion_bound(task.problem, task.n_slides))
-    try:
-        start = _begin(incumbent, monitor, hints)
-        with ThreadPool(threads, monitor) as pool:
-            _improve(incumbent, start, pool, monitor, seed, prove)
-        if not (incumbent.counts or incumbent.settled):
-            incumbent.consider(incumbent.coloured(drafted(task)))
-        design = incumbent.design()
-    except KeyboardInterrupt:
-        monitor.stopped = monitor.interrupted = True
-        design = incumbent.design()
-    if design is None:
-        raise KeyboardInterrupt if monitor.interrupted else _failure(incumbent)
-    return _finished(design, monitor)
+    """Find the best design with a given number of slides, or within a budget.
 
+    The default takes the paper's steps, searches over swaps, and spends a little on a
+    proof. Its effort is counted in work, not seconds, so without `time_limit` one call
+    gives one design for any number of workers.
 
-def _finished(design: Design, monitor: Monitor) -> Design:
-    try:
-        if not monitor.interrupted:
-            monitor.report(force=True)
-            return design
-    except KeyboardInterrupt:
-        pass
-    raise SearchInterrupted(design)
+    Parameters
+    ----------
+    problem : Problem
+        What to minimise.
+    n_slides : int, optional
+        The number of slides, existing ones included; at most 1,000,000.
+    method : {"search", "step"}, optional
+        ``"step"`` is the paper's Steps I-III and nothing else; it takes no limits.
+    prove : bool, optional
+        Branch and bound until the design is proved optimal or `time_limit` ends. Give a
+        limit too: many problems of ten or more treatments would not end by themselves.
+    time_limit : float, optional
+        The most seconds to use: all of them, unless the design is proved optimal sooner.
+        A design and a bound are always completed, which takes about two factorisations. If
+        the optimal measure is not, asking for `Design.efficiency` finishes it.
+    rng : int or numpy.random.Generator, optional
+        The seed of the search; None draws a fresh one.
+    workers : int, optional
+        The number of threads; -1 uses every available core.
+    existing : Design or sequence of pairs, optional
+        Slides already run, as (red, green). They come first in the result, unchanged, and
+        count toward every limit.
+    max_repeats : int, optional
+        The most slides on one pair, in either colouring.
+    max_uses : int or mapping, optional
+        The most channels that a treatment may fill: one number for all, or by label.
+    survive_loss : bool or "where-possible", optional
+        Keep every effect estimable whichever one slide fails. ``"where-possible"`` excuses the
+        slides on a pair without which the allowed pairs themselves would lose an effect.
+    max_samples : int or mapping, optional
+        The most biological samples of a treatment, which slides may then share: one number
+        for all, or by label. The problem needs its ``variance_ratios``.
+    budget : float, optional
+        The most that the new slides and samples may cost, in place of `n_slides`.
+    slide_cost : float or array_like, optional
+        The price of a slide, or a square table with one for each pair.
+    sample_cost : float, optional
+        The price of a sample. Above 0, the search also chooses how many to take of each
+        treatment, and the problem needs its ``variance_ratios``.
+    callback : callable, optional
+        Called with a `Progress` up to ten times a second, and at the end, in the caller's
+        thread. A true return value ends the run with the best design so far.
 
+    Returns
+    -------
+    Design
+        Its `lower_bound` and `proved_optimal` refer to designs within the same limits whose
+        new slides each compare two different treatments.
 
-def _begin(incumbent: Incumbent, monitor: Monitor, hints: Iterable[Counts]) -> Counts | None:
-    """Offer the first designs, and return one to search from, admissible or not."""
-    task, first = incumbent.task, None
+    Raises
+    ------
+    InfeasibleError
+        If it is shown that no design meets the limits.
+    NoDesignFoundError
+        If the search ends with no design, though one may exist.
+    SearchInterrupted
+        On Ctrl-C, with the best design so far.
 
-    def offer(counts: Counts | None, size: int | None = None) -> None:
-        nonlocal first
-        if counts is not None:
-            counts = incumbent.coloured(counts)
-            incumbent.consider(counts, size)
-            first = first or counts
-
-    for hint in hints:
-        incumbent.consider(hint)
-    if suits_coordinates(task.problem) and not measure_so_far(task.problem, task.n_slides).finished:
-        offer(drafted(task))  # A step would cost as much as a hundred moves of the search.
-        return first
-    if task.limited:
-        offer(grow(task, monitor))
-    large = stepping_storage(task.problem) == "held"
-    # Rounding ignores the limits, so a large run with a time limit does not try it.
-    hurried = task.limited and (monitor.remaining <= 0 or (large and monitor.time_limit < np.inf))
-    if not (task.existing.n_slides or hurried):
-        free = Task(task.problem, task.n_slides)
-        counts, size = best_stepped(free, stepping_state(free), monitor, exact=False)
-        offer(counts or (None if task.limited else grow(free, monitor)), size)
-    if not incumbent.counts and may_encircle(task) and large and monitor.remaining > 0:
-        offer(grow(task, monitor, encircled=True))
-    return first
-
-
-def _improve(
-    incumbent: Incumbent,
-    start: Counts | None,
-    pool: ThreadPool,
-    monitor: Monitor,
-    seed: int,
-    prove: bool,
-) -> None:
-    task = incumbent.task
-    size = len(task.problem.treatments)
-    if incumbent.settled or monitor.remaining <= 0:
-        return
-    search = Search(incumbent, start, pool, monitor, seed) if start else None
-    if search:
-        search.short_runs()
-    unasked = (
-        size <= effort.MOST_TREATMENTS_UNASKED and monitor.remaining > effort.PROOF_SET_UP * size**2
-    )
-    # With no limits to tighten it, a reduced model's root gives only the measure's bound.
-    unasked &= task.limited or not suits_coordinates(task.problem)
-    wanted = unasked or (prove and Proof.fits(size))
-    measure = measure_so_far(task.problem, task.n_slides)
-    trusted = measure.finished and measure.gap < _WIDEST_TRUSTED_GAP
-    proof = Proof(incumbent, pool, monitor) if wanted and trusted else None
-    small = size <= effort.HOPEFUL_TREATMENTS
-    if proof:
-        hopeful = prove and small
-        proof.attempt(
-            effort.HOPEFUL_PROOF if hopeful else effort.UNASKED_PROOF, monitor.time_limit / 2
+    Examples
+    --------
+    >>> from pairdesign import factorial, find_design
+    >>> design = find_design(factorial((3, 4), weights=(1, 2)), 18)
+    >>> round(design.efficiency, 4), design.proved_optimal
+    (0.9724, True)
+    """
+    check_problem(problem)
+    if method not in _METHODS:
+        raise unknown("method", method, _METHODS)
+    if (n_slides is None) == (budget is None):
+        raise ValueError(
+            f"give {option('n_slides')} or {option('budget')}" + ", not both" * (budget is not None)
         )
-    if search and not incumbent.settled:
-        search.default()
-    if proof and not incumbent.counts:
-        proof.attempt(effort.PROOF_WITHOUT_DESIGN)
-    elif proof and (small or incumbent.bound > (1 - effort.HOPELESS_GAP) * incumbent.value):
-        proof.attempt(effort.UNASKED_PROOF)
-    if proof and prove:
-        # A time limit is a ceiling: the proof runs as it would with none, and only if it has
-        # not ended does the search get the last tenth.
-        proof.finish(0.9 * monitor.time_limit if search else np.inf)
-    if search and not incumbent.settled and monitor.time_limit < np.inf:
-        search_rotations(incumbent, monitor, seed, effort.ROTATED_SHARE * monitor.remaining)
-        search.until_deadline()
-
-
-def _failure(incumbent: Incumbent) -> Exception:
-    task = incumbent.task
-    names = list(map(option, task.keywords()))
-    variances = task.problem.pair_variances
-    if variances is not None and np.isinf(variances).any():
-        names.append("the forbidden pairs")
-    unit = unit_of(task.problem)
-    what = f"design of {plural(task.n_slides, unit)} that estimates every effect"
-    what += f" under {listing(names)}" if names else ""
-    remedy = f"relax a limit, or change the number of {unit}s" if names else f"add {unit}s"
-    if incumbent.settled:
-        what += without_self_self(task)
-        return InfeasibleError(f"an exhaustive search shows that there is no {what}; {remedy}")
-    return NoDesignFoundError(
-        f"the search found no {what}, though one may exist; "
-        f"give it a longer {option('time_limit')}, add {option('prove', True)}, or {remedy}"
+    prove = flag(prove, "prove")
+    if time_limit is not None:
+        time_limit = positive_number(time_limit, option("time_limit"))
+    monitor = Monitor(time_limit, checked_callback(callback))
+    threads = thread_count(workers, len(problem.treatments))
+    limits = Limits.checked(
+        problem, max_repeats, max_uses, survive_loss, max_samples, budget, slide_cost, sample_cost
     )
+    task = Task(problem, 0 if n_slides is None else n_slides, limits.on_slides(), existing)
+    if not (buying := needs_purchase(task, limits)):
+        check_feasible(task)
+    if method == "step":
+        beyond = [key for key in ("budget", "max_samples") if key in limits.in_force()]
+        if options := list(map(option, task.keywords() + beyond + ["prove"] * prove)):
+            raise ValueError(
+                "method 'step' is the paper's procedure alone, and cannot honour "
+                f"{listing(options)}; use the default method"
+            )
+        design = stepped_design(task, monitor)
+    elif buying:
+        return purchase(task, limits, Run(draw_seed(rng), workers, prove, time_limit, callback))
+    else:
+        design = search_design(task, monitor, draw_seed(rng), threads, prove=prove)
+    return design if limits == task.limits else changed(design, limits=limits)

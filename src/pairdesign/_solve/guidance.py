@@ -4,12 +4,12 @@ import itertools
 
 import numpy as np
 
+from .._base.frozen import Floats, Ints
+from .._base.public import internal
 from .._core.arrays import ProblemArrays
+from .._model.bound.measure import MeasureData
 from .._model.fit import suits_coordinates
-from .._model.frozen import Floats, Ints
-from .._model.measure import MeasureData
 from .._model.problem import Problem
-from .._model.public import internal
 from . import effort
 
 # Per treatment: the pairs that a search tries first, and allowed pairs few enough to try all.

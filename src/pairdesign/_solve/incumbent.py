@@ -5,8 +5,14 @@ import math
 from .._model.design import PROOF_TOLERANCE, Design
 from .._model.fit import LEAST_SAVED, in_order, save_fit
 from . import effort
-from .colouring import assemble, assign_colours, colouring_work, with_existing, without_existing
 from .progress import Monitor
+from .start.colouring import (
+    assemble,
+    assign_colours,
+    colouring_work,
+    with_existing,
+    without_existing,
+)
 from .task import Counts, Task
 
 

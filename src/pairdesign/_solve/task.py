@@ -5,17 +5,17 @@ from functools import cached_property
 
 import numpy as np
 
+from .._base.checks import slide_count
+from .._base.frozen import Bools, Floats, Ints, read_only
+from .._base.public import internal, publish
+from .._base.tolerance import in_rounding_units
 from .._core.design_state import DesignState, LimitArrays
 from .._core.state import State
-from .._model.checks import slide_count
 from .._model.design import Design, DesignData, under
 from .._model.fit import judging_storage, tally
-from .._model.frozen import Bools, Floats, Ints, read_only
 from .._model.limits import Limits
 from .._model.problem import Problem
-from .._model.public import internal, publish
 from .._model.spec import Pairs
-from .._model.tolerance import in_rounding_units
 
 #: Distinct pairs, and the number of slides on each.
 Counts = tuple[Ints, Floats]

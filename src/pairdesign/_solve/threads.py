@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Generic, Self, TypeVar
 
-from .._model.words import option
+from .._base.words import option
 from .progress import Monitor
 
 _Task = TypeVar("_Task")

@@ -7,8 +7,8 @@ suitable size, and returns the Axes.
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
+from .._model.bound.measure import Measure
 from .._model.design import Design, check_design
-from .._model.measure import Measure
 from . import _charts, _graphs
 from ._axes import axes_for
 from ._scene import Scene

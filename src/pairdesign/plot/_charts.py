@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._model.contrasts import AllPairs
+from .._base.frozen import Floats, Ints
+from .._base.public import internal
+from .._base.words import plural
 from .._model.design import Design, check_design
-from .._model.effects import effect_groups, effect_order
-from .._model.frozen import Floats, Ints
+from .._model.effects.contrasts import AllPairs
+from .._model.effects.groups import effect_groups, effect_order
 from .._model.problem import Problem, unit_of
-from .._model.public import internal
-from .._model.words import plural
 from ._axes import axes_for
 from ._scene import BLUE, GREEN, GREY, INK, ORANGE, PALE_BLUE, RED, shortened, text_width
 

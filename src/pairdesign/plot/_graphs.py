@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._base.frozen import Floats
+from .._base.public import internal
+from .._model.bound.measure import Measure
 from .._model.design import Design
-from .._model.frozen import Floats
-from .._model.measure import Measure
 from .._model.problem import Problem, unit_of
-from .._model.public import internal
 from ._placement import Graph, by_structure, mark_reach, place
 from ._routing import Router
 from ._scene import (

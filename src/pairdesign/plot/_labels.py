@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._model.frozen import Floats, Ints
+from .._base.frozen import Floats, Ints
 
 # Below first, since the layout keeps that place free; then above, beside and at the corners.
 _SIDES = np.array([(0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, 1), (1, -1), (-1, -1)])

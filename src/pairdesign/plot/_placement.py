@@ -11,10 +11,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._model.factors import Factors
-from .._model.frozen import Bools, Floats
+from .._base.frozen import Bools, Floats
+from .._base.public import internal
+from .._model.effects.factors import Factors
 from .._model.problem import Problem
-from .._model.public import internal
 from ._labels import label_centres
 from ._scene import GREY, INK, PANEL, WHITE, Scene, Text, rectangle, shortened, text_width
 

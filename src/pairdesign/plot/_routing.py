@@ -10,7 +10,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from .._model.frozen import Floats, Ints
+from .._base.frozen import Floats, Ints
 from ._placement import Placement
 
 # The clear space wanted beside a node, between two edges, and between two that carry labels.

@@ -9,8 +9,8 @@ from typing import Literal
 
 import numpy as np
 
-from .._model.frozen import Floats
-from .._model.words import display_width, visible
+from .._base.frozen import Floats
+from .._base.words import display_width, visible
 
 # From Okabe and Ito's palette for colour-blind readers. Colour is never the only cue.
 GREEN = "#009e73"

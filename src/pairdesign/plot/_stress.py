@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import connected_components, shortest_path
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from .._model.frozen import Floats, Ints
+from .._base.frozen import Floats, Ints
 
 _BETWEEN_PARTS = 22.0
 # In edges.

@@ -5,8 +5,9 @@ import argparse
 from ..._analysis.evaluation import evaluate, with_bound_of
 from ..._render.evaluation import EvaluationView
 from ..analyses import analyses_of, check_analyses
+from ..finishing import scheduled
 from ..flags import SEARCH, given
-from ..output import check_outputs, deliver_design, scheduled
+from ..output import check_outputs, deliver_design
 from ..problems import layout_from
 from ..progress import progress_line
 

@@ -4,7 +4,7 @@ import argparse
 import time
 from collections.abc import Callable
 
-from ..._model.checks import slide_count
+from ..._base.checks import slide_count
 from ..._model.design import Design, with_notes
 from ..._model.errors import SearchInterrupted
 from ..._model.fit import suits_coordinates
@@ -12,11 +12,12 @@ from ..._model.notes import Note
 from ..._model.problem import Problem
 from ..._render.design import DesignView
 from ..._solve.effort import summary_seconds
-from ..._solve.request import find_design
+from ..._solve.find import find_design
 from .. import console
 from ..analyses import analyses_of, check_analyses
+from ..finishing import scheduled
 from ..flags import BUDGET, COSTS, EFFORT, LIMITS, SEARCH, given
-from ..output import check_outputs, deliver_design, scheduled
+from ..output import check_outputs, deliver_design
 from ..problems import build_request
 from ..progress import progress_line
 

@@ -3,10 +3,10 @@
 import argparse
 
 from ... import plot
-from ..._model.checks import slide_count
-from ..._model.measure import optimal_measure
+from ..._base.checks import slide_count
+from ..._model.bound.measure import optimal_measure
 from ..._render.measure import MeasureView
-from ..._solve.rounding import rounding_grid
+from ..._solve.start.rounding import rounding_grid
 from ..flags import ALGORITHM, given
 from ..output import check_outputs, deliver
 from ..pictures import picture

@@ -5,7 +5,7 @@ from typing import Any
 
 from ..._model.design import Design
 from ..._model.problem import Problem
-from ..._solve.sizing import slides_for_power
+from ..._solve.power.fewest import slides_for_power
 from .. import values
 from ..flags import ANALYSES, given
 from . import find

@@ -5,7 +5,7 @@ import argparse
 from ... import plot
 from ..._model.errors import SearchInterrupted
 from ..._render.sweep import SweepView
-from ..._solve.sweep import sweep
+from ..._solve.outer.sweep import sweep
 from ...plot._charts import power_curve
 from .. import console
 from ..analyses import analyses_of, check_analyses

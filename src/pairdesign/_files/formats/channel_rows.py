@@ -3,8 +3,8 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
+from ..._base.words import listing, option
 from ..._model.notes import Note
-from ..._model.words import listing, option
 from ..layout import Channel, Layout, by_slide
 from ..table.columns import data_rows, one_column, required
 from ..table.grid import Grid, Row, clean, folded

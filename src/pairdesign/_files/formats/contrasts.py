@@ -5,14 +5,14 @@ import re
 
 import numpy as np
 
-from ..._model.checks import check_treatment_count
-from ..._model.contrasts import MORE_DIGITS
+from ..._base.checks import check_treatment_count
+from ..._base.frozen import Floats, Ints
+from ..._base.public import internal
+from ..._base.tolerance import sum_to_zero
+from ..._base.words import listing
 from ..._model.design import Design
-from ..._model.frozen import Floats, Ints
+from ..._model.effects.contrasts import MORE_DIGITS
 from ..._model.problem import Problem
-from ..._model.public import internal
-from ..._model.tolerance import sum_to_zero
-from ..._model.words import listing
 from ..atomic import PathLike
 from ..table.grid import Grid, Row, folded
 from ..table.numbers import Numbers, as_number

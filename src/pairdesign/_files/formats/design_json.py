@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from ..._model.checks import ordered, whole_number
+from ..._base.checks import ordered, whole_number
+from ..._base.public import changed, internal
+from ..._model.bound.measure import measure_unfinished
 from ..._model.design import Design, efficiencies, rank_was_overstated
 from ..._model.limits import Limits
-from ..._model.measure import measure_unfinished
 from ..._model.notes import Note
-from ..._model.public import changed, internal
 from ..layout import Layout, layout_of
 from .entry import Format
 from .stored import (

@@ -1,13 +1,13 @@
 """A network's plan as a list of edges, with a row per measurement."""
 
+from ..._base.public import changed, internal
+from ..._model.build.edge_columns import end_columns, kind_of
+from ..._model.build.network import Edge, network_spec
 from ..._model.design import Design
-from ..._model.edge_columns import end_columns, kind_of
 from ..._model.limits import Limits
 from ..._model.measured import ZERO
-from ..._model.network import Edge, network_spec
 from ..._model.notes import Caution
 from ..._model.problem import Problem, problem_from
-from ..._model.public import changed, internal
 from ..layout import Layout, layout_of
 from ..table.columns import required
 from ..table.grid import Grid, folded

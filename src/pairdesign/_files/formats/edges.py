@@ -3,7 +3,8 @@
 import math
 from typing import NamedTuple
 
-from ..._model.edge_columns import (
+from ..._base.words import listing
+from ..._model.build.edge_columns import (
     MISSING,
     EdgeColumns,
     as_variance,
@@ -11,9 +12,8 @@ from ..._model.edge_columns import (
     end_columns,
     kind_of,
 )
-from ..._model.network import Edge
+from ..._model.build.network import Edge
 from ..._model.notes import Caution, Note
-from ..._model.words import listing
 from ..atomic import PathLike
 from ..table.grid import Grid, Row, folded, read_table
 from ..table.numbers import Numbers, as_number

@@ -3,7 +3,7 @@
 import re
 from collections import defaultdict
 
-from ..._model.words import option
+from ..._base.words import option
 from ..layout import Layout
 from ..table.grid import Grid, clean, split_line
 from .entry import Channels, Format

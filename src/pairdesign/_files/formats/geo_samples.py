@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from ..._model.checks import slide_count
+from ..._base.checks import slide_count
 from ..._model.notes import Caution, Note
 from ..layout import MOST_COLUMNS, Channel, Layout, by_slide
 from ..table.grid import folded

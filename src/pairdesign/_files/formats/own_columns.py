@@ -14,10 +14,10 @@ from typing import Any
 
 import numpy as np
 
+from ..._base.frozen import Ints, read_only
+from ..._base.public import changed, internal
 from ..._model.design import Design
-from ..._model.frozen import Ints, read_only
 from ..._model.notes import Caution, Note
-from ..._model.public import changed, internal
 from ..layout import Layout, OwnColumns
 from ..table.grid import folded
 from ..table.markers import without_markers

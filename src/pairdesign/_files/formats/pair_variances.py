@@ -7,10 +7,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._model.checks import unknown
-from ..._model.frozen import Floats
-from ..._model.tolerance import same
-from ..._model.words import listing, plural
+from ..._base.checks import unknown
+from ..._base.frozen import Floats
+from ..._base.tolerance import same
+from ..._base.words import listing, plural
 from ..atomic import PathLike
 from ..table.grid import Grid, Row, clean, folded
 from ..table.numbers import Numbers, as_number

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from ..._analysis.spelling import misspelt
+from ..._base.public import internal
+from ..._base.words import listing
 from ..._model.design import Design
 from ..._model.limits import Limits
 from ..._model.notes import Note
 from ..._model.problem import Problem
-from ..._model.public import internal
-from ..._model.spelling import misspelt
-from ..._model.words import listing
 from ..table.grid import Grid, Row, clean, folded
 from ..table.writer import Columns
 from .own_columns import run_numbers

@@ -4,8 +4,8 @@ import re
 from collections import Counter, defaultdict
 from dataclasses import replace
 
+from ..._base.words import listing, option
 from ..._model.notes import Caution, Note
-from ..._model.words import listing, option
 from ..layout import Layout
 from ..table.columns import data_rows, required
 from ..table.grid import Grid, Row, folded

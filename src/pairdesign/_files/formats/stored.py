@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from ..._model.checks import distinct_names, unknown, whole_number
-from ..._model.contrasts import AllPairs
+from ..._base.checks import distinct_names, unknown, whole_number
+from ..._base.public import internal
+from ..._base.tolerance import same
+from ..._model.build.network import Edge, network_spec
 from ..._model.design import Design
+from ..._model.effects.contrasts import AllPairs
 from ..._model.labels import Labels
-from ..._model.network import Edge, network_spec
 from ..._model.problem import Problem, problem_from, restated
-from ..._model.public import internal
 from ..._model.spec import ProblemSpec
-from ..._model.tolerance import same
 
 #: A document has the first version unless a reader of that would misread it.
 FORMAT_VERSION, NEWEST_VERSION = 1, 2

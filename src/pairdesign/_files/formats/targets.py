@@ -2,9 +2,9 @@
 
 import dataclasses
 
+from ..._base.public import changed, internal
 from ..._model.design import Design
 from ..._model.problem import Problem
-from ..._model.public import changed, internal
 from ..layout import Layout, descriptions, layout_of
 from ..table.grid import Grid, clean
 from ..table.writer import Columns, check_table, single_line, table_bytes

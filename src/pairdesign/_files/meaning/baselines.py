@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ..._model.checks import ordered, unknown
-from ..._model.factors import treatment_labels
+from ..._base.checks import ordered, unknown
+from ..._base.public import internal
+from ..._base.words import listing, option
+from ..._model.effects.factors import treatment_labels
 from ..._model.problem import Problem, problem_from, restated
-from ..._model.public import internal
-from ..._model.words import listing, option
 from ..table.grid import clean
 
 Baselines = Mapping[str, str] | Sequence[str]

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 
 from ..._analysis.losses import slide_losses
+from ..._base.public import changed, internal
+from ..._base.tolerance import TOLERANCE
 from ..._model.design import Design
 from ..._model.fit import tally
 from ..._model.limits import Limits
 from ..._model.notes import Note
-from ..._model.public import changed, internal
 from ..._model.samples import ratios_of
-from ..._model.tolerance import TOLERANCE
 from ..formats.stored import problem_document
 
 

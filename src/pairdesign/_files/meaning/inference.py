@@ -6,15 +6,15 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ..._model.checks import MAX_TREATMENTS, unknown
-from ..._model.factorial import factorial
-from ..._model.factors import treatment_labels
+from ..._analysis.spelling import misspellings
+from ..._base.checks import MAX_TREATMENTS, unknown
+from ..._base.public import internal
+from ..._base.words import listing, option
+from ..._model.build.factorial import factorial
+from ..._model.effects.factors import treatment_labels
 from ..._model.notes import Caution, Note
 from ..._model.problem import Problem, problem_from
-from ..._model.public import internal
 from ..._model.spec import ProblemSpec
-from ..._model.spelling import misspellings
-from ..._model.words import listing, option
 from ..layout import TREATMENT, Layout
 from ..table.grid import clean
 from .baselines import Baselines, rebased, with_baselines

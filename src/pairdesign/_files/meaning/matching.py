@@ -5,12 +5,12 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from ..._model.checks import check_treatment_count, unknown
+from ..._analysis.spelling import misspelt
+from ..._base.checks import check_treatment_count, unknown
+from ..._base.public import internal
+from ..._base.words import listing, option
 from ..._model.notes import Caution, Note
 from ..._model.problem import Problem
-from ..._model.public import internal
-from ..._model.spelling import misspelt
-from ..._model.words import listing, option
 from ..formats.r_names import r_names
 from ..layout import Layout
 from ..table.grid import clean, computed, folded

@@ -9,9 +9,9 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from ..._model.checks import unknown
+from ..._base.checks import unknown
+from ..._base.words import listing, option
 from ..._model.notes import Note
-from ..._model.words import listing, option
 from .source import MAX_CELLS, MAX_COLUMNS, MAX_LINES, decode, is_workbook, too_large
 from .workbook import UNCOMPUTED, read_sheets
 from .writer import unguarded

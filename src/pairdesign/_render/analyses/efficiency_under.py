@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
+from ..._base.public import internal
+from ..._base.words import option
 from ..._model.design import Design
 from ..._model.problem import Problem, restated
-from ..._model.public import internal
 from ..._model.spec import Ratios
-from ..._model.words import option
 from ..blocks import Section, View
 
 

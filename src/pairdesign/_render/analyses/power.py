@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from ..._analysis.power import detectable_effect, power
+from ..._base.public import internal
+from ..._base.words import plural
 from ..._model.design import Design
 from ..._model.problem import Problem, unit_of
-from ..._model.public import internal
 from ..._model.samples import ratios_of
-from ..._model.satterthwaite import degrees_of_freedom
-from ..._model.ttest import check_test, effect_sizes
-from ..._model.words import plural
+from ..._stats.satterthwaite import degrees_of_freedom
+from ..._stats.ttest import check_test, effect_sizes
 from ..blocks import Block, Section, View
 from ..effect_tables import effect_table, figure
 

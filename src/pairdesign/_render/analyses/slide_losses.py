@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from ..._analysis.losses import SlideLosses, slide_losses
+from ..._base.tolerance import largest
+from ..._base.words import listing
 from ..._files.formats.own_columns import slide_numbers
 from ..._model.design import Design
-from ..._model.effects import Effects
+from ..._model.effects.groups import Effects
 from ..._model.problem import unit_of
-from ..._model.tolerance import largest
-from ..._model.words import listing
 from ..blocks import Block, Facts, Section, Table, View
 
 _MOST_ROWS = 40

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from ..._analysis.replication import Replication, technical_replication, treatment_ratios
-from ..._model.checks import whole_number
+from ..._base.checks import whole_number
+from ..._base.words import option, plural
 from ..._model.design import Design
 from ..._model.problem import Problem
 from ..._model.spec import Ratios
-from ..._model.words import option, plural
 from ..blocks import Facts, Section, View
 from ..effect_tables import effect_table
 

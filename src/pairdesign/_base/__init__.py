@@ -1,0 +1,1 @@
+"""What every folder needs: checks, tolerances, words and immutable objects."""

@@ -1,0 +1,1 @@
+"""The functions with which users describe a factorial or a network."""

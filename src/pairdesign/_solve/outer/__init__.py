@@ -1,0 +1,1 @@
+"""Loops over many tasks: what to buy, and sweeps."""

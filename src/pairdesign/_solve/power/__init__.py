@@ -1,0 +1,1 @@
+"""Loops that call the solver until a design has a power."""

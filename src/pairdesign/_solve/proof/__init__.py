@@ -1,0 +1,1 @@
+"""Bounds beyond the measure's, and branch and bound."""

@@ -1,0 +1,1 @@
+"""Searches that improve on the best design so far."""

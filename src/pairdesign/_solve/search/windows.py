@@ -1,0 +1,138 @@
+"""The search of a large design, which anneals the slides of a few treatments at a time."""
+
+import contextlib
+import math
+
+import numpy as np
+
+from ..._base.frozen import Ints
+from ..._core.anneal import Annealer
+from ..._core.design_state import DesignState
+from ..._core.window import Window, neighbourhoods
+from ..._model.problem import Problem
+from .. import effort
+from ..guidance import few_pairs, guiding_arrays
+from ..incumbent import Incumbent
+from ..progress import Monitor, Stop
+from ..task import Counts
+from ..threads import ThreadPool
+
+# A window that wanders may raise the criterion by this share. More shows that it has clashed with
+# another of its round.
+_MOST_RISE = 0.05
+
+
+def windows_work(problem: Problem) -> float:
+    """Size the default search."""
+    return effort.search_in_windows(len(problem.treatments), problem.dye_effect, few_pairs(problem))
+
+
+class WindowSearch:
+    """Improves the incumbent in rounds, whose windows are fixed before threads take them."""
+
+    def __init__(
+        self,
+        incumbent: Incumbent,
+        promising: Ints,
+        pool: ThreadPool,
+        monitor: Monitor,
+        random: np.random.Generator,
+    ) -> None:
+        self._incumbent, self._promising = incumbent, promising
+        self._pool, self._monitor, self._random = pool, monitor, random
+        self._visits = np.zeros(len(incumbent.task.caps))
+        #: The most work that one cooling has had.
+        self._longest = 0.0
+        #: The best design that the windows have reached, and its criterion by their updates.
+        self._best: tuple[Counts | None, float] = None, math.inf
+
+    def improve(self, work: float) -> None:
+        """Spend some work or the time that is left, and offer the result to the incumbent."""
+        incumbent, monitor = self._incumbent, self._monitor
+        task, start = incumbent.task, incumbent.counts
+        if start is None or monitor.remaining <= 0:
+            return
+        arrays = guiding_arrays(task.problem)
+        whole = DesignState(arrays, task.problem.dye_effect, task.limit_arrays, storage="held")
+        monitor.stage, whole.meter.poll = "search", self._poll
+        self._best = None, math.inf
+        try:
+            with contextlib.suppress(Stop):
+                whole.start(*start)
+                whole.meter.poll, self._best = None, (None, whole.criterion)
+                self._spend(whole, work)
+        finally:
+            if counts := self._best[0]:
+                incumbent.consider(counts)
+        if counts and task.problem.dye_effect and monitor.remaining > 0:
+            incumbent.consider(incumbent.coloured(counts))
+
+    def _spend(self, whole: DesignState, work: float) -> None:
+        """Cool the whole design, unless a slower cooling is done, and then anneal its parts."""
+        monitor, n_treatments = self._monitor, len(self._visits)
+        fitting = monitor.remaining * effort.SLOW_WORK_PER_SECOND * self._pool.size
+        cooling = min(
+            effort.COOLING_SHARE * min(work, fitting), effort.LONGEST_COOLING * n_treatments
+        )
+        if cooling > self._longest:
+            self._longest = cooling
+            self._cool(whole, cooling)
+        size, count, each = effort.windows(n_treatments, min(work, fitting) - cooling)
+        while work > cooling and self._goes_on():
+            self._round(whole, size, count, each)
+            work -= count * each
+
+    def _cool(self, whole: DesignState, work: float) -> None:
+        """Let the windows wander at a temperature that falls from round to round."""
+        monitor, done = self._monitor, 0.0
+        size, count, each, hot = effort.cooling(len(self._visits), work)
+        began, seconds = monitor.elapsed, effort.FILL * monitor.remaining
+        while (
+            self._goes_on() and (past := max(done / work, (monitor.elapsed - began) / seconds)) < 1
+        ):
+            self._round(whole, size, count, each, hot / effort.COOLING_RANGE**past)
+            done += count * each
+
+    def _goes_on(self) -> bool:
+        monitor = self._monitor
+        return monitor.remaining > 0 and monitor.criterion > self._incumbent.bound * (1 + 1e-10)
+
+    def _poll(self) -> None:
+        self._monitor.report()
+        self._monitor.poll()
+
+    def _round(
+        self, whole: DesignState, size: int, count: int, work: float, heat: float = 0
+    ) -> None:
+        """Let windows that share no treatment wander at a `heat`, or else anneal for a gain."""
+        task, random = self._incumbent.task, self._random
+        links = np.concatenate((self._promising, whole.counts()[0]))
+        urgency = random.random(len(self._visits)) / (1 + self._visits - self._visits.min())
+        numbers = neighbourhoods(links, urgency, size, count)[task.groups]
+        self._visits += numbers >= 0
+        windows = [
+            Window(whole, np.flatnonzero(numbers == k)) for k in set(numbers.tolist()) - {-1}
+        ]
+        seeds = random.integers(2**63, size=count).tolist()
+        found: dict[int, Counts | None] = {}
+
+        def anneal(number: int) -> None:
+            window = windows[number]
+            if len(promising := window.within(links)):
+                annealer, seed = Annealer(window, promising), seeds[number]
+                window.meter.poll = self._monitor.poll
+                with contextlib.suppress(Stop):
+                    if heat:
+                        annealer.wander(seed, work, heat)
+                    else:
+                        annealer.run(*window.counts(), seed, work, effort.HOT[0], effort.COLD)
+                found[number] = window.counts() if heat else annealer.best.counts()
+
+        self._pool.run(anneal, range(len(windows)))
+        for number, window in enumerate(windows):
+            if counts := found.get(number):
+                window.merge(*counts, _MOST_RISE if heat else 0)
+        if whole.criterion < self._best[1]:
+            self._best = whole.counts(), whole.criterion
+            if task.model.complete:  # Otherwise a ridge or other weights guide the search.
+                self._monitor.criterion = min(self._monitor.criterion, whole.criterion)

@@ -1,0 +1,1 @@
+"""The paper's method, which also starts every search: rounding, stepping and colouring."""

@@ -1,0 +1,212 @@
+"""Step III: step up or down from rounded designs, and keep the best."""
+
+import bisect
+import functools
+import itertools
+import math
+
+import numpy as np
+
+from ..._base.checks import MAX_SLIDES
+from ..._base.public import internal
+from ..._core.design_state import DesignState
+from ..._core.draft import Draft
+from ..._core.step import Stepper
+from ..._model.bound.measure import measure_so_far
+from ..._model.design import Design, check_design
+from ..._model.errors import InfeasibleError
+from ..._model.fit import tally
+from .. import effort
+from ..feasibility import check_feasible
+from ..guidance import (
+    few_pairs,
+    guiding_arrays,
+    promising_pairs,
+    ranked_pairs,
+    search_storage,
+    stepping_storage,
+)
+from ..progress import Monitor, Stop
+from ..task import Counts, Task
+from .colouring import assemble, assign_colours
+from .rounding import rounded_slides, smallest_size
+
+
+def _starts(
+    sizes: list[int], smallest: int, n_slides: int, n_treatments: int, work: float
+) -> list[int]:
+    """Choose the sizes nearest N, and the smallest, as far as the work allows."""
+    middle = bisect.bisect(sizes, n_slides)
+    near = sizes[max(0, middle - effort.MOST_STARTS) : middle + effort.MOST_STARTS]
+    near = sorted(near, key=lambda size: abs(size - n_slides))[: effort.MOST_STARTS]
+    if smallest in sizes[:1] and smallest not in near:
+        near.append(smallest)
+    totals = itertools.accumulate(effort.stepping(size, n_slides, n_treatments) for size in near)
+    return near[: max(1, bisect.bisect(list(totals), work))]
+
+
+def stepping_state(task: Task, *, singular_start: bool = False) -> DesignState:
+    """Make a state for steps, which ignore colours."""
+    arrays = guiding_arrays(task.problem, singular_start=singular_start)
+    return DesignState(arrays, False, task.limit_arrays, storage=stepping_storage(task.problem))
+
+
+def _stepper(task: Task, state: DesignState, *, exact: bool) -> Stepper:
+    """Equip a state. A large one keeps to the promising pairs, unless the steps must be exact."""
+    if stepping_storage(task.problem) == "dense":
+        return Stepper(state)
+    measure = measure_so_far(task.problem, task.n_slides)
+    if few_pairs(task.problem):
+        candidates = measure.allowed
+    elif exact:
+        return Stepper(state)
+    else:
+        candidates = promising_pairs(measure, min(3 * task.n_slides, 32 * len(task.caps)))
+        if 16 * len(candidates) > len(task.caps) ** 2:
+            return Stepper(state)
+    return Stepper(state, candidates[np.lexsort(candidates.T[::-1])])
+
+
+def _draft(task: Task, state: DesignState, counts: Counts) -> Draft:
+    measure = measure_so_far(task.problem, task.n_slides)
+    return Draft(state, ranked_pairs(measure, 3 * task.n_slides), *counts)
+
+
+def may_encircle(task: Task) -> bool:
+    """Tell whether `survive_loss` amounts to a connected graph with no bridge."""
+    return bool(task.limits.survive_loss) and task.model.complete and task.model.basis is None
+
+
+def drafted(task: Task, counts: Counts | None = None) -> Counts:
+    """Complete a design with no factorisation. It is seldom good, and may break a limit."""
+    storage = search_storage(task.problem)
+    state = DesignState(task.model.arrays, False, task.limit_arrays, storage=storage)
+    if counts is None or counts[1].sum() > task.n_slides or may_encircle(task):
+        counts = task.existing_counts
+    draft = _draft(task, state, counts)
+    if may_encircle(task):
+        draft.encircle()
+    draft.span()
+    if not task.limited:
+        pairs, counts_so_far = draft.counts()
+        measure = measure_so_far(task.problem, task.n_slides)
+        whole = np.floor(measure.masses * (task.n_slides - counts_so_far.sum()) * (1 - 1e-9))
+        if whole.any():
+            pairs = np.concatenate((pairs, measure.pairs[whole > 0]))
+            draft = _draft(task, state, (pairs, np.append(counts_so_far, whole[whole > 0])))
+    draft.fill()
+    return draft.counts()
+
+
+def _check_time(monitor: Monitor) -> None:
+    monitor.report()
+    if monitor.elapsed > 2 * effort.GRACE:
+        monitor.poll()
+
+
+def grow(
+    task: Task, monitor: Monitor | None = None, *, encircled: bool = False, exact: bool = False
+) -> Counts | None:
+    """Step up from the existing slides within the limits, in batches while many are missing.
+
+    A large design starts from a spanning tree, and an `encircled` one from a graph with no
+    bridge. If time runs out, the rest is drafted.
+    """
+    large = stepping_storage(task.problem) == "held"
+    if monitor and large and monitor.remaining <= 0:
+        return drafted(task)
+    state, counts = stepping_state(task, singular_start=True), task.existing_counts
+    if encircled or (large and task.model.complete and task.model.basis is None):
+        draft = _draft(task, state, counts)
+        if encircled:
+            draft.encircle()
+        draft.span()
+        counts = draft.counts()
+    state.meter.poll = functools.partial(_check_time, monitor) if monitor else None
+    try:
+        return _stepper(task, state, exact=exact).step(*counts, batch=1 / (16 * len(task.caps)))
+    except Stop:
+        return drafted(task, state.counts())
+
+
+def best_stepped(
+    task: Task, state: DesignState, monitor: Monitor, *, exact: bool = True
+) -> tuple[Counts | None, int | None]:
+    """Run Steps I to III, with no limit but the size; give the counts and the start's size.
+
+    If they need not be `exact`, since a search follows, they get less work. The counts are None
+    if there is no finished measure, no rounding of a workable size, or no time.
+    """
+    n_slides, n_treatments = task.n_slides, len(task.problem.treatments)
+    if not n_slides:
+        return task.existing_counts, None
+    measure = measure_so_far(task.problem, n_slides)
+    if not measure.finished:
+        return None, 0
+    work = farthest = effort.STEPPING
+    if not exact:
+        work = effort.STEPPING_BEFORE_SEARCH
+        if search_storage(task.problem) == "coordinates":
+            work = farthest = effort.STEPPING_BEFORE_SEARCH / 100
+        elif stepping_storage(task.problem) == "held":
+            farthest = work
+    smallest = smallest_size(measure)
+    most = 2 * n_slides
+    if smallest <= 2 * MAX_SLIDES and effort.stepping(smallest, n_slides, n_treatments) < farthest:
+        most = max(most, smallest)
+    slides, sizes = rounded_slides(measure, smallest, most)
+    stepper = _stepper(task, state, exact=exact)
+
+    def poll() -> None:
+        monitor.criterion = stepper.best.value * task.model.arrays.scale
+        _check_time(monitor)
+        if stepper.start:
+            monitor.poll()
+
+    state.meter.poll = poll
+    try:
+        stepper.step_from_each(slides, _starts(sizes, smallest, n_slides, n_treatments, work))
+    except Stop:
+        pass
+    except KeyboardInterrupt:
+        if not stepper.start:
+            raise
+        monitor.stopped = monitor.interrupted = True
+    finally:
+        state.meter.poll = None
+    return stepper.best.counts(), stepper.start
+
+
+def step_to(design: Design, n_slides: int) -> Design:
+    """Add or drop slides one at a time, each time the best one (section 3.3).
+
+    Ties go to the earlier pair. The steps ignore any dye effect, and the result is coloured
+    afresh. To keep slides that have been run, use `find_design` with ``existing``.
+
+    Parameters
+    ----------
+    design : Design
+        The start. If it is disconnected, stepping up joins its parts first.
+    n_slides : int
+        The size to reach.
+
+    Returns
+    -------
+    Design
+
+    Examples
+    --------
+    >>> from pairdesign import factorial, optimal_measure, rounding_grid, step_to
+    >>> grid = rounding_grid(optimal_measure(factorial((3, 3))), 16)
+    >>> round(step_to(grid[16], 14).efficiency, 4)
+    0.9591
+    """
+    check_design(design)
+    problem = design.problem
+    task = Task(problem, n_slides)
+    check_feasible(task)
+    state = stepping_state(task, singular_start=math.isinf(internal(design).plain_fit.criterion))
+    counts = Stepper(state).step(*tally(design.slides, len(problem.treatments)))
+    if counts is None:
+        raise InfeasibleError(f"no slide can be dropped on the way to {n_slides}; ask for more")
+    return assemble(task, assign_colours(task, counts), design.n_slides)

@@ -1,0 +1,1 @@
+"""Distributions and degrees of freedom for the tests of effects."""
