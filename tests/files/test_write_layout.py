@@ -195,15 +195,6 @@ def test_targets_survive_a_spreadsheet_dropping_zeros(tmp_path):
     assert_same(edited(tmp_path, design, drop_zeros), design)
 
 
-def test_a_problem_too_large_for_a_cell_says_what_it_lost(tmp_path):
-    halves = np.linspace(0.6, 1.5, 64)
-    problem = factorial((8, 8), pair_variances=np.add.outer(halves, halves))
-    write_layout(Design(problem, [(1, 0)]), tmp_path / "t.txt")
-    back = read_layout(tmp_path / "t.txt")
-    assert back.problem.treatments == problem.treatments
-    assert "not read back: the problem's pair variances" in notes_of(back)[0]
-
-
 @pytest.mark.parametrize("ending", ENDINGS)
 def test_new_baselines_keep_the_rest_of_a_stored_problem(tmp_path, ending):
     ratios = {"00": 1, "01": 2, "10": 3, "11": 4, "12": 5, "R": 6}

@@ -31,6 +31,8 @@ def problem_warnings(problem: Problem) -> list[Note]:
         found += misspellings(problem.treatments, among=references)
     if internal(problem).spec.scores and internal(problem).spec.measured:
         found.append(Caution("score_scale", scale=_score_scale(problem)))
+    if omitted := internal(problem).spec.omitted:
+        found.append(Caution("problem_cut", parts=omitted))
     if problem.lost_effects:
         found.append(Caution("lost_effects", effects=problem.lost_effects))
     return found

@@ -26,7 +26,7 @@ from .typed import OwnEffects, network_from, results_from, treatments_from
 # The notes that describe a file's own effects, and those on what it stored.
 _OF_EFFECTS = ("all_pairs", "likely_reference", "baselines")
 _OF_STORED = ("stored", "edited", "limits_broken", "existing_assumed")
-_OF_OWN_NETWORK = ("equal_variances", "problem_cut", "problem_empty")
+_OF_OWN_NETWORK = ("equal_variances", "problem_empty")
 
 
 class Request(NamedTuple):
@@ -67,15 +67,17 @@ def _modelled(
             named = {label for edge in results for label in edge[:2] if isinstance(label, str)}
             label_of = {label: respelled([label], labelled())[0] for label in sorted(named)}
         changes["measured"] = [(label_of[a], b and label_of[b], own) for a, b, own, *_ in results]
-    problem = problem_from(spec.replace(**changes))
+    problem = problem_from(spec.supplied(**changes))
     if args.pair_variances:
         names = [name for name in problem.treatments if name != ZERO]
-        problem = restated(problem, pair_variances=read_pair_variances(args.pair_variances, names))
+        variances = read_pair_variances(args.pair_variances, names)
+        problem = problem_from(internal(problem).spec.supplied(pair_variances=variances))
     if forbid := getattr(args, "forbid", None):
         gone = set(labelled().treatments) - set(problem.treatments)
         pairs = [pair for pair in forbidden_pairs(labelled(), forbid) if not gone & set(pair)]
         earlier: Any = internal(problem).spec.forbid
-        problem = restated(problem, forbid=pairs if earlier is None else [*earlier, *pairs])
+        pairs = pairs if earlier is None else [*earlier, *pairs]
+        problem = problem_from(internal(problem).spec.supplied(forbid=pairs))
     return problem
 
 
@@ -230,6 +232,10 @@ def build_request(args: argparse.Namespace) -> Request:
     # What the file stored does not hold for a larger design.
     batched = layout.batches is not None and hasattr(args, "batch_size")
     earlier = [*internal(layout).limits.in_force(), *["batch_size"] * batched]
+    omitted = internal(problem).spec.omitted
+    if cut := [key for key in omitted if key in ("max_uses", "slide_cost")]:
+        problem = restated(problem, omitted=tuple(key for key in omitted if key not in cut))
+        layout, earlier = changed(layout, problem=problem), [*earlier, *cut]
     if unused := [key for key in earlier if not getattr(args, key, None)]:
         notes.append(Note("limits_unused", keywords=unused))
     results = {frozenset(result[:2]) for result in internal(problem).spec.measured or ()}

@@ -7,6 +7,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from .._base.checks import distinct_names, slide_count
+from .._base.public import internal
 from .._base.words import option
 from .._model.design import Design, with_notes
 from .._model.notes import Note
@@ -16,6 +17,8 @@ from .atomic import PathLike
 from .formats.entry import Channels
 from .formats.known import FORMATS
 from .formats.own_columns import with_source
+from .formats.problem_column import overflows
+from .formats.stored import with_omitted
 from .layout import MOST_COLUMNS, Layout
 from .meaning.baselines import Baselines, rebased
 from .meaning.carry import carried_over
@@ -140,11 +143,20 @@ def read_layout(
         else:
             columns = list(layout.factors) if columns is None else columns
             found = inferred(layout, columns, references, baselines, options)
+        if problem is None and factors is None and Note("problem_empty") in layout.notes:
+            found = _with_unknown_problem(found[0]), found[1]
         design = layout.design_for(*found)
     if stored and problem is None and (factors, columns, references) != (None, None, None):
         layout.notes.append(Note("problem_replaced"))
     design = with_source(carried_over(stored, design) if stored else design, layout)
     return with_notes(design, *layout.notes)
+
+
+def _with_unknown_problem(problem: Problem) -> Problem:
+    """Mark what an empty Problem column leaves unknown: candidates, or all of a large problem."""
+    if internal(problem).spec.network:
+        return with_omitted(problem, ["pairs"])
+    return with_omitted(problem, ["contrasts", "pair_variances"] if overflows(problem) else [])
 
 
 def _channel_names(red: object, green: object) -> Channels:

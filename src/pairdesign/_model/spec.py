@@ -61,6 +61,18 @@ class ProblemSpec:
                 stale["forbid"] = np.argwhere(np.isinf(self.pair_variances))
         return dataclasses.replace(self, **(stale | changes))
 
+    def supplied(self, **changes: Any) -> Self:
+        """Change keywords at the user's word, so that those parts are no longer `omitted`."""
+        known = set(changes)
+        if "contrasts" in known:
+            known |= {"weights", "effect_weights"}
+        if "pair_variances" in known:
+            known.add("forbid")
+        if "variance_ratios" in known:
+            known.add("pair_variances")
+        omitted = tuple(part for part in self.omitted if part not in known)
+        return self.replace(**changes, omitted=omitted)
+
     def settled(self, **checked: Any) -> Self:
         """Put checked values in place of the given ones, far faster than `replace`."""
         copy = object.__new__(type(self))

@@ -47,6 +47,22 @@ def _slide_factors(columns: Sequence[str], every: Sequence[str]) -> str:
     )
 
 
+def _problem_cut(parts: Sequence[str]) -> str:
+    words = {
+        "pairs": "candidate pairs",
+        "forbid": "forbidden pairs",
+        "measured": "results in hand",
+        "max_uses": "caps on uses",
+        "slide_cost": "prices",
+    }
+    lost = [words.get(part, part.replace("_", " ")) for part in parts]
+    options = [option("network" if part == "pairs" else part) for part in parts]
+    return (
+        f"Missing from the saved table, and so not read back: the problem's {listing(lost)}. "
+        f"Give {listing(options)} again, or use a JSON file of the plan, which holds everything."
+    )
+
+
 READING: Mapping[str, str | Callable[..., str]] = {
     # Tables
     "not_utf8": "Line {line} is not UTF-8, so the file was read as Windows-1252. If labels look "
@@ -95,8 +111,7 @@ READING: Mapping[str, str | Callable[..., str]] = {
     "slides were planned with were not read back. Give them again, or copy a Problem cell from "
     "the original file.",
     "problem_lacks": "The problem stored in the file was not used, because it lacks {label}.",
-    "problem_cut": "Too large for a table, and so not read back: the problem's {parts:list}. A "
-    "JSON file holds everything.",
+    "problem_cut": _problem_cut,
     # What a file was taken to mean
     "references": "Taken as a common reference, which no effect involves: {labels:list}.",
     "outside": "The existing slides use {labels:list}, outside the problem, so "

@@ -25,6 +25,7 @@ from .stored import (
     stored_problem,
     version_for,
     whole,
+    with_omitted,
     with_ratios,
 )
 
@@ -69,6 +70,7 @@ def design_document(design: Design) -> dict[str, Any]:
         "variances": design.variances if listed else None,
         "problem": problem_document(problem),
         "variance_ratios": internal(problem).spec.variance_ratios,
+        "omitted": internal(problem).spec.omitted,
         "samples": design.samples,
         "cost": design.cost,
         "run_order": design.run_order,
@@ -114,8 +116,9 @@ def _read(text: str) -> Layout:
             if key not in document:
                 raise ValueError(f"the JSON has no {key!r}, so it does not hold one design")
         samples = document.get("samples")
+        problem = with_ratios(stored_problem(document["problem"]), document.get("variance_ratios"))
         design = Design(
-            with_ratios(stored_problem(document["problem"]), document.get("variance_ratios")),
+            with_omitted(problem, document.get("omitted")),
             _label_pairs(document["slides"], "slides"),
             samples=None if samples is None else _label_pairs(samples, "samples"),
         )

@@ -1,6 +1,9 @@
 """The columns from which our own tables read back: the problem with its limits, and the status."""
 
+import base64
 import json
+import re
+import zlib
 from typing import Any
 
 import numpy as np
@@ -13,6 +16,7 @@ from ..._model.limits import Limits
 from ..._model.notes import Note
 from ..._model.problem import Problem
 from ..table.grid import Grid, Row, clean, folded
+from ..table.source import MAX_BYTES
 from ..table.writer import Columns
 from .own_columns import run_numbers
 from .r_names import r_names
@@ -24,6 +28,7 @@ from .stored import (
     stored_problem,
     version_for,
     whole,
+    with_omitted,
     with_ratios,
 )
 
@@ -31,6 +36,9 @@ from .stored import (
 PROBLEM_COLUMN = "Problem"
 # Excel cuts a cell at 32,767 characters.
 _LONGEST_CELL = 32_000
+# A problem too long for its cell is also packed whole into the columns Problem.2, Problem.3 and on.
+_MOST_PACKED_CELLS = 30
+_PACKED = "zlib:"
 
 
 def run_columns(design: Design) -> Columns:
@@ -46,29 +54,79 @@ def run_columns(design: Design) -> Columns:
 
 def problem_column(design: Design, spellings: dict[str, str]) -> Columns:
     """Put the problem in three rows, since the rows of failed slides get deleted."""
-    text, count = _text(design, spellings), design.n_slides
+    cell = _document(design, spellings)
+    texts = [full := _compact(cell)]
+    if len(full) > _LONGEST_CELL:
+        short = _shortened(cell, design)
+        texts = [short, *_packed(full, short)]
+    names = [PROBLEM_COLUMN, *(f"{PROBLEM_COLUMN}.{k}" for k in range(2, len(texts) + 1))]
+    count = design.n_slides
     return {
-        PROBLEM_COLUMN: [text if row in (0, count // 2, count - 1) else "" for row in range(count)]
+        name: [text if row in (0, count // 2, count - 1) else "" for row in range(count)]
+        for name, text in zip(names, texts, strict=True)
     }
 
 
-def _text(design: Design, spellings: dict[str, str]) -> str:
-    """Store the problem and limits, less their bulkiest parts until they fit."""
+def _compact(cell: dict[str, Any]) -> str:
+    return json.dumps(cell, separators=(",", ":"))
+
+
+def overflows(problem: Problem) -> bool:
+    """Tell whether a problem is too large for one cell."""
+    return len(_compact(problem_document(problem))) > _LONGEST_CELL
+
+
+def _packed(full: str, short: str) -> list[str]:
+    """Compress the whole text into cells. It begins with the cell that it stands in for."""
+    text = base64.b64encode(zlib.compress(f"{short}\n{full}".encode("ascii"))).decode("ascii")
+    if len(text) > _MOST_PACKED_CELLS * _LONGEST_CELL:
+        return []
+    return [_PACKED + text[k : k + _LONGEST_CELL] for k in range(0, len(text), _LONGEST_CELL)]
+
+
+def _unpacked(table: Grid, rows: list[Row], short: str) -> str:
+    """Give the whole text, unless its cells are damaged or the Problem cell was edited."""
+    parts = {}
+    for k, name in enumerate(table.header.cells):
+        if match := re.fullmatch("problem([0-9]{1,2})", folded(name)):
+            cells = (row.cells[k] for row in rows if row.cells[k].startswith(_PACKED))
+            parts[int(match[1])] = next(cells, "").removeprefix(_PACKED)
+    unpacker = zlib.decompressobj()
+    try:
+        data = base64.b64decode("".join(parts[number] for number in sorted(parts)))
+        then, _, full = unpacker.decompress(data, MAX_BYTES).decode("ascii").partition("\n")
+    except (ValueError, zlib.error):
+        return short
+    return full if unpacker.eof and then == short else short
+
+
+def _document(design: Design, spellings: dict[str, str]) -> dict[str, Any]:
     problem, limits = design.problem, internal(design).limits.in_force()
-    stored = problem_document(problem)
-    cell: dict[str, Any] = {"format_version": version_for(design), "problem": stored}
+    spec = internal(problem).spec
+    cell: dict[str, Any] = {
+        "format_version": version_for(design),
+        "problem": problem_document(problem),
+    }
     if limits:
         cell["limits"] = limits
-    if (ratios := internal(problem).spec.variance_ratios) is not None:
-        cell["variance_ratios"] = plain(ratios)
+    if spec.variance_ratios is not None:
+        cell["variance_ratios"] = plain(spec.variance_ratios)
     if spellings:
         cell["spellings"] = spellings
+    if spec.omitted:
+        cell["omitted"] = list(spec.omitted)
+    return cell
+
+
+def _shortened(cell: dict[str, Any], design: Design) -> str:
+    """Cut the bulkiest parts of the problem and limits until they fit, and list those cut."""
+    problem, stored, limits = design.problem, cell["problem"], cell.get("limits", {})
     spare = ["pairs", "pair_variances", "forbid", "slide_cost", "max_uses", "effect_weights"]
     if not problem.factors:
         spare += ["weights", "contrasts"]
     spare.append("measured")
     candidates = stored.get("pairs")
-    while len(text := json.dumps(cell, separators=(",", ":"))) > _LONGEST_CELL:
+    while len(text := _compact(cell)) > _LONGEST_CELL:
         if not spare:
             return ""
         key = spare.pop(0)
@@ -94,26 +152,26 @@ def stored_in(
     cells = {
         row.cells[k]: row.line for row in rows for k in columns if "format_version" in row.cells[k]
     }
-    if not cells:
-        if columns and {"labelcy3", "first"} & set(map(folded, table.header.cells)):
-            table.notes.append(Note("problem_empty"))
-        return None
     remedy = f"or empty the {PROBLEM_COLUMN} column to read the slides alone"
     if len(cells) > 1:
         where = listing(list(cells.values()))
         raise ValueError(f"lines {where} hold different problems; keep one, {remedy}")
-    text, line = cells.popitem()
+    short, line = cells.popitem() if cells else ("", table.header.line)
+    if not (text := _unpacked(table, rows, short)):
+        if columns and {"labelcy3", "first"} & set(map(folded, table.header.cells)):
+            table.notes.append(Note("problem_empty"))
+        return None
     try:
         with as_value_errors():
             stored = parse_versioned(text)
             problem = stored_problem(stored.get("problem"))
-            problem = with_ratios(
-                problem,
-                stored.get("variance_ratios"),
-                "pair_variances" in stored.get("omitted", ()),
-            )
+            omitted, ratios = list(stored.get("omitted", ())), stored.get("variance_ratios")
+            problem = with_ratios(problem, ratios, "pair_variances" in omitted)
+            if internal(problem).spec.variance_ratios is not None:
+                # The ratios give the variances back, but not which pairs were forbidden.
+                omitted = ["forbid" if key == "pair_variances" else key for key in omitted]
+            problem = with_omitted(problem, omitted)
             limits = Limits.checked(problem, **whole(stored.get("limits", {})))
-            omitted = [str(key).replace("_", " ") for key in stored.get("omitted", ())]
             known = _indices(problem)
             spellings = dict(stored.get("spellings", {})).items()
             known |= {name: known[usual] for name, usual in spellings if usual in known}
@@ -128,8 +186,6 @@ def stored_in(
                 )
             table.notes.append(Note("problem_lacks", label=name))
             return None
-    if omitted:
-        table.notes.append(Note("problem_cut", parts=omitted))
     return problem, limits, known
 
 
@@ -153,4 +209,6 @@ def is_ours(name: str, cells: list[str]) -> bool:
     filled = {cell.casefold() for cell in cells} - {"", "na"}
     if folded(name) == "status":
         return bool(filled) and filled <= {"existing", "new"}
+    if re.fullmatch("problem[0-9]{1,2}", folded(name)):
+        return all(cell.startswith(_PACKED) for cell in filled)
     return folded(name) == "problem" and all("format_version" in cell for cell in filled)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._base.checks import distinct_names, unknown, whole_number
+from ..._base.checks import distinct_names, ordered, unknown, whole_number
 from ..._base.public import internal
 from ..._base.tolerance import same
 from ..._model.build.network import Edge, network_spec
@@ -147,6 +147,12 @@ def with_ratios(problem: Problem, ratios: Any, alone: bool = False) -> Problem:
     known = restated(problem, variance_ratios=ratios)
     both = [1.0 if own.pair_variances is None else own.pair_variances for own in (problem, known)]
     return known if alone or same(*both).all() else problem
+
+
+def with_omitted(problem: Problem, parts: Any) -> Problem:
+    """Mark the parts of a problem that a file did not hold."""
+    names = [str(part) for part in ordered(parts or (), "omitted")]
+    return restated(problem, omitted=tuple(dict.fromkeys(names))) if names else problem
 
 
 def _pairs(problem: Problem) -> list[list[float]]:

@@ -10,7 +10,7 @@ from ..._base.checks import ordered, unknown
 from ..._base.public import internal
 from ..._base.words import listing, option
 from ..._model.effects.factors import treatment_labels
-from ..._model.problem import Problem, problem_from, restated
+from ..._model.problem import Problem, problem_from
 from ..table.grid import clean
 
 Baselines = Mapping[str, str] | Sequence[str]
@@ -67,7 +67,8 @@ def rebased(
         raise ValueError(f"{option('baselines')} need factors; give some")
     new = with_baselines(old, baselines)[0]
     if all(list(old[name]) == new[name] for name in old):
-        return restated(problem, **changes), list(range(len(problem.treatments)))
+        problem = problem_from(spec.supplied(**changes)) if changes else problem
+        return problem, list(range(len(problem.treatments)))
     before = treatment_labels(tuple(old.values()), digits=not isinstance(spec.factors, Mapping))
     after = treatment_labels(tuple(map(tuple, new.values())), digits=False)
     label_of = dict(zip(itertools.product(*new.values()), after, strict=True))
@@ -84,4 +85,4 @@ def rebased(
             forbid = np.argwhere(np.isinf(noise["pair_variances"]))
             noise = {"variance_ratios": np.asarray(ratios)[order], "forbid": forbid}
     spec = spec.replace(factors=new, exclude=list(excluded), **noise)
-    return problem_from(spec.replace(**changes)), places
+    return problem_from(spec.supplied(**changes)), places
