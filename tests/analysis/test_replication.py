@@ -47,6 +47,36 @@ def test_equals_literal_generalised_least_squares(seed):
         assert_allclose(criterion, weighted_sum(problem, expected), rtol=1e-8)
 
 
+@given(st.integers(0, 2**32))
+def test_equals_the_fit_on_the_sample_graph(seed):
+    rng = np.random.default_rng(seed)
+    options = {
+        "dye_effect": bool(rng.integers(2)),
+        "max_order": int(rng.integers(1, 3)),
+        "measured": [("00", "11", 2.0), ("01", None, 1.0), ("10", None, 0.5)][: rng.integers(4)],
+    }
+    ratios = rng.choice([0, 1e-12, 0.01, 1, 300, 1e6], 6)
+    slides = rng.integers(6, size=(rng.integers(1, 20), 2))
+    samples = rng.choice(["", "a", "b"], size=slides.shape)
+    result = technical_replication(
+        Design(factorial((2, 3), **options), slides), ratios, samples=samples
+    )
+    problem = factorial((2, 3), variance_ratios=ratios, **options)
+    assert_allclose(result.variances, Design(problem, slides, samples=samples).variances, rtol=1e-7)
+    assert_allclose(result.fresh_variances, Design(problem, slides).variances, rtol=1e-7)
+
+
+def test_more_samples_than_the_sample_graph_holds():
+    result = technical_replication(Design(TWO, np.tile([0, 1], (10_000, 1))), 3, samples=5000)
+    assert (result.n_reused, result.criterion) == (10_000, pytest.approx(2 * 3 / 5000 + 1e-4))
+
+
+def test_a_ratio_further_from_the_pair_variances_than_the_sample_graph_allows():
+    problem = Problem(["a", "b"], "all-pairs", pair_variances=np.full((2, 2), 1e-6))
+    result = technical_replication(Design(problem, [(0, 1), (1, 0)]), 1e6, samples=1)
+    assert result.criterion == pytest.approx(2e6 + 5e-7, rel=1e-9)
+
+
 def test_fresh_samples_give_the_model_of_variance_ratios():
     ratios = {"00": 0.5, "01": 1, "10": 2, "11": 4}
     slides = [(1, 0), (0, 2), (3, 1), (2, 3), (0, 1)]

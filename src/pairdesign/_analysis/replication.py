@@ -3,6 +3,11 @@
 A log ratio is the difference of its two samples, plus measurement error. With A the
 slides-by-samples matrix of 1 for red and -1 for green, R the samples' variances and D
 the measurement variances, the log ratios have covariance V = D + ARA'.
+
+That is the model of the sample graph in `_model/samples.py`, with the samples' nodes eliminated
+by a sparse factorisation. The graph is dense, since a search needs the covariance of every two
+nodes. So it takes cubic time, holds at most `MAX_TREATMENTS` nodes, and needs each ratio within
+`VARIANCE_RANGE` of the slides' variances. This report has none of those limits.
 """
 
 import math
