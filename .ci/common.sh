@@ -50,14 +50,21 @@ make_env() {
     "$env/bin/python" -m pip install --quiet "$@"
 }
 
-# build_wheel ENV: build the sdist with that environment, unpack it as $scratch/source, and
-# build the wheel from it into $scratch/dist. Compiler output is shown only on failure.
-build_wheel() {
-    if ! "$scratch/$1/bin/python" -m build --outdir "$scratch/dist" . >"$scratch/log" 2>&1; then
+# quietly COMMAND...: show the last line of its output, or all of it on failure.
+quietly() {
+    if ! "$@" >"$scratch/log" 2>&1; then
         cat "$scratch/log"
         exit 1
     fi
     tail -n 1 "$scratch/log"
+}
+
+# build_wheel ENV: build the sdist with that environment, unpack it as $scratch/source, and
+# build the wheel there, into $scratch/dist.
+build_wheel() {
+    local build=("$scratch/$1/bin/python" -m build --outdir "$scratch/dist")
+    quietly "${build[@]}" --sdist .
     mkdir "$scratch/source"
     tar -xzf "$scratch"/dist/*.tar.gz -C "$scratch/source" --strip-components=1 --no-same-owner
+    quietly "${build[@]}" --wheel "$scratch/source"
 }
