@@ -34,7 +34,7 @@ _HOMES = {
     "schedule": "_analysis.run_order",
     "slide_losses": "_analysis.losses",
     "slides_for_power": "_solve.power.fewest",
-    "step_to": "_solve.start.stepping",
+    "step_to": "_solve.outer.step_to",
     "sweep": "_solve.outer.sweep",
     "technical_replication": "_analysis.replication",
     "to_dataframe": "_files.write",
@@ -68,11 +68,11 @@ if TYPE_CHECKING:
     from ._model.problem import Problem as Problem
     from ._render.page import write_report as write_report
     from ._solve.find import find_design as find_design
+    from ._solve.outer.step_to import step_to as step_to
     from ._solve.outer.sweep import sweep as sweep
     from ._solve.power.fewest import slides_for_power as slides_for_power
     from ._solve.progress import Progress as Progress
     from ._solve.start.rounding import rounding_grid as rounding_grid
-    from ._solve.start.stepping import step_to as step_to
 else:
     __all__ = list(_HOMES)
 

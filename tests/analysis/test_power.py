@@ -391,7 +391,7 @@ def test_a_stop_keeps_a_design_that_has_the_power_and_claims_no_more(monkeypatch
         return bool(sizes)
 
     monkeypatch.setattr(Goal, "reached_by", watch)
-    monkeypatch.setattr("pairdesign._solve.progress._REPORT_EVERY", 0)
+    monkeypatch.setattr("pairdesign._solve.context._REPORT_EVERY", 0)
     problem = Problem(list("abcdefghij"), "all-pairs")
     with pytest.raises(SearchInterrupted) if ctrl_c else contextlib.nullcontext() as caught:
         design = slides_for_power(problem, 2, callback=stop)

@@ -5,8 +5,7 @@ import numpy as np
 from pairdesign import Problem
 from pairdesign._analysis.warnings import design_warnings
 from pairdesign._base.public import internal
-from pairdesign._model.limits import Limits
-from pairdesign._solve.task import Task
+from pairdesign._solve.request import Request
 
 
 def notes_of(design):
@@ -18,7 +17,7 @@ def warnings_of(design):
 
 
 def task_of(problem, n_slides, existing=None, **limits):
-    return Task(problem, n_slides, Limits.checked(problem, **limits), existing)
+    return Request.checked(problem, existing, **limits).task(n_slides)
 
 
 def ring_network(size, **options):

@@ -16,7 +16,7 @@ from pairdesign import (
     slide_losses,
     technical_replication,
 )
-from pairdesign._solve.outer.allocations import Allocations
+from pairdesign._solve.budget.allocations import Allocations
 
 
 class Lab:

@@ -4,8 +4,8 @@ import pytest
 
 from pairdesign import factorial
 from pairdesign._model.limits import Limits
+from pairdesign._solve.context import Context
 from pairdesign._solve.incumbent import Incumbent
-from pairdesign._solve.progress import Monitor
 from pairdesign._solve.search.cyclic import rotation_groups, search_rotations
 from pairdesign._solve.task import Task
 
@@ -21,19 +21,19 @@ def cage_criterion(degree):
 @pytest.mark.parametrize("degree", [3, 5])
 @pytest.mark.parametrize("limits", [Limits(), Limits(max_repeats=1, survive_loss=True)])
 def test_it_finds_the_projective_planes(degree, limits):
-    half, best, monitor = degree**2 - degree + 1, cage_criterion(degree), Monitor()
-    incumbent = Incumbent(Task(all_pairs(2 * half), half * degree, limits), monitor)
+    half, best, context = degree**2 - degree + 1, cage_criterion(degree), Context()
+    incumbent = Incumbent(Task(all_pairs(2 * half), half * degree, limits), context)
     incumbent.raise_bound(best)  # So it stops there.
-    search_rotations(incumbent, monitor, 0, 60)
+    search_rotations(incumbent, context, 60)
     assert incumbent.design().criterion == pytest.approx(best)
 
 
 def test_a_torus_gives_the_hoffman_singleton_graph():
     """Its Laplacian has the eigenvalue 5 on 28 dimensions, and 10 on 21."""
-    best, monitor = 50 * (28 / 5 + 21 / 10), Monitor()
-    incumbent = Incumbent(Task(all_pairs(50), 175), monitor)
+    best, context = 50 * (28 / 5 + 21 / 10), Context()
+    incumbent = Incumbent(Task(all_pairs(50), 175), context)
     incumbent.raise_bound(best)
-    search_rotations(incumbent, monitor, 0, 60)
+    search_rotations(incumbent, context, 60)
     assert incumbent.design().criterion == pytest.approx(best)
 
 

@@ -5,18 +5,17 @@ import pytest
 
 from pairdesign import InfeasibleError, find_design
 from pairdesign._model.fit import tally
+from pairdesign._solve.context import Context
 from pairdesign._solve.incumbent import Incumbent
-from pairdesign._solve.progress import Monitor
 from pairdesign._solve.proof.tree import Proof
-from pairdesign._solve.search.pairs import Search
-from pairdesign._solve.threads import ThreadPool
+from pairdesign._solve.search.pairs import PairSearch
 
 from enumeration import FEATURES, random_case
 from internals import task_of
 
 
-def incumbent_of(case, slides, monitor):
-    incumbent = Incumbent(task_of(case.problem, case.n_slides, **case.limits), monitor)
+def incumbent_of(case, slides, context):
+    incumbent = Incumbent(task_of(case.problem, case.n_slides, **case.limits), context)
     counts = tally(slides, len(case.coding))
     incumbent.offer(counts, incumbent.task.judge().exact_criterion(*counts))
     return incumbent
@@ -41,16 +40,16 @@ def check(case):
 
     # Each half alone, from the worst admissible design.
     worst = designs[np.where(np.isfinite(values), values, -1).argmax()]
-    monitor = Monitor()
-    with ThreadPool(1, monitor) as pool:
+    context = Context(workers=1)
+    with context:
         for symmetry in (True, False):
-            incumbent = incumbent_of(case, worst, monitor)
-            Proof(incumbent, pool, monitor, symmetry=symmetry).finish()
+            incumbent = incumbent_of(case, worst, context)
+            Proof(incumbent, context, symmetry=symmetry).finish()
             assert incumbent.settled
             assert incumbent.value == pytest.approx(optimum, rel=1e-9)
             assert incumbent.bound <= optimum * (1 + 1e-12)
-        incumbent = incumbent_of(case, worst, monitor)
-        Search(incumbent, incumbent.counts, pool, monitor, 0).default()
+        incumbent = incumbent_of(case, worst, context)
+        PairSearch(incumbent, incumbent.counts, context).default()
         assert incumbent.value == pytest.approx(optimum, rel=1e-9)
 
 

@@ -22,11 +22,9 @@ from pairdesign import (
 from pairdesign._base.public import internal
 from pairdesign._core.state import State
 from pairdesign._model.fit import tally
+from pairdesign._solve.context import Context
 from pairdesign._solve.incumbent import Incumbent
-from pairdesign._solve.progress import Monitor
 from pairdesign._solve.proof.tree import Proof
-from pairdesign._solve.search.pairs import Search
-from pairdesign._solve.threads import ThreadPool
 
 from cases import BY_NAME, LARGE, each_case, problem_of
 from enumeration import Case, random_case
@@ -57,14 +55,14 @@ def test_every_optimum_is_proved(case):
 @pytest.mark.parametrize("symmetry", [True, False])
 @pytest.mark.parametrize("name", ["ex3-baseline", "ex3-hybrid", "s3-3x3"])
 def test_the_proof_finds_the_optimum_from_a_reference_design(name, symmetry):
-    case, monitor = BY_NAME[name], Monitor()
+    case, context = BY_NAME[name], Context()
     problem = problem_of(case)
     v = len(problem.treatments)
     star = tally(np.array([(1 + k % (v - 1), 0) for k in range(case["slides"])], np.int64), v)
-    incumbent = Incumbent(task_of(problem, case["slides"]), monitor)
+    incumbent = Incumbent(task_of(problem, case["slides"]), context)
     incumbent.offer(star, incumbent.task.judge().exact_criterion(*star))
-    with ThreadPool(2, monitor) as pool:
-        Proof(incumbent, pool, monitor, symmetry=symmetry).finish()
+    with context:
+        Proof(incumbent, context, symmetry=symmetry).finish()
     optimum = case["computed"]["optimum"]
     assert [incumbent.value, incumbent.bound] == pytest.approx([optimum, optimum], rel=1e-9)
 
@@ -242,12 +240,12 @@ def test_the_bound_improves_while_the_proof_runs(capfd):
     problem, seen = factorial((3, 3, 3)), []
     unasked = find_design(problem, 45).lower_bound
 
-    def monitor(progress):
+    def listen(progress):
         seen.append(progress)
         assert threading.current_thread() is threading.main_thread()
         return progress.lower_bound > 1.0005 * unasked
 
-    design = find_design(problem, 45, prove=True, time_limit=None, callback=monitor)
+    design = find_design(problem, 45, prove=True, time_limit=None, callback=listen)
     bounds = [progress.lower_bound for progress in seen]
     assert bounds == sorted(bounds)
     assert 1.0005 * unasked < design.lower_bound < design.criterion
@@ -288,7 +286,7 @@ def test_ctrl_c_reaches_a_kernel_that_would_step_for_minutes():
 
 @pytest.mark.parametrize("method", ["step", "search"])
 def test_ctrl_c_between_starts_keeps_the_best_stepped_design(method, monkeypatch):
-    monkeypatch.setattr("pairdesign._solve.progress._REPORT_EVERY", 0)
+    monkeypatch.setattr("pairdesign._solve.context._REPORT_EVERY", 0)
 
     def interrupt(progress):
         if progress.criterion < np.inf:

@@ -14,13 +14,12 @@ from pairdesign._model.bound.measure import (
     measure_unfinished,
     rough_measure,
 )
-from pairdesign._model.fit import Fit, fit_of, tally
+from pairdesign._model.fit import Fit, tally
 from pairdesign._solve import effort
+from pairdesign._solve.context import Context
 from pairdesign._solve.guidance import search_storage
 from pairdesign._solve.incumbent import Incumbent
-from pairdesign._solve.progress import Monitor
-from pairdesign._solve.search.pairs import Search
-from pairdesign._solve.threads import ThreadPool
+from pairdesign._solve.search.pairs import PairSearch
 
 from enumeration import FEATURES, random_case
 from internals import all_pairs, ring_network, task_of
@@ -43,10 +42,10 @@ def test_the_search_in_each_storage_equals_enumeration(seed, storage, monkeypatc
         if np.isfinite(values.min()):
             break
     worst = tally(designs[np.where(np.isfinite(values), values, -1).argmax()], len(case.coding))
-    monitor = Monitor()
-    incumbent = Incumbent(task_of(case.problem, case.n_slides, **case.limits), monitor)
-    with ThreadPool(1, monitor) as pool:
-        Search(incumbent, worst, pool, monitor, 0).default()
+    context = Context(workers=1)
+    incumbent = Incumbent(task_of(case.problem, case.n_slides, **case.limits), context)
+    with context:
+        PairSearch(incumbent, worst, context).default()
     assert incumbent.value == pytest.approx(values.min(), rel=1e-9)
 
 
@@ -181,7 +180,7 @@ def test_a_dye_effect_added_to_a_fit_equals_a_fresh_one(make, balanced):
     size = len(problem.treatments) - ("unused" in problem.treatments)
     steps = [(i, i - step) for step in (1, 2, 3) for i in range(step, size)]
     slides = np.array([*steps, (4, 4)] if balanced else steps[: size - 1])
-    added, fresh = fit_of(problem, slides, True), Fit(problem, slides, True)
+    added, fresh = internal(Design(problem, slides)).dye_fit, Fit(problem, slides, True)
     assert (added.rank, added.error_df) == (fresh.rank, fresh.error_df)
     assert added.dye_confounded == fresh.dye_confounded
     assert added.criterion == pytest.approx(fresh.criterion, rel=1e-9)
@@ -192,11 +191,10 @@ def test_a_dye_effect_added_to_a_fit_equals_a_fresh_one(make, balanced):
 def test_a_saved_fit_serves_only_its_own_design(dye):
     problem = ring_network(330, dye_effect=dye)
     design = find_design(problem, 500, time_limit=0.1)
-    saved = internal(problem).last_fit[1]
-    assert internal(design).fit is saved
+    assert design.criterion == pytest.approx(Fit(problem, design.slides, dye).criterion, rel=1e-9)
+    assert len(pickle.dumps(problem)) == len(pickle.dumps(ring_network(330, dye_effect=dye)))
     for slides in design.slides[::-1], [*design.slides, (1, 0)]:
         unsaved = pickle.loads(pickle.dumps(problem))
-        assert internal(unsaved).last_fit is None
         assert Design(problem, slides).criterion == Design(unsaved, slides).criterion
         assert Design(problem, slides).criterion == pytest.approx(
             Fit(problem, np.array(slides), dye).criterion, rel=1e-9

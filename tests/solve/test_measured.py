@@ -23,9 +23,9 @@ from pairdesign._model.bound.measure import criterion_bound, ideal_criterion
 from pairdesign._model.limits import Limits
 from pairdesign._model.problem import problem_from
 from pairdesign._model.spec import ProblemSpec
+from pairdesign._solve.context import Context
 from pairdesign._solve.feasibility import check_feasible
-from pairdesign._solve.progress import Monitor
-from pairdesign._solve.stages import search_design
+from pairdesign._solve.stages import solve_task
 from pairdesign._solve.task import Task
 
 from enumeration import NETWORK_FEATURES, random_network
@@ -43,12 +43,13 @@ def drawn(seed):
 def task_for(case):
     limits = {key: value for key, value in case.limits.items() if key != "existing"}
     checked = Limits.checked(case.problem, **limits)
-    return Task(case.problem, case.n_slides, checked, case.limits.get("existing"), case.groups)
+    existing = Design(case.problem, case.limits.get("existing", []))
+    return Task(case.problem, case.n_slides, checked, existing, case.groups)
 
 
 def solved(task):
     check_feasible(task)
-    return search_design(task, Monitor(), 0, 1)
+    return solve_task(task, Context(workers=1))
 
 
 @pytest.mark.parametrize("seed", range(150))

@@ -10,12 +10,11 @@ from pairdesign._core.branch import BranchAndBound
 from pairdesign._core.isomorphs import tuple_orbits
 from pairdesign._model.bound.symmetry import generators, pair_colours, symmetries
 from pairdesign._model.fit import tally
+from pairdesign._solve.context import Context
 from pairdesign._solve.feasibility import check_feasible
 from pairdesign._solve.incumbent import Incumbent
-from pairdesign._solve.progress import Monitor
 from pairdesign._solve.proof.tree import Proof, task_colours
 from pairdesign._solve.task import Task
-from pairdesign._solve.threads import ThreadPool
 
 from enumeration import NETWORK_FEATURES, Case, random_network
 from symmetric_cases import symmetric_case, task_for, two_samples_each
@@ -37,13 +36,13 @@ def check_proof(case):
         return
     others = np.where(values > optimum * (1 + 1e-8), values, np.inf)
     for start in None, designs[others.argmin()]:
-        monitor = Monitor()
-        incumbent = Incumbent(task, monitor)
+        context = Context(workers=1)
+        incumbent = Incumbent(task, context)
         if start is not None and np.isfinite(others.min()):
             counts = tally(start, len(case.coding))
             incumbent.offer(counts, task.judge().exact_criterion(*counts))
-        with ThreadPool(1, monitor) as pool:
-            Proof(incumbent, pool, monitor).finish()
+        with context:
+            Proof(incumbent, context).finish()
         assert incumbent.settled
         assert incumbent.value == pytest.approx(optimum, rel=1e-9)
         assert incumbent.bound <= optimum * (1 + 1e-12)
@@ -191,10 +190,10 @@ def test_orbits_of_tuples(length):
     ("count", "n_slides", "optimum"), [(8, 9, 94 / 3), (9, 11, 36.75), (10, 11, 61), (10, 15, 33)]
 )
 def test_all_pairs_reach_the_best_graph_from_nothing(count, n_slides, optimum):
-    monitor = Monitor()
-    incumbent = Incumbent(Task(all_pairs(count), n_slides), monitor)
-    with ThreadPool(1, monitor) as pool:
-        Proof(incumbent, pool, monitor).finish()
+    context = Context(workers=1)
+    incumbent = Incumbent(Task(all_pairs(count), n_slides), context)
+    with context:
+        Proof(incumbent, context).finish()
     assert [incumbent.value, incumbent.bound] == pytest.approx([optimum, optimum], rel=1e-9)
 
 

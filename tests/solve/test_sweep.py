@@ -3,18 +3,19 @@
 import itertools
 import json
 import multiprocessing
+import signal
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from dataclasses import replace
 
 import pytest
 
-from pairdesign import InfeasibleError, SearchInterrupted, factorial, sweep
+from pairdesign import Design, InfeasibleError, SearchInterrupted, factorial, sweep
 from pairdesign._cli.main import main
 from pairdesign._solve.outer import sweep as sweep_module
-from pairdesign._solve.search.pairs import Search
+from pairdesign._solve.search.pairs import PairSearch
+from pairdesign._solve.solve import solve
 
 from enumeration import random_case
-from internals import task_of
 
 
 @pytest.mark.parametrize("features", [[], ["dye"], ["existing", "survive_loss"]])
@@ -29,14 +30,15 @@ def test_each_size_equals_enumeration(features):
 @pytest.mark.parametrize("dye", [False, True])
 def test_neighbours_repair_a_poor_size(dye, monkeypatch):
     """With the search off and every other size made poor, the criterion still never rises."""
-    monkeypatch.setattr(Search, "_round", lambda *arguments: None)
-    at_size = sweep_module._solved
+    monkeypatch.setattr(PairSearch, "_round", lambda *arguments: None)
 
-    def poor(task, limits, seed, threads, watch, size):
-        wasted = [(1, 0)] * (size - 12) * (size % 2)
-        return at_size(task_of(task.problem, size, wasted), limits, seed, threads, watch, size)
+    def poor(request, context):
+        size = request.n_slides
+        wasted = Design(request.problem, [(1, 0)] * (size - 12) * (size % 2))
+        design = solve(replace(request, existing=wasted), context)
+        return Design(request.problem, design.slides)
 
-    monkeypatch.setattr(sweep_module, "_solved", poor)
+    monkeypatch.setattr(sweep_module, "solve", poor)
     designs = sweep(factorial((3, 4), dye_effect=dye), range(18, 23))
     assert all(a.criterion >= b.criterion for a, b in itertools.pairwise(designs.values()))
 
@@ -58,14 +60,12 @@ def test_an_executor_changes_nothing(make):
 
 @pytest.fixture
 def ctrl_c_at_five(monkeypatch):
-    at_size = sweep_module._solved
+    def interrupted(request, context):
+        if request.n_slides == 5:
+            signal.raise_signal(signal.SIGINT)
+        return solve(request, context)
 
-    def interrupted(*arguments):
-        if arguments[-1] == 5:
-            raise KeyboardInterrupt
-        return at_size(*arguments)
-
-    monkeypatch.setattr(sweep_module, "_solved", interrupted)
+    monkeypatch.setattr(sweep_module, "solve", interrupted)
 
 
 @pytest.mark.usefixtures("ctrl_c_at_five")

@@ -1,11 +1,7 @@
 """How a layout compares with the best of its size, and what to worry about in it."""
 
 import bisect
-import dataclasses
-import functools
-import itertools
 import math
-from collections.abc import Callable
 
 from .._base.frozen import Frozen
 from .._base.printing import Printable
@@ -14,15 +10,23 @@ from .._base.tolerance import TOLERANCE
 from .._base.words import plural
 from .._model.bound.measure import criterion_bound
 from .._model.design import Design, check_design
-from .._model.errors import InfeasibleError, NoDesignFoundError
-from .._solve.feasibility import check_feasible, fewest_slides
-from .._solve.outer.allowance import Run
-from .._solve.outer.budget import THOROUGH, needs_purchase, purchase
-from .._solve.progress import Callback, Monitor
-from .._solve.stages import Seed, checked_callback, draw_seed, search_design
+from .._model.notes import Caution
+from .._solve.context import Context, Seed
+from .._solve.feasibility import fewest_slides
+from .._solve.progress import Callback
+from .._solve.request import Request
+from .._solve.solve import solve_or_none
 from .._solve.task import Task
-from .._solve.threads import thread_count
 from .warnings import design_warnings
+
+# The share of a time limit for the best design of the same size.
+_BEST_SHARE = 0.5
+# The share of the default effort for a size on the way to the smallest.
+_QUICK_EFFORT = 0.08
+# A size that a quick search misses by less than this share gets the default effort.
+_NEAR_MISS = 0.03
+# After so many sizes chosen by interpolation, the rest are chosen by bisection.
+_INTERPOLATIONS = 6
 
 
 class Evaluation(Frozen, Printable):
@@ -34,10 +38,11 @@ class Evaluation(Frozen, Printable):
         The design that was evaluated, unchanged.
     best : Design or None
         The best design found of the same size; `design` itself if none is better. None if
-        no design of this size was found to estimate every effect.
+        no design of this size was found to estimate every effect, or if a file held only a
+        part of the problem, so that the other designs are unknown.
     smallest : Design or None
         The smallest design found whose criterion is no higher than that of `design`. None
-        if `design` cannot estimate every effect, or was made for a budget.
+        if `design` cannot estimate every effect, was made for a budget, or has no `best`.
     warnings : tuple of str
         What to worry about, each with its remedy.
 
@@ -74,7 +79,12 @@ class Evaluation(Frozen, Printable):
 
 
 def evaluate(
-    design: Design, *, rng: Seed = 0, workers: int = -1, callback: Callback | None = None
+    design: Design,
+    *,
+    time_limit: float | None = None,
+    rng: Seed = 0,
+    workers: int = -1,
+    callback: Callback | None = None,
 ) -> Evaluation:
     """Compare a design with the best of its size, and look for its weaknesses.
 
@@ -87,12 +97,19 @@ def evaluate(
     ----------
     design : Design
         Often from `read_layout`.
+    time_limit : float, optional
+        The most seconds for `best` and `smallest` together. A warning says if it cut them short.
     rng, workers, callback : optional
-        As in `find_design`, which is called for a few sizes.
+        As in `find_design`.
 
     Returns
     -------
     Evaluation
+
+    Raises
+    ------
+    SearchInterrupted
+        On Ctrl-C, with the best design so far of the same size.
 
     Examples
     --------
@@ -103,36 +120,25 @@ def evaluate(
     (1.6667, 1.0769, 3)
     """
     check_design(design)
-    run = Run(draw_seed(rng), workers, callback=checked_callback(callback))
-    best_of = functools.partial(best_like, design, run=run)
-    best = design if design.proved_optimal else best_of(design.n_slides)
-    smallest = None
-    if math.isfinite(design.criterion):
-        if best is None or best.criterion >= design.criterion * (1 - TOLERANCE):
-            best = with_bound_of(best, design)
-        if internal(design).limits.budget is None:
-            smallest = _smallest(design, best, best_of)
-    warnings = tuple(map(str, design_warnings(design)))
-    return Evaluation(design=design, best=best, smallest=smallest, warnings=warnings)
+    with Context(rng, workers, time_limit, callback) as context:
+        result = compare(design, context)
+        context.deliver(result.best or design)
+    return result
 
 
-def best_like(design: Design, size: int, run: Run, most_effort: int = THOROUGH) -> Design | None:
-    """Find the best design of a size within a design's limits: its budget, or its samples."""
-    data, problem, run_already = internal(design), design.problem, ~design.is_new
-    limits, names = data.limits, design.samples and itertools.compress(design.samples, run_already)
-    existing = Design(problem, design.slides[run_already], samples=list(names) if names else None)
-    if data.graph and not (limits.max_samples or limits.budget):
-        counts = zip(problem.treatments, data.sample_counts.clip(1).tolist(), strict=True)
-        limits = dataclasses.replace(limits, max_samples=dict(counts))
-    task = Task(problem, 0 if limits.budget else size, limits.on_slides(), existing)
-    try:
-        if needs_purchase(task, limits):
-            return purchase(task, limits, run, most_effort)
-        check_feasible(task)
-        threads = thread_count(run.workers, len(problem.treatments))
-        return search_design(task, Monitor(None, run.callback), run.seed, threads)
-    except (InfeasibleError, NoDesignFoundError):
-        return None
+def compare(design: Design, context: Context) -> Evaluation:
+    """Evaluate a design within a context, and keep what was found if that is stopped."""
+    best = smallest = None
+    if not internal(design.problem).spec.omitted:
+        request = Request.of(design)
+        context.found(design.criterion)
+        best = _best(design, request, context.child(time_share=_BEST_SHARE))
+        if best and math.isfinite(design.criterion) and request.limits.budget is None:
+            smallest = _smallest(design, best, request, context)
+    notes = design_warnings(design)
+    if context.cut_short:
+        notes.append(Caution("comparison_cut"))
+    return Evaluation(design=design, best=best, smallest=smallest, warnings=tuple(map(str, notes)))
 
 
 def with_bound_of(best: Design | None, design: Design) -> Design:
@@ -140,20 +146,60 @@ def with_bound_of(best: Design | None, design: Design) -> Design:
     return changed(design, bound=max(internal(design).bound, best.lower_bound if best else 0.0))
 
 
-def _smallest(design: Design, best: Design, best_of: Callable[[int], Design | None]) -> Design:
-    """Climb in growing steps from the size that the measure allows, then bisect."""
+def _best(design: Design, request: Request, context: Context) -> Design | None:
+    if internal(design).bound and design.proved_optimal:
+        return design
+    best = solve_or_none(request, context)
+    if math.isinf(design.criterion):
+        return best
+    if best is None or best.criterion >= design.criterion * (1 - TOLERANCE):
+        return with_bound_of(best, design)
+    return best
+
+
+def _smallest(design: Design, best: Design, request: Request, context: Context) -> Design:
+    """Close in on the fewest slides by quick searches, each from the last design."""
+    if context.remaining <= 0:
+        return best
     target = design.criterion * (1 + TOLERANCE)
-    sizes = range(max(1, len(internal(design).existing)), best.n_slides)
+    too_few = floor = _least_size(design, best.n_slides, target) - 1
+    miss: Design | None = None
+    turns, thorough = 0, set()
+    while floor + 1 < best.n_slides and context.remaining > 0:
+        if too_few + 1 < best.n_slides:
+            size, effort = (too_few + best.n_slides) // 2, _QUICK_EFFORT
+            if (turns := turns + 1) <= _INTERPOLATIONS:
+                size = min(max(_interpolated(miss, best, target), too_few + 1), best.n_slides - 1)
+        elif too_few not in thorough and (not miss or miss.criterion < target * (1 + _NEAR_MISS)):
+            size, effort = too_few, 1
+            thorough.add(size)
+        else:
+            break
+        hints = [best, miss] if miss else [best]
+        part = context.child(effort=effort, time_share=0.5)
+        found = solve_or_none(request.at_size(size), part, hints)
+        if found and found.criterion <= target:
+            best = found
+            if size == too_few:
+                too_few, miss = max(floor, size - 2), None
+        else:
+            too_few, miss = size, found
+            if found and found.lower_bound > target:
+                floor = size
+    return best
+
+
+def _least_size(design: Design, most: int, target: float) -> int:
+    """Find the fewest slides that counting and the measure allow to reach a criterion."""
+    sizes = range(max(1, len(internal(design).existing)), most)
     hopeless = bisect.bisect(
         sizes, False, key=lambda n: criterion_bound(internal(design).ideal, n) <= target
     )
-    too_few = max(sizes.start + hopeless, fewest_slides(Task(design.problem, 0))) - 1
-    step = 1
-    while too_few + 1 < best.n_slides:
-        size = min(too_few + step, (too_few + best.n_slides) // 2)
-        found = best_of(size)
-        if found is not None and found.criterion <= target:
-            best = found
-        else:
-            too_few, step = size, 2 * step
-    return best
+    return max(sizes.start + hopeless, fewest_slides(Task(design.problem, 0)))
+
+
+def _interpolated(miss: Design | None, hit: Design, target: float) -> int:
+    """Find the size at which precision reaches a target, if it grows in a straight line."""
+    size, precision = (miss.n_slides, 1 / miss.criterion) if miss else (0, 0.0)
+    share = (1 / target - precision) / (1 / hit.criterion - precision)
+    return math.ceil(size + share * (hit.n_slides - size))

@@ -8,8 +8,9 @@ from .._base.checks import whole_number
 from .._base.frozen import Ints
 from .._base.public import changed
 from .._base.words import option
-from .._model.design import Design, check_design
-from .._solve.stages import Seed, draw_seed
+from .._model.design import Design, check_design, with_notes
+from .._model.notes import Note
+from .._solve.context import Context, Seed
 
 # A treatment's uses in a batch count this many times as much as the balance of its colours.
 _USES = 3
@@ -17,6 +18,8 @@ _USES = 3
 _TRIES_EACH, _MOST_TRIES = 1500, 300_000
 # The first temperature: the least worsening, of 2, is then accepted about one time in three.
 _HOT = 2.0
+# The exchanges between two looks at the clock, and the seconds per slide to set a search up.
+_TRIES_PER_LOOK, _SET_UP = 500, 8e-6
 
 
 def schedule(design: Design, *, rng: Seed = 0, batch_size: int | None = None) -> Design:
@@ -47,13 +50,22 @@ def schedule(design: Design, *, rng: Seed = 0, batch_size: int | None = None) ->
     [1, 1, 1, 1, 2, 2, 2, 2]
     """
     check_design(design)
-    random = np.random.default_rng(draw_seed(rng))
+    return scheduled(design, batch_size, Context(rng))
+
+
+def scheduled(design: Design, batch_size: int | None, context: Context) -> Design:
+    """Schedule a design with a context's seed, and within its time."""
+    random = np.random.default_rng(context.seed)
     new = random.permutation(np.flatnonzero(design.is_new))
     earlier = np.zeros(design.n_slides, np.int64) if design.batches is None else design.batches
     batches = np.where(design.is_new, 0, earlier)
     if batch_size is not None and (size := whole_number(batch_size, option("batch_size"), 1)):
         count = -(-len(new) // size)
-        spread = random.permutation(count)[_spread(design.slides[new], count, random)]
+        names = random.permutation(count)
+        places, hurried = _spread(design.slides[new], count, random, context)
+        spread = names[places]
+        if hurried:
+            design = with_notes(design, Note("batching_cut"))
         batches[new] = batches.max(initial=0) + 1 + spread
         new = new[np.argsort(spread, kind="stable")]
     order = [*design.run_order[: design.n_slides - len(new)].tolist(), *new.tolist()]
@@ -61,30 +73,38 @@ def schedule(design: Design, *, rng: Seed = 0, batch_size: int | None = None) ->
     return changed(design, order=order, batches=batches if wanted else None)
 
 
-def _spread(slides: Ints, count: int, random: np.random.Generator) -> Ints:
-    """Give each slide a batch, so as to minimise the sum of squares of `_Tally`."""
+def _spread(
+    slides: Ints, count: int, random: np.random.Generator, context: Context
+) -> tuple[Ints, bool]:
+    """Give each slide a batch, so as to minimise `_Tally.squares`. Tell if time was too short."""
     order = np.lexsort((slides[:, 0], slides.min(axis=1), slides.max(axis=1)))
-    dealt = np.empty(len(slides), dtype=np.int64)
-    dealt[order] = np.arange(len(slides)) % max(count, 1)
+    in_turn = np.empty(len(slides), dtype=np.int64)
+    in_turn[order] = np.arange(len(slides)) % max(count, 1)
     if not 1 < count < len(slides):
-        return dealt
-    tally = _Tally(slides.tolist(), dealt.tolist())
+        return in_turn, False
+    if context.remaining <= _SET_UP * len(slides):
+        return in_turn, True
+    tally = _Tally(slides.tolist(), in_turn.tolist())
     best, least, floor = tally.batches.copy(), tally.squares, tally.floor(count)
     tries = min(_TRIES_EACH * len(slides), _MOST_TRIES)
-    # With few tries for each slide, only descent can gain.
-    heat = _HOT * np.linspace(1, 0.1, tries) * (tries >= 100 * len(slides))
-    allowed = (heat * random.exponential(size=tries)).tolist()
-    for (one, other), rise in zip(
-        random.integers(len(slides), size=(tries, 2)).tolist(), allowed, strict=True
-    ):
-        if least == floor:
-            break
-        before = tally.squares
-        if tally.exchange(one, other) > before + rise:
-            tally.exchange(one, other)
-        elif tally.squares < least:
-            best, least = tally.batches.copy() if heat[0] else tally.batches, tally.squares
-    return np.array(best, dtype=np.int64)
+    anneals = tries >= 100 * len(slides)  # With few tries for each slide, only descent can gain.
+    luck = random.exponential(size=tries)
+    choices = random.integers(len(slides), size=(tries, 2))
+    seconds, began = context.remaining, context.elapsed
+    for done in range(0, tries, _TRIES_PER_LOOK):
+        if least == floor or context.remaining <= 0:
+            return np.array(best, dtype=np.int64), least > floor
+        progress = max(done / tries, (context.elapsed - began) / seconds)
+        heat = _HOT * (1 - 0.9 * progress) if anneals else 0
+        part = slice(done, done + _TRIES_PER_LOOK)
+        rises = (heat * luck[part]).tolist()
+        for (one, other), rise in zip(choices[part].tolist(), rises, strict=True):
+            before = tally.squares
+            if tally.exchange(one, other) > before + rise:
+                tally.exchange(one, other)
+            elif tally.squares < least:
+                best, least = tally.batches.copy() if anneals else tally.batches, tally.squares
+    return np.array(best, dtype=np.int64), False
 
 
 class _Tally:

@@ -27,9 +27,12 @@ class Public(Frozen, Generic[_Value]):
         return self
 
     def __getstate__(self) -> dict[str, Any]:
-        """Store the fields by name, so that a later release can add some with defaults."""
+        """Store the fields by name, so that a later release can add some with defaults.
+
+        A field that takes no part in comparisons is a cache, and is left out.
+        """
         fields = dataclasses.fields(self._value_type)
-        return {field.name: getattr(self._value, field.name) for field in fields}
+        return {field.name: getattr(self._value, field.name) for field in fields if field.compare}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._hold(self._value_type(**state))

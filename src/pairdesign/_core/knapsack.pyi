@@ -5,6 +5,7 @@ from .design_state import BestDesign, DesignState
 
 class BudgetSearch:
     best: BestDesign
+    time_used: float
     def __init__(
         self,
         state: DesignState,

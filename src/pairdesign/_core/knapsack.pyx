@@ -33,6 +33,8 @@ cdef class BudgetSearch:
 
     cdef DesignState state
     cdef readonly BestDesign best
+    #: The share of its time that a run has used. It cools by that, if it is behind in its work.
+    cdef public double time_used
     cdef const long long[:, ::1] candidates
     cdef const double[:, ::1] prices
     cdef double budget, spent, blur
@@ -58,7 +60,7 @@ cdef class BudgetSearch:
         cdef Py_ssize_t k
         self.best.value = INFINITY
         self.state.read(pairs, counts)
-        self.seed, self.spent = seed, 0
+        self.seed, self.spent, self.time_used = seed, 0, 0
         with nogil:
             self.state.refactorise()
             for k in range(self.state.size):
@@ -68,8 +70,8 @@ cdef class BudgetSearch:
             self.record()
             end = self.state.meter.work + work
             self.trial(0, 0)
-            while self.state.meter.work < end:
-                left = (end - self.state.meter.work) / work
+            while self.state.meter.work < end and self.time_used < 1:
+                left = min((end - self.state.meter.work) / work, 1 - self.time_used)
                 self.trial(
                     1 + below(random_bits(&self.seed), MOST_FORCED),
                     COLD * pow(HOT / COLD, left) / max(1, self.state.total),
@@ -165,7 +167,9 @@ cdef class BudgetSearch:
         cdef double score, least, loss
         cdef bint over = self.over_caps()
         cdef Move move
-        for n_needed in range(TRIES_TO_DROP if self.n_changes < MOST_CHANGES else 0):
+        if self.n_changes == MOST_CHANGES:
+            return False
+        for n_needed in range(TRIES_TO_DROP):
             chosen, least = -1, INFINITY
             for k in range(self.state.size):
                 red, green = self.state.red[k], self.state.green[k]
@@ -201,7 +205,9 @@ cdef class BudgetSearch:
         cdef Py_ssize_t k, red, green, chosen = -1
         cdef double price, score, most = -INFINITY
         cdef Move move
-        for k in range(self.candidates.shape[0] if self.n_changes < MOST_CHANGES else 0):
+        if self.n_changes == MOST_CHANGES:
+            return False
+        for k in range(self.candidates.shape[0]):
             red, green = self.candidates[k, 0], self.candidates[k, 1]
             price = self.prices[red, green]
             if self.spent + price > self.budget or self.state.room(red, green) < 1:

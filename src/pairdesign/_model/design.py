@@ -16,11 +16,12 @@ from .._base.printing import Printable
 from .._base.public import Public, changed, internal, publish
 from .._base.words import plural
 from .bound.measure import criterion_bound, ideal_criterion, measure_unfinished
-from .fit import Fit, fit_of, tally
+from .fit import Fit, tally
+from .fits import Fits
 from .limits import Limits
 from .notes import Note
 from .problem import Problem, check_problem, restated
-from .samples import Samples, SharedFit, numbered_samples, on_graph, pooled_graph, ratios_of
+from .samples import Samples, numbered_samples, pooled_graph, ratios_of
 from .spec import Pairs, Ratios
 
 #: "Proved" means that no admissible design has a criterion lower by more than this share.
@@ -51,11 +52,18 @@ class DesignData:
     batches: Ints | None = None
     #: What a file held beside its first slides, which `_files` gives back on writing.
     source: Any = None
+    #: What has been computed. A copy keeps it if it has the same problem, slides and samples.
+    fits: Fits = dataclasses.field(default=None, compare=False)  # type: ignore[assignment]
 
-    @cached_property
+    def __post_init__(self) -> None:
+        own = self.problem, self.slides, self.samples
+        if self.fits is None or not self.fits.are_of(*own):
+            object.__setattr__(self, "fits", Fits(*own))
+
+    @property
     def graph(self) -> tuple[Problem, Ints] | None:
         """The problem and the slides on the graph of the samples, if sharing them matters."""
-        return on_graph(self.problem, self.slides, self.samples)
+        return self.fits.graph
 
     @cached_property
     def ideal(self) -> Problem:
@@ -64,7 +72,7 @@ class DesignData:
         if not (self.graph or limits.max_samples) or ratios_of(self.problem) is None:
             return self.problem
         counts = self.sample_counts.tolist()
-        if limits.max_samples and not limits.sample_cost:
+        if limits.max_samples and not limits.buys_samples:
             shared = self.sample_counts < np.bincount(self.slides.ravel(), minlength=len(names))
             counts = [
                 limits.max_samples.get(k, n if reused else math.inf)
@@ -78,19 +86,15 @@ class DesignData:
         owners = numbered_samples(self.slides, self.samples)[1]
         return np.bincount(owners, minlength=len(self.problem.treatments)).astype(np.int64)
 
-    def _fitted(self, dye_effect: bool) -> Fit:
-        fit = fit_of(self.problem, self.slides, dye_effect)
-        return SharedFit(fit, Fit(*self.graph, dye_effect)) if self.graph else fit
-
-    @cached_property
+    @property
     def plain_fit(self) -> Fit:
         """The fit with no dye effect."""
-        return self._fitted(False)
+        return self.fits.fit(False)
 
-    @cached_property
+    @property
     def dye_fit(self) -> Fit:
         """The fit with a dye effect."""
-        return self._fitted(True)
+        return self.fits.fit(True)
 
     @property
     def fit(self) -> Fit:
@@ -200,15 +204,16 @@ class Design(Public[DesignData], Printable):
 
         With no prices, it is the number of new slides.
         """
-        data, new = self._value, self.is_new
-        prices, numbers = (
-            data.limits.pair_costs(self.problem),
-            numbered_samples(self.slides, self.samples)[0],
-        )
-        slides = prices[tuple(self.slides[new].T)].sum() if prices.ndim else prices * new.sum()
-        return float(
-            slides + (data.limits.sample_cost or 0) * len(np.setdiff1d(numbers[new], numbers[~new]))
-        )
+        limits, new = self._value.limits, self.is_new
+        prices = limits.pair_costs(self.problem)
+        if prices.ndim:
+            cost = math.fsum(prices[tuple(self.slides[new].T)].tolist())
+        else:
+            cost = float(prices * new.sum())
+        if limits.sample_cost:
+            numbers = numbered_samples(self.slides, self.samples)[0]
+            cost += limits.sample_cost * len(np.setdiff1d(numbers[new], numbers[~new]))
+        return float(f"{cost:.14g}")  # Three slides at 0.1 cost 0.3, and no more.
 
     @property
     def start(self) -> int | None:
@@ -304,15 +309,19 @@ class Design(Public[DesignData], Printable):
 
         It covers the designs whose new slides each compare two different treatments. Under a
         budget, it covers every size. For a layout that shares samples, it covers those with no
-        more samples of any treatment.
+        more samples of any treatment. Otherwise a treatment with no ``max_samples`` and no
+        ``sample_cost`` is taken to get a fresh sample in every new channel. It is 0 if a file held
+        only a part of the problem.
         """
         data, model, size = self._value, internal(self.problem), self.n_slides
         limits = data.limits
+        if model.spec.omitted:
+            return 0.0
         if data.bound and (limits.budget is not None or data.graph):
             return min(self.criterion, data.bound)
         problem = data.ideal
         if limits.budget is not None:  # No design has more slides, or samples that vary less.
-            affordable = limits.budget / limits.pair_costs(self.problem).min()
+            affordable = limits.budget / limits.lowest_price(self.problem)
             size = len(data.existing) + int(min(affordable + 1e-9, 1e15))
             problem = (
                 problem
@@ -368,6 +377,11 @@ def under(problem: Problem, design: Design) -> Design:
         return design
     slides = Design(problem, design.labels).slides
     return changed(design, problem=problem, slides=slides, limits=Limits(), bound=0.0, notes=())
+
+
+def no_slides(problem: Problem) -> Design:
+    """Give the empty design."""
+    return publish(Design, DesignData(problem, np.empty((0, 2), dtype=np.int64)))
 
 
 def fresh_names(label: str, taken: Container[str]) -> Iterator[str]:

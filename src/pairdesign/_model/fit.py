@@ -12,8 +12,6 @@ from .problem import Problem
 
 # In coordinates a score costs more, and an update or a factorisation far less.
 _LEAST_FOR_COORDINATES, _TREATMENTS_PER_COORDINATE = 96, 3
-#: From so many treatments on, a factorisation takes long enough to be worth saving.
-LEAST_SAVED = 320
 
 
 def tally(slides: Ints, n_treatments: int) -> tuple[Ints, Floats]:
@@ -93,33 +91,6 @@ class Fit(Frozen):
         fit._read(problem, state, criterion, int(state.counts()[1].sum()))
         return fit
 
-    def with_dye(self, slides: Ints) -> "Fit | None":
-        """Add a dye effect to the plain fit of these slides, with no factorisation.
-
-        None if the treatments explain so much of the colours that digits could be lost.
-        """
-        model, size = internal(self.problem), len(self.covariance)
-        precisions = 1 / model.slide_variances(slides)
-        red, green = (np.bincount(ends, precisions, size) for ends in slides.T)
-        bias = self.covariance @ (red - green)
-        left = precisions.sum() - (red - green) @ bias
-        if not (np.isfinite(self.criterion) and left > precisions.sum() / 10):
-            return None
-        loss = float(model.weights @ model.contrasts.apply(bias) ** 2 / left)
-        column = np.append(bias, -1)
-        covariance = np.outer(column / left, column)
-        covariance[:size, :size] += self.covariance
-        fit = object.__new__(Fit)
-        fit._set(
-            problem=self.problem,
-            criterion=self.criterion + loss,
-            rank=self.rank + 1,
-            error_df=self.error_df - 1,
-            covariance=covariance,
-            null_space=np.pad(self.null_space, ((0, 0), (0, 1))),
-        )
-        return fit
-
     @cached_property
     def estimable(self) -> Bools:
         """Whether each effect can be estimated."""
@@ -139,31 +110,3 @@ class Fit(Frozen):
     def dye_confounded(self) -> bool:
         """Whether the fit has a dye effect that the slides cannot separate from treatments."""
         return bool((np.abs(self.null_space[:, len(self.problem.treatments) :]) > 1e-9).any())
-
-
-def in_order(pairs: Ints, counts: Floats, dye_effect: bool) -> tuple[Ints, Floats]:
-    """Merge and sort counts on pairs, so that one design gives one sequence of roundings."""
-    first, second = pairs.T if dye_effect else np.sort(pairs).T[::-1]
-    _, places, inverse = np.unique((first << 32) + second, return_index=True, return_inverse=True)
-    merged = np.bincount(inverse, counts, len(places)).astype(np.float64)
-    return np.column_stack((first, second))[places], merged
-
-
-def save_fit(problem: Problem, state: State, criterion: float) -> None:
-    """Save the fit of a state that was just evaluated `in_order`, under the problem's own model."""
-    internal(problem).last_fit = state.counts(), Fit.of(problem, state, criterion)
-
-
-def fit_of(problem: Problem, slides: Ints, dye_effect: bool) -> Fit:
-    """Fit some slides. A large problem reuses the last factorisation, if that was of the same."""
-    if len(problem.treatments) < LEAST_SAVED or (problem.dye_effect and not dye_effect):
-        return Fit(problem, slides, dye_effect)
-    if dye_effect and not problem.dye_effect:
-        return fit_of(problem, slides, False).with_dye(slides) or Fit(problem, slides, True)
-    counts, model = in_order(slides, np.ones(len(slides)), dye_effect), internal(problem)
-    saved: tuple[tuple[Ints, Floats], Fit] | None = model.last_fit
-    if saved is None or not all(map(np.array_equal, counts, saved[0])):
-        state = State(model.arrays, dye_effect, storage=judging_storage(problem))
-        state.load(*counts)
-        saved = model.last_fit = counts, Fit.of(problem, state, state.criterion)
-    return saved[1]

@@ -9,7 +9,7 @@ from typing import Any, Literal, Self
 import numpy as np
 
 from .._base.checks import positive_number, real_array, whole_number
-from .._base.frozen import Floats
+from .._base.frozen import Bools, Floats
 from .._base.public import internal
 from .._base.tolerance import same
 from .._base.words import option
@@ -19,6 +19,9 @@ from .variances import in_label_order
 
 MaxUses = int | Mapping[str, int] | None
 SurviveLoss = bool | Literal["where-possible"]
+
+#: Prices add up with rounding errors, so a budget may be passed by this share.
+OVERDRAFT = 1e-13
 
 
 @dataclasses.dataclass(frozen=True)
@@ -74,6 +77,16 @@ class Limits:
         """Give the limits that do not concern samples or money."""
         return Limits(self.max_repeats, self.max_uses, self.survive_loss)
 
+    @property
+    def buys_samples(self) -> bool:
+        """Whether a budget chooses the number of samples."""
+        return self.budget is not None and self.sample_cost is not None
+
+    def lowest_price(self, problem: Problem) -> float:
+        """Give the price of a slide on the cheapest pair that is allowed."""
+        prices = self.pair_costs(problem)
+        return float(prices[_allowed(problem)].min(initial=prices.max()) if prices.ndim else prices)
+
     def pair_costs(self, problem: Problem) -> Floats:
         """Give the price of a slide: one number, or one for each pair of the problem's nodes."""
         model = internal(problem)
@@ -89,6 +102,11 @@ class Limits:
         """Give each treatment's cap on uses, infinite where it has none."""
         return np.array([self.max_uses.get(name, math.inf) for name in problem.treatments], float)
 
+    def sample_caps(self, problem: Problem) -> Floats:
+        """Give each treatment's cap on samples, likewise."""
+        caps = [self.max_samples.get(name, math.inf) for name in problem.treatments]
+        return np.array(caps, dtype=np.float64)
+
     def self_self_may_win(self, problem: Problem) -> bool:
         """Tell whether a slide with one treatment in both channels could beat what is proved.
 
@@ -96,6 +114,14 @@ class Limits:
         Otherwise a slide on any allowed pair does at least as well.
         """
         return not internal(problem).spec.network and (problem.dye_effect or bool(self.max_uses))
+
+
+def _allowed(problem: Problem) -> Bools:
+    """Tell for each two nodes whether a slide may join them."""
+    allowed = ~np.eye(len(problem.treatments), dtype=np.bool_)
+    if problem.pair_variances is not None:
+        allowed &= np.isfinite(problem.pair_variances)
+    return allowed
 
 
 def _survival(value: object) -> SurviveLoss:
@@ -124,10 +150,10 @@ def _slide_cost(given: object, problem: Problem) -> float | list[list[float]] | 
     if prices.shape != (count, count):
         raise ValueError(f"{name} must be one number, or {count} by {count} with one for each pair")
     # What no slide can have is not read.
-    read = ~np.eye(count, dtype=np.bool_)
-    if problem.pair_variances is not None:
-        read &= np.isfinite(problem.pair_variances[:count, :count])
-        np.fill_diagonal(read, np.isfinite(problem.pair_variances[-1, :count]) & model.has_zero)
+    allowed = _allowed(problem)
+    read = allowed[:count, :count].copy()
+    if model.has_zero:
+        np.fill_diagonal(read, allowed[-1, :count])
     prices = np.where(read, prices, 1)
     for i, j in np.argwhere(~((prices > 0) & (prices < math.inf) & same(prices, prices.T))):
         raise ValueError(

@@ -43,8 +43,6 @@ class Model:
         self.factors: Factors | None = None
         self.basis = spec.basis
         self.cache: dict[str, Any] = {}
-        #: The last large design that was factorised, and its fit. It is not pickled.
-        self.last_fit: Any = None
         if spec.factors is not None and spec.contrasts is None:
             spec, self.labels, self.contrasts, weights, self.basis, self.factors = (
                 factorial_effects(spec)

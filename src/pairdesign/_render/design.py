@@ -37,8 +37,6 @@ class DesignView(View):
     analyses: Mapping[str, View] = dataclasses.field(default_factory=dict)
     #: The key of the analysis that answers the user's question, if one does.
     asked: str = ""
-    #: Whether there is no time for further searches.
-    hurried: bool = False
 
     def __post_init__(self) -> None:
         design, problem = self.design, self.design.problem
@@ -61,10 +59,7 @@ class DesignView(View):
         #: What the design is compared with the best of.
         self.scope = f"a budget of {limits.budget:.10g}" if limits.budget else self.size
         if shared and math.isfinite(design.criterion) and ratios_of(problem) is not None:
-            self.analyses = {
-                **self.analyses,
-                "ratio_losses": RatioLossView(design, search=not self.hurried),
-            }
+            self.analyses = {**self.analyses, "ratio_losses": RatioLossView(design)}
 
     def answer(self) -> str:
         """Give what was asked of the design's size or power, or else how good it is."""
@@ -99,6 +94,10 @@ class DesignView(View):
             f"{value} by at most {possible_gain(design.criterion, design.lower_bound)}."
         )
 
+    def warnings(self) -> list[Note]:
+        """List what to worry about."""
+        return design_warnings(self.design)
+
     def comparison(self) -> Sequence[str]:
         """Say more of how it compares with the best, after the verdict."""
         return ()
@@ -107,7 +106,7 @@ class DesignView(View):
         """Give the blocks, with the warnings first."""
         design, answer = self.design, self.answer()
         notes = [note for note in _notes(design) if note.code not in _ANSWERS]
-        notes += design_warnings(design)
+        notes += self.warnings()
         yield warnings_section(notes)
         facts = Facts([*problem_facts(design.problem), *limit_facts(design)])
         yield Section("problem", "Problem", [facts])
@@ -124,7 +123,7 @@ class DesignView(View):
     def data(self) -> dict[str, Any]:
         """Give the design's JSON document, with its warnings and each analysis."""
         found = {key: analysis.data() for key, analysis in self.analyses.items()}
-        warnings = list(map(str, design_warnings(self.design)))
+        warnings = list(map(str, self.warnings()))
         return {**design_document(self.design), "warnings": warnings, **found}
 
 

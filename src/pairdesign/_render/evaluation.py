@@ -8,6 +8,7 @@ from .._analysis.evaluation import Evaluation
 from .._base.public import internal
 from .._base.words import plural
 from .._model.design import Design
+from .._model.notes import Caution, Note
 from .._model.problem import unit_of
 from .design import DesignView, possible_gain
 
@@ -18,8 +19,17 @@ class EvaluationView(DesignView):
 
     result: Evaluation | None = None
 
+    def warnings(self) -> list[Note]:
+        """Add a warning if the comparison was cut short."""
+        cut = Caution("comparison_cut")
+        if self.result and str(cut) in self.result.warnings:
+            return [*super().warnings(), cut]
+        return super().warnings()
+
     def verdict(self) -> str:
         """Say how much better the best design is."""
+        if internal(self.design.problem).spec.omitted:
+            return "How this layout compares is unknown: its file held only a part of the problem."
         if self.result is None:
             return super().verdict()
         design, best = self.design, self.result.best

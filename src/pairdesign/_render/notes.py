@@ -103,6 +103,9 @@ _WORDING: Mapping[str, str | Callable[..., str]] = {
     "stored": "{text}",
     "stepped": _stepped,
     "interrupted": "The search was interrupted; this is the best design that it had found.",
+    "cut_short": "The time limit cut the search short; this is the best design that it had found.",
+    "batching_cut": "The search for even batches was cut short. The slides and every figure are "
+    "unaffected; a longer {@time_limit} may spread the treatments more evenly.",
     "cheapest_found": _cheapest_found,
     "power_reached": _power_reached,
     "fresh_alternative": "With a fresh sample in every channel, the same money would buy a design "
@@ -115,6 +118,12 @@ _WORDING: Mapping[str, str | Callable[..., str]] = {
     "scarce_samples": "With {@max_samples} reached, each sample of {labels:list} fills {uses} "
     "channels or more. Check that there is enough of each, and see what one more would save.",
     # Warnings
+    "sweep_cut": "The sweep was cut short after the smallest {done:#} of its {asked:#} designs. "
+    "For the rest, take larger steps or give a longer {@time_limit}.",
+    "comparison_cut": "The time limit cut the comparison short, so better or smaller designs may "
+    "have been missed. For a full one, give a longer {@time_limit}.",
+    "limits_left_out": "The steps could not keep to {keywords:options}, so this design does not. "
+    "To keep to them, search with find_design.",
     "lookalikes": _lookalikes,
     "joined_factors": "{level!r} counts as one label, but looks like the start of a factor. If it "
     "is, give each factor by itself: at a shell, as a word of its own such as a=x,y b=u,v.",

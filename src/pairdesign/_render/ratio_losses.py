@@ -11,12 +11,12 @@ from .blocks import Section, Table, View
 class RatioLossView(View):
     """A row for a quarter of the ratio, and one for four times."""
 
-    def __init__(self, design: Design, *, search: bool = True) -> None:
-        self._design, self._search = design, search
+    def __init__(self, design: Design) -> None:
+        self._design = design
 
     @cached_property
     def _losses(self) -> list[RatioLoss]:
-        return ratio_losses(self._design, search=self._search)
+        return ratio_losses(self._design)
 
     def sections(self, *, full: bool = False) -> Iterator[Section]:
         """Tabulate the losses."""
@@ -24,8 +24,8 @@ class RatioLossView(View):
             [
                 f"{own.factor:g} times",
                 f"{own.criterion:.6g}",
-                "at least " * (not own.searched) + f"{own.best:.6g}",
-                "at most " * (not own.searched) + f"{1 - own.best / own.criterion:.1%}",
+                f"at least {own.best:.6g}",
+                f"at most {1 - own.best / own.criterion:.1%}",
             ]
             for own in self._losses
         ]
@@ -33,5 +33,5 @@ class RatioLossView(View):
         yield Section("ratios", "If the variance ratio is not as assumed", [table])
 
     def data(self) -> list[dict[str, object]]:
-        """Give each row's figures."""
-        return [own._asdict() for own in self._losses]
+        """Give each row's figures. The best is a bound, so it is never `searched`."""
+        return [own._asdict() | {"searched": False} for own in self._losses]

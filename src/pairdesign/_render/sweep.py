@@ -19,6 +19,9 @@ from .effect_tables import figure
 from .notes import notes_section, warnings_section
 from .problem import limit_facts, problem_facts
 
+# The notes of its designs that a sweep repeats.
+_CUTS = ("sweep_cut", "cut_short")
+
 
 class SweepView(View):
     """A row per size or budget, with its power if that was asked for."""
@@ -29,8 +32,10 @@ class SweepView(View):
         powers: Mapping[float, PowerView],
         notes: Sequence[Note],
     ) -> None:
-        self.designs, self.powers, self.notes = designs, powers, notes
+        self.designs, self.powers = designs, powers
         first = designs[min(designs)]
+        cuts = (own for d in designs.values() for own in internal(d).notes if own.code in _CUTS)
+        self.notes = [*notes, *dict.fromkeys(cuts)]
         self.problem, self.limits = first.problem, internal(first).limits
         self.step = "budget" if self.limits.budget else "size"
         self.unit = unit_of(self.problem)

@@ -1,21 +1,19 @@
-"""`find_design`, which checks a request and passes it to the solver that it needs."""
+"""`find_design`, which checks what a user asks and solves it."""
+
+import dataclasses
 
 from numpy.typing import ArrayLike
 
-from .._base.checks import flag, positive_number, unknown
-from .._base.public import changed
-from .._base.words import listing, option
+from .._base.checks import flag, unknown
+from .._base.words import option
 from .._model.design import Design
-from .._model.limits import Limits, MaxUses, SurviveLoss
-from .._model.problem import Problem, check_problem
+from .._model.limits import MaxUses, SurviveLoss
+from .._model.problem import Problem
 from .._model.spec import Pairs
-from .feasibility import check_feasible
-from .outer.allowance import Run
-from .outer.budget import needs_purchase, purchase
-from .progress import Callback, Monitor
-from .stages import Seed, checked_callback, draw_seed, search_design, stepped_design
-from .task import Task
-from .threads import thread_count
+from .context import Context, Seed
+from .progress import Callback
+from .request import Request
+from .solve import solve
 
 _METHODS = ("search", "step")
 
@@ -92,7 +90,9 @@ def find_design(
     -------
     Design
         Its `lower_bound` and `proved_optimal` refer to designs within the same limits whose
-        new slides each compare two different treatments.
+        new slides each compare two different treatments. A treatment that has no `max_samples`
+        and no `sample_cost` gets a fresh sample in every new channel, in the design and in
+        those that the bound covers.
 
     Raises
     ------
@@ -110,34 +110,25 @@ def find_design(
     >>> round(design.efficiency, 4), design.proved_optimal
     (0.9724, True)
     """
-    check_problem(problem)
+    request = Request.checked(
+        problem,
+        existing,
+        max_repeats=max_repeats,
+        max_uses=max_uses,
+        survive_loss=survive_loss,
+        max_samples=max_samples,
+        budget=budget,
+        slide_cost=slide_cost,
+        sample_cost=sample_cost,
+    )
     if method not in _METHODS:
         raise unknown("method", method, _METHODS)
-    if (n_slides is None) == (budget is None):
-        raise ValueError(
-            f"give {option('n_slides')} or {option('budget')}" + ", not both" * (budget is not None)
-        )
-    prove = flag(prove, "prove")
-    if time_limit is not None:
-        time_limit = positive_number(time_limit, option("time_limit"))
-    monitor = Monitor(time_limit, checked_callback(callback))
-    threads = thread_count(workers, len(problem.treatments))
-    limits = Limits.checked(
-        problem, max_repeats, max_uses, survive_loss, max_samples, budget, slide_cost, sample_cost
-    )
-    task = Task(problem, 0 if n_slides is None else n_slides, limits.on_slides(), existing)
-    if not (buying := needs_purchase(task, limits)):
-        check_feasible(task)
-    if method == "step":
-        beyond = [key for key in ("budget", "max_samples") if key in limits.in_force()]
-        if options := list(map(option, task.keywords() + beyond + ["prove"] * prove)):
-            raise ValueError(
-                "method 'step' is the paper's procedure alone, and cannot honour "
-                f"{listing(options)}; use the default method"
-            )
-        design = stepped_design(task, monitor)
-    elif buying:
-        return purchase(task, limits, Run(draw_seed(rng), workers, prove, time_limit, callback))
-    else:
-        design = search_design(task, monitor, draw_seed(rng), threads, prove=prove)
-    return design if limits == task.limits else changed(design, limits=limits)
+    if n_slides is None and budget is None:
+        raise ValueError(f"give {option('n_slides')} or {option('budget')}")
+    if n_slides is not None:
+        if budget is not None:
+            raise ValueError(f"give {option('n_slides')} or {option('budget')}, not both")
+        request = request.at_size(n_slides)
+    request = dataclasses.replace(request, prove=flag(prove, "prove"), steps_only=method == "step")
+    with Context(rng, workers, time_limit, callback, fills_time=True) as context:
+        return context.deliver(context.noted(solve(request, context)))

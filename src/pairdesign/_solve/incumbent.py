@@ -1,11 +1,12 @@
-"""The best design and the best bound of a run."""
+"""The best design and the best bound of a task."""
 
 import math
 
+from .._base.public import internal
 from .._model.design import PROOF_TOLERANCE, Design
-from .._model.fit import LEAST_SAVED, in_order, save_fit
+from .._model.fit import Fit
 from . import effort
-from .progress import Monitor
+from .context import Context
 from .start.colouring import (
     assemble,
     assign_colours,
@@ -15,6 +16,9 @@ from .start.colouring import (
 )
 from .task import Counts, Task
 
+# From so many treatments on, a factorisation takes long enough to be worth keeping.
+_LEAST_KEPT = 320
+
 
 class Incumbent:
     """Holds a design only after an exact check of its criterion and of every limit.
@@ -22,13 +26,21 @@ class Incumbent:
     With a dye effect its pairs are (red, green); otherwise they are coloured at the end.
     """
 
-    def __init__(self, task: Task, monitor: Monitor) -> None:
+    def __init__(self, task: Task, context: Context) -> None:
         self.task = task
-        self._monitor = monitor
+        self._context = context
         self.counts: Counts | None = None
         self.value = math.inf
         self.bound = 0.0
         self._start: int | None = None
+        #: The fit of a large design, kept from its check so that it is factorised only once.
+        self._fit: Fit | None = None
+
+    def _sized(self, counts: Counts) -> Task:
+        """Give the task of a design's own size, which under prices is free."""
+        if self.task.prices is None:
+            return self.task
+        return self.task.resized(int(counts[1].sum()))
 
     def coloured(self, counts: Counts) -> Counts:
         """Give a design nearly symmetric colours, if the criterion depends on them."""
@@ -37,29 +49,31 @@ class Incumbent:
         return with_existing(self.task, self._with_colours(counts))
 
     def _with_colours(self, counts: Counts) -> Counts:
-        return assign_colours(self.task, counts, work=colouring_work(self.task, self._monitor))
+        task = self._sized(counts)
+        return assign_colours(task, counts, work=colouring_work(task, self._context))
 
-    def offer(self, counts: Counts, value: float, start: int | None = None) -> None:
-        """Keep a design whose exact criterion is `value`, if it is better."""
-        if value < self.value * (1 - 1e-12):
-            self.counts, self.value, self._start = counts, value, start
-        self._monitor.criterion = self.value
+    def offer(self, counts: Counts, value: float, start: int | None = None) -> bool:
+        """Keep a design if its `Task.criterion`, which is `value`, is better. Tell if it is."""
+        better = value < self.value * (1 - 1e-12)
+        if better:
+            self.counts, self.value, self._start, self._fit = counts, value, start, None
+            self._context.found(value)
+        return better
 
     def consider(self, counts: Counts, start: int | None = None) -> float:
         """Judge a design, offer it, and give its criterion."""
-        began, problem, judge = self._monitor.elapsed, self.task.problem, self.task.judge()
-        saves = len(problem.treatments) >= LEAST_SAVED
-        value = judge.exact_criterion(*(in_order(*counts, problem.dye_effect) if saves else counts))
-        if saves and value < self.value:
-            save_fit(problem, judge, value)
+        began, task = self._context.elapsed, self.task
+        judge = task.judge() if task.prices is None else None
+        value = task.criterion(counts, judge)
+        if self.offer(counts, value, start) and judge and len(task.caps) >= _LEAST_KEPT:
+            self._fit = Fit.of(task.problem, judge, value)
         if value < math.inf:
-            self._monitor.allow_for(effort.CHECKS_AT_END * (self._monitor.elapsed - began))
-        self.offer(counts, value, start)
+            self._context.allow_for(effort.CHECKS_AT_END * (self._context.elapsed - began))
         return value
 
     def raise_bound(self, bound: float) -> None:
         """Note that no admissible design is below `bound`."""
-        self._monitor.bound = self.bound = max(self.bound, bound)
+        self._context.figures.bound = self.bound = max(self.bound, bound)
 
     @property
     def settled(self) -> bool:
@@ -70,13 +84,16 @@ class Incumbent:
         """Build the best design so far."""
         if self.counts is None:
             return None
-        dye_effect = self.task.problem.dye_effect
-        if dye_effect and not colouring_work(self.task, self._monitor):
-            new = without_existing(self.task, self.counts)
-            return assemble(self.task, new, self._start, self.bound)
-        new = self._with_colours(self.counts)
-        if dye_effect:
-            symmetric = self.task.judge().exact_criterion(*with_existing(self.task, new))
-            if symmetric > self.value * (1 + 1e-13):
-                new = without_existing(self.task, self.counts)
-        return assemble(self.task, new, self._start, self.bound)
+        task, fit = self._sized(self.counts), self._fit
+        if not task.problem.dye_effect:
+            new = self._with_colours(self.counts)
+        else:
+            new = without_existing(task, self.counts)
+            if colouring_work(task, self._context):
+                symmetric = self._with_colours(self.counts)
+                if task.criterion(with_existing(task, symmetric)) <= self.value * (1 + 1e-13):
+                    new, fit = symmetric, None
+        design = assemble(task, new, self._start, self.bound)
+        if fit:
+            internal(design).fits.keep(fit, task.problem.dye_effect)
+        return design

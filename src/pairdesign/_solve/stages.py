@@ -1,219 +1,167 @@
-"""Composes the solvers for one task: the measure, the steps, the search and the proof."""
+"""Solves one task in stages: the measure, a start, a search and a proof."""
 
+import contextlib
+import math
 from collections.abc import Iterable
 
 import numpy as np
 
 from .._base.words import listing, option, plural
-from .._model.bound.measure import criterion_bound, measure_so_far, reference_measure, rough_measure
+from .._model.bound.measure import criterion_bound, measure_so_far
 from .._model.design import Design
-from .._model.errors import InfeasibleError, NoDesignFoundError, SearchInterrupted
+from .._model.errors import InfeasibleError, NoDesignFoundError
 from .._model.fit import suits_coordinates
 from .._model.problem import unit_of
 from . import effort
-from .feasibility import without_self_self
-from .guidance import few_pairs, guiding_arrays, stepping_storage
+from .context import Context
+from .feasibility import check_feasible, possible_sizes, without_self_self
+from .guidance import few_pairs, guiding_arrays
 from .incumbent import Incumbent
-from .progress import Callback, Monitor
 from .proof.tree import Proof
-from .search.cyclic import search_rotations
-from .search.pairs import Search
+from .search.pairs import PairSearch
+from .search.priced import PricedSearch, likely_size
+from .search.rounds import Search
 from .search.windows import windows_work
 from .start.colouring import assemble, assign_colours, colouring_work
-from .start.stepping import best_stepped, drafted, grow, may_encircle, stepping_state
+from .start.first import first_design
+from .start.measure import measure_in_time
+from .start.stepping import best_stepped, drafted, grow, stepping_state
 from .task import Counts, Task
-from .threads import ThreadPool
-
-Seed = int | np.random.Generator | np.random.SeedSequence | None
 
 # A measure that ends with a wider gap shows that the arithmetic has failed on this problem, so
 # no proof may rest on it.
 _WIDEST_TRUSTED_GAP = 0.5
+# The shares of the time and the effort for the design from which a priced search starts.
+_START_TIME, _START_EFFORT = 0.25, 0.25
 
 
-def checked_callback(callback: Callback | None) -> Callback | None:
-    """Refuse a callback that cannot be called, before any work is done."""
-    if callback is not None and not callable(callback):
-        raise TypeError(f"callback must be a function, not {callback!r}")
-    return callback
-
-
-def draw_seed(rng: Seed) -> int:
-    """Draw the one number that fixes a search."""
-    try:
-        return int(np.random.default_rng(rng).integers(2**63))
-    except (TypeError, ValueError):
-        raise ValueError(
-            f"the seed (rng) must be a whole number from 0 up, or a Generator, not {rng!r}"
-        ) from None
-
-
-def _measure_in_time(task: Task, monitor: Monitor, *, guides: bool = True) -> None:
-    """Compute the measure, as far as its share of a time limit allows.
-
-    One that `guides` neither steps nor search, and only gives the bound, gets less.
-    """
-    problem, first = task.problem, True
-    share = effort.MEASURE_SHARE if guides else effort.BOUND_SHARE
-    began, seconds = monitor.elapsed, max(effort.GRACE, monitor.time_limit * share)
-    hurried = seconds < effort.PAIR_LIST_SECONDS * len(problem.treatments) ** 2
-    if hurried and not (guides or task.limited) and rough_measure(problem):
-        return
-
-    def time_is_up() -> bool:
-        nonlocal first, seconds
-        if first:  # The first iterate has just cost about two exact checks.
-            first, cost = False, monitor.elapsed - began
-            monitor.allow_for(effort.CHECKS_AT_END * cost / 2)
-            if cost > effort.GRACE and effort.USEFUL_ITERATES * cost > seconds:
-                seconds = 0
-        return monitor.elapsed > seconds
-
-    reference_measure(problem, task.n_slides, time_is_up)
-
-
-def _needs_guidance(task: Task, monitor: Monitor) -> bool:
-    """Tell whether time is better spent on the measure than on a search that can try every pair."""
-    problem = task.problem
-    short = monitor.time_limit * effort.WORK_PER_SECOND < windows_work(problem)
-    return not (suits_coordinates(problem) or (short and task.limited and few_pairs(problem)))
-
-
-def stepped_design(task: Task, monitor: Monitor) -> Design:
+def stepped_design(task: Task, context: Context) -> Design:
     """Take the paper's Steps I-III, and nothing else."""
     problem = task.problem
-    monitor.begin(task.n_slides)
-    _measure_in_time(task, monitor)
+    context.begin(task.n_slides)
+    measure_in_time(problem, task.n_slides, context)
     state = stepping_state(task)
-    counts, start = best_stepped(task, state, monitor)
-    if counts := counts or grow(task, monitor, exact=True):
+    counts, start = best_stepped(task, state, context)
+    if counts := counts or grow(task, context, exact=True):
         reused = state if guiding_arrays(problem) is task.model.arrays else None
-        new = assign_colours(task, counts, reused, work=colouring_work(task, monitor))
+        new = assign_colours(task, counts, reused, work=colouring_work(task, context))
         design = assemble(task, new, start)
         if design.criterion < np.inf:
-            return _finished(design, monitor)
+            return design
     raise NoDesignFoundError(
         f"the paper's steps found no design of {plural(task.n_slides, unit_of(problem))} that "
         f"estimates every effect; use the default method, or add {unit_of(problem)}s"
     )
 
 
-def search_design(
-    task: Task,
-    monitor: Monitor,
-    seed: int,
-    threads: int,
-    *,
-    prove: bool = False,
-    hints: Iterable[Counts] = (),
+def solve_task(
+    task: Task, context: Context, *, prove: bool = False, hints: Iterable[Counts] = ()
 ) -> Design:
-    """Step, search and prove. `hints` are further designs to start from."""
-    incumbent = Incumbent(task, monitor)
-    monitor.begin(task.n_slides)
-    _measure_in_time(task, monitor, guides=_needs_guidance(task, monitor))
-    incumbent.raise_bound(criterion_bound(task.problem, task.n_slides))
-    try:
-        start = _begin(incumbent, monitor, hints)
-        with ThreadPool(threads, monitor) as pool:
-            _improve(incumbent, start, pool, monitor, seed, prove)
-        if not (incumbent.counts or incumbent.settled):
-            incumbent.consider(incumbent.coloured(drafted(task)))
-        design = incumbent.design()
-    except KeyboardInterrupt:
-        monitor.stopped = monitor.interrupted = True
-        design = incumbent.design()
-    if design is None:
-        raise KeyboardInterrupt if monitor.interrupted else _failure(incumbent)
-    return _finished(design, monitor)
+    """Find the best slides for a task, and their bound. `hints` are designs to start from."""
+    incumbent = _solved(task, context, prove, hints)
+    if (design := incumbent.design()) is None:
+        raise _failure(incumbent)
+    return design
 
 
-def _finished(design: Design, monitor: Monitor) -> Design:
-    try:
-        if not monitor.interrupted:
-            monitor.report(force=True)
-            return design
-    except KeyboardInterrupt:
-        pass
-    raise SearchInterrupted(design)
+def _solved(task: Task, context: Context, prove: bool, hints: Iterable[Counts]) -> Incumbent:
+    if task.prices is None:
+        check_feasible(task)
+    incumbent = Incumbent(task, context)
+    context.begin(task.n_slides)
+    context.fit_threads(len(task.caps))
+    guides = _needs_guidance(task, context)
+    measure_in_time(*task.relaxation, context, guides=guides, rough=not (guides or task.limited))
+    incumbent.raise_bound(criterion_bound(*task.relaxation))
+    if task.prices is not None:
+        search = PricedSearch(incumbent, _start_at_any_cost(incumbent, context, hints), context)
+        _improve(incumbent, search, context, prove)
+        return incumbent
+    start = first_design(incumbent, context, hints)
+    if not incumbent.settled and context.remaining > 0:
+        _improve(
+            incumbent, PairSearch(incumbent, start, context) if start else None, context, prove
+        )
+    if not (incumbent.counts or incumbent.settled):
+        incumbent.consider(incumbent.coloured(drafted(task)))
+    return incumbent
 
 
-def _begin(incumbent: Incumbent, monitor: Monitor, hints: Iterable[Counts]) -> Counts | None:
-    """Offer the first designs, and return one to search from, admissible or not."""
-    task, first = incumbent.task, None
+def _needs_guidance(task: Task, context: Context) -> bool:
+    """Tell whether time is better spent on the measure than on a search that can try every pair."""
+    problem = task.problem
+    short = context.time_limit * effort.WORK_PER_SECOND < windows_work(problem)
+    return not (suits_coordinates(problem) or (short and task.limited and few_pairs(problem)))
 
-    def offer(counts: Counts | None, size: int | None = None) -> None:
-        nonlocal first
-        if counts is not None:
-            counts = incumbent.coloured(counts)
-            incumbent.consider(counts, size)
-            first = first or counts
 
+def _start_at_any_cost(incumbent: Incumbent, context: Context, hints: Iterable[Counts]) -> Counts:
+    """Find a design of about the size that the money buys, within every limit but the budget."""
+    task = incumbent.task
     for hint in hints:
         incumbent.consider(hint)
-    if suits_coordinates(task.problem) and not measure_so_far(task.problem, task.n_slides).finished:
-        offer(drafted(task))  # A step would cost as much as a hundred moves of the search.
-        return first
-    if task.limited:
-        offer(grow(task, monitor))
-    large = stepping_storage(task.problem) == "held"
-    # Rounding ignores the limits, so a large run with a time limit does not try it.
-    hurried = task.limited and (monitor.remaining <= 0 or (large and monitor.time_limit < np.inf))
-    if not (task.existing.n_slides or hurried):
-        free = Task(task.problem, task.n_slides)
-        counts, size = best_stepped(free, stepping_state(free), monitor, exact=False)
-        offer(counts or (None if task.limited else grow(free, monitor)), size)
-    if not incumbent.counts and may_encircle(task) and large and monitor.remaining > 0:
-        offer(grow(task, monitor, encircled=True))
-    return first
+    if incumbent.counts:
+        return incumbent.counts
+    sizes = possible_sizes(task.resized(0))
+    near = min(max(likely_size(task), sizes.start), sizes[-1])
+    for size in dict.fromkeys([near, *sizes[:8], min(2 * sizes.start, sizes[-1])]):
+        part = context.child(time_share=_START_TIME, effort=_START_EFFORT, aside=True)
+        with contextlib.suppress(InfeasibleError):
+            if counts := _solved(task.resized(size), part, False, ()).counts:
+                return counts
+    raise _failure(incumbent)
 
 
-def _improve(
-    incumbent: Incumbent,
-    start: Counts | None,
-    pool: ThreadPool,
-    monitor: Monitor,
-    seed: int,
-    prove: bool,
-) -> None:
-    task = incumbent.task
-    size = len(task.problem.treatments)
-    if incumbent.settled or monitor.remaining <= 0:
-        return
-    search = Search(incumbent, start, pool, monitor, seed) if start else None
+def _improve(incumbent: Incumbent, search: Search | None, context: Context, prove: bool) -> None:
+    """Search and prove in turns, so that a quick proof spares the search its effort."""
+    size = len(incumbent.task.caps)
     if search:
         search.short_runs()
-    unasked = (
-        size <= effort.MOST_TREATMENTS_UNASKED and monitor.remaining > effort.PROOF_SET_UP * size**2
-    )
-    # With no limits to tighten it, a reduced model's root gives only the measure's bound.
-    unasked &= task.limited or not suits_coordinates(task.problem)
-    wanted = unasked or (prove and Proof.fits(size))
-    measure = measure_so_far(task.problem, task.n_slides)
-    trusted = measure.finished and measure.gap < _WIDEST_TRUSTED_GAP
-    proof = Proof(incumbent, pool, monitor) if wanted and trusted else None
+    proof = _proof(incumbent, context, prove)
     small = size <= effort.HOPEFUL_TREATMENTS
+    unasked = context.effort * effort.UNASKED_PROOF
     if proof:
-        hopeful = prove and small
-        proof.attempt(
-            effort.HOPEFUL_PROOF if hopeful else effort.UNASKED_PROOF, monitor.time_limit / 2
-        )
+        proof.attempt(effort.HOPEFUL_PROOF if prove and small else unasked, context.time_limit / 2)
     if search and not incumbent.settled:
         search.default()
     if proof and not incumbent.counts:
         proof.attempt(effort.PROOF_WITHOUT_DESIGN)
     elif proof and (small or incumbent.bound > (1 - effort.HOPELESS_GAP) * incumbent.value):
-        proof.attempt(effort.UNASKED_PROOF)
+        proof.attempt(unasked)
     if proof and prove:
         # A time limit is a ceiling: the proof runs as it would with none, and only if it has
         # not ended does the search get the last tenth.
-        proof.finish(0.9 * monitor.time_limit if search else np.inf)
-    if search and not incumbent.settled and monitor.time_limit < np.inf:
-        search_rotations(incumbent, monitor, seed, effort.ROTATED_SHARE * monitor.remaining)
+        proof.finish(0.9 * context.time_limit if search else math.inf)
+        if not incumbent.settled and context.time_limit < math.inf:
+            context.shorten()
+    if search and not incumbent.settled and context.fills_time:
         search.until_deadline()
+
+
+def _proof(incumbent: Incumbent, context: Context, prove: bool) -> Proof | None:
+    """Set a proof up, if it was asked for or costs little. Prices per pair have no tree."""
+    task = incumbent.task
+    size = len(task.caps)
+    if task.prices is not None:
+        return None
+    unasked = (
+        size <= effort.MOST_TREATMENTS_UNASKED and context.remaining > effort.PROOF_SET_UP * size**2
+    )
+    # With no limits to tighten it, a reduced model's root gives only the measure's bound.
+    unasked &= task.limited or not suits_coordinates(task.problem)
+    measure = measure_so_far(task.problem, task.n_slides)
+    trusted = measure.finished and measure.gap < _WIDEST_TRUSTED_GAP
+    if trusted and (unasked or (prove and Proof.fits(size))):
+        return Proof(incumbent, context)
+    return None
 
 
 def _failure(incumbent: Incumbent) -> Exception:
     task = incumbent.task
+    if task.prices is not None:
+        return NoDesignFoundError(
+            f"the search found no design within the {option('budget')} and the limits, though "
+            "one may exist; raise the budget, or relax a limit"
+        )
     names = list(map(option, task.keywords()))
     variances = task.problem.pair_variances
     if variances is not None and np.isinf(variances).any():

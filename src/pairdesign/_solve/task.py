@@ -1,4 +1,4 @@
-"""What one run of the solver is asked for."""
+"""One choice of slides, as the kernels take it."""
 
 import math
 from functools import cached_property
@@ -7,15 +7,15 @@ import numpy as np
 
 from .._base.checks import slide_count
 from .._base.frozen import Bools, Floats, Ints, read_only
-from .._base.public import internal, publish
+from .._base.public import internal
 from .._base.tolerance import in_rounding_units
 from .._core.design_state import DesignState, LimitArrays
 from .._core.state import State
-from .._model.design import Design, DesignData, under
+from .._model.design import Design, no_slides, under
 from .._model.fit import judging_storage, tally
-from .._model.limits import Limits
+from .._model.limits import OVERDRAFT, Limits
 from .._model.problem import Problem
-from .._model.spec import Pairs
+from .prices import PriceTable
 
 #: Distinct pairs, and the number of slides on each.
 Counts = tuple[Ints, Floats]
@@ -29,6 +29,8 @@ class Task:
     `groups` labels each node of the problem with its group: the samples of one treatment, say,
     which results in hand tie together. A cap on any node's uses then holds for its group's total,
     and the cap on repeats for the slides between two groups. No new slide lies within a group.
+
+    A task with `prices` asks for any slides that its `money` buys, of which `n_slides` is the most.
     """
 
     def __init__(
@@ -36,17 +38,17 @@ class Task:
         problem: Problem,
         n_slides: int,
         limits: Limits | None = None,
-        existing: Design | Pairs | None = None,
+        existing: Design | None = None,
         groups: Ints | None = None,
     ) -> None:
         self.problem, self.model = problem, internal(problem)
         self.n_slides = slide_count(n_slides)
         self.limits = limits = limits or Limits()
-        if existing is None:
-            existing = publish(Design, DesignData(problem, _NO_PAIRS))
-        elif not isinstance(existing, Design):
-            existing = Design(problem, existing)
-        self.existing = existing = under(problem, existing)
+        self.prices: PriceTable | None = None
+        self.money = math.inf
+        self.existing = existing = (
+            no_slides(problem) if existing is None else under(problem, existing)
+        )
         self.existing_counts = tally(existing.slides, len(problem.treatments))
         nodes = np.arange(len(problem.treatments), dtype=np.int64)
         #: For each node, the first node of its group, and the cap on that group's uses.
@@ -61,16 +63,23 @@ class Task:
         if limits.survive_loss == "where-possible":
             self.exempt = self._indispensable_pairs()
         self.max_repeats = limits.max_repeats or math.inf
-        least = self.least_uses if limits.survive_loss else np.zeros(len(nodes))
-        # Where the least uses take every channel, as in a loop, they are also the most.
-        tight = limits.survive_loss and least.sum() == 2 * self.n_slides and not self.grouped
-        self.limit_arrays = LimitArrays(
+
+    @cached_property
+    def limit_arrays(self) -> LimitArrays:
+        """The limits as the kernels see them."""
+        least, caps = np.zeros(len(self.caps)), self.caps
+        if self.limits.survive_loss:
+            least = self.least_uses
+            # Where the least uses take every channel, as in a loop, they are also the most.
+            if least.sum() == 2 * self.n_slides and not self.grouped and self.prices is None:
+                caps = np.minimum(caps, least)
+        return LimitArrays(
             self.n_slides,
             *self.existing_counts,
             self.max_repeats,
-            np.minimum(self.caps, least) if tight else self.caps,
+            caps,
             least,
-            bool(limits.survive_loss),
+            bool(self.limits.survive_loss),
             self.exempt,
             self.groups,
         )
@@ -88,21 +97,38 @@ class Task:
         found: Ints = self.model.cache[key]
         return found
 
-    def __reduce__(self) -> tuple[object, ...]:
-        return Task, (self.problem, self.n_slides, self.limits, self.existing, self.groups)
-
     def resized(self, n_slides: int) -> "Task":
-        """Ask the same of another number of slides."""
+        """Ask for exactly another number of slides, at any cost."""
+        if n_slides == self.n_slides and self.prices is None:
+            return self
         return Task(self.problem, n_slides, self.limits, self.existing, self.groups)
+
+    def price_table(self, prices: Floats) -> PriceTable:
+        """Give the pairs that this task allows their prices, from a square table."""
+        return PriceTable(self.problem, prices, self.allowed(), self.existing_counts)
+
+    def priced(self, prices: PriceTable, money: float) -> "Task":
+        """Ask for any slides that some money buys."""
+        task = Task(self.problem, self.n_slides, self.limits, self.existing, self.groups)
+        task.prices, task.money = prices, money
+        return task
+
+    @property
+    def relaxation(self) -> tuple[Problem, float]:
+        """The problem and the total effort whose optimal measure bounds every design."""
+        if self.prices is None:
+            return self.problem, self.n_slides
+        return self.prices.problem, self.prices.total(self.money)
 
     def keywords(self) -> list[str]:
         """Name the options that limit the design."""
-        return ["existing"] * bool(self.existing.n_slides) + list(self.limits.in_force())
+        names = list(self.limits.in_force())
+        return ["existing", *names] if self.existing.n_slides else names
 
     @property
     def limited(self) -> bool:
         """Whether a rounding of the measure may be inadmissible."""
-        return self.grouped or bool(self.keywords())
+        return self.grouped or self.prices is not None or bool(self.keywords())
 
     def allowed(self) -> Bools:
         """Tell for each two nodes whether a new slide may join them."""
@@ -117,6 +143,14 @@ class Task:
         return DesignState(
             self.model.arrays, self.problem.dye_effect, self.limit_arrays, storage=storage
         )
+
+    def criterion(self, counts: Counts, judge: DesignState | None = None) -> float:
+        """Give a design's exact criterion; infinity if it breaks a limit or costs too much."""
+        if self.prices is None:
+            return (judge or self.judge()).exact_criterion(*counts)
+        if self.prices.cost(*counts) > self.money * (1 + OVERDRAFT):
+            return math.inf
+        return self.resized(int(counts[1].sum())).criterion(counts)
 
     def existing_matrix(self) -> Floats:
         """Count the existing slides, with a row per red and a column per green treatment."""

@@ -2,10 +2,11 @@
 
 import argparse
 
-from ..._analysis.evaluation import evaluate, with_bound_of
+from ..._analysis.evaluation import compare, with_bound_of
 from ..._render.evaluation import EvaluationView
+from ..._solve.context import Context
 from ..analyses import analyses_of, check_analyses
-from ..finishing import scheduled
+from ..finishing import command_context, exit_code, finished, search_time
 from ..flags import SEARCH, given
 from ..output import check_outputs, deliver_design
 from ..problems import layout_from
@@ -17,14 +18,14 @@ def run(args: argparse.Namespace) -> int:
     check_outputs(args)
     design, result = layout_from(args.file, args), None
     check_analyses(design.problem, design, args)
-    if not args.no_search:
-        with progress_line() as callback:
-            result = evaluate(design, callback=callback, **given(args, *SEARCH))
-        design = with_bound_of(result.best, design)
-    if args.batch_size is not None:
-        design = scheduled(design, args)
-    deliver_design(
-        args,
-        EvaluationView(design, analyses_of(design, args), hurried=args.no_search, result=result),
-    )
-    return 0
+    with command_context(args) as context:
+        if not args.no_search:
+            keywords = given(args, *SEARCH) | search_time(args, design.problem, design.n_slides)
+            with progress_line() as callback, Context(callback=callback, **keywords) as search:
+                result = compare(design, search)
+            design = with_bound_of(result.best, design)
+        context.found(design.criterion)
+        if args.batch_size is not None:
+            design = finished(design, args, context)
+        deliver_design(args, EvaluationView(design, analyses_of(design, args), result=result))
+    return exit_code(context, "the comparison is with the best designs found so far")

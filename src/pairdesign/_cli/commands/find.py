@@ -1,32 +1,20 @@
 """The command ``pairdesign find``."""
 
 import argparse
-import time
 from collections.abc import Callable
 
 from ..._base.checks import slide_count
 from ..._model.design import Design, with_notes
 from ..._model.errors import SearchInterrupted
-from ..._model.fit import suits_coordinates
 from ..._model.notes import Note
-from ..._model.problem import Problem
 from ..._render.design import DesignView
-from ..._solve.effort import summary_seconds
 from ..._solve.find import find_design
-from .. import console
 from ..analyses import analyses_of, check_analyses
-from ..finishing import scheduled
+from ..finishing import command_context, exit_code, finished, search_time
 from ..flags import BUDGET, COSTS, EFFORT, LIMITS, SEARCH, given
 from ..output import check_outputs, deliver_design
 from ..problems import build_request
 from ..progress import progress_line
-
-
-def _search_time(limit: float, args: argparse.Namespace, problem: Problem) -> float:
-    """Take starting, reading and printing from a time limit, but leave the search a quarter."""
-    size = 0 if suits_coordinates(problem) else len(problem.treatments)
-    n_rows = (getattr(args, "slides", 0) or 0) + len(problem.weights) * bool(args.json)
-    return max(limit - (time.monotonic() - args.began) - summary_seconds(size, n_rows), limit / 4)
 
 
 def search_and_deliver(args: argparse.Namespace, solve: Callable[..., Design], goal: object) -> int:
@@ -34,35 +22,26 @@ def search_and_deliver(args: argparse.Namespace, solve: Callable[..., Design], g
     check_outputs(args)
     problem, existing, notes = build_request(args)
     check_analyses(problem, existing, args)
-    keywords, interrupted = given(args, *LIMITS, *COSTS, BUDGET, *EFFORT, *SEARCH), False
-    if (limit := keywords.get("time_limit", 0)) > 0:
-        keywords["time_limit"] = _search_time(limit, args, problem)
-    try:
-        with progress_line() as callback:
-            design = solve(problem, goal, existing=existing, callback=callback, **keywords)
-    except SearchInterrupted as interruption:
-        design, interrupted, notes = interruption.design, True, (*notes, Note("interrupted"))
-    design = scheduled(with_notes(design, *notes), args)
-    deliver_design(
-        args,
-        DesignView(
-            design,
-            analyses_of(design, args),
-            args.command,
-            hurried=bool(getattr(args, "time_limit", 0)) or interrupted,
-        ),
-        interrupted=interrupted,
-    )
-    if interrupted:
-        console.tell("interrupted; the design is the best found so far")
-    return console.INTERRUPTED if interrupted else 0
+    with command_context(args) as context:
+        keywords = given(args, *LIMITS, *COSTS, BUDGET, *EFFORT, *SEARCH)
+        keywords |= search_time(args, problem, args.slides or 0)
+        try:
+            with progress_line() as callback:
+                design = solve(problem, goal, existing=existing, callback=callback, **keywords)
+        except SearchInterrupted as interruption:
+            design, notes = interruption.design, (*notes, Note("interrupted"))
+            context.interrupt()
+        context.found(design.criterion)
+        design = finished(with_notes(design, *notes), args, context)
+        view = DesignView(design, analyses_of(design, args), args.command)
+        deliver_design(args, view, interrupted=context.interrupted)
+    return exit_code(context, "the design is the best found so far")
 
 
 def run(args: argparse.Namespace) -> int:
     """Find a design and put it out."""
     if (args.slides is None) == (args.budget is None):
-        raise ValueError(
-            "give -n (--slides) or --budget" + ", not both" * (args.slides is not None)
-        )
+        both = "" if args.slides is None else ", not both"
+        raise ValueError(f"give -n (--slides) or --budget{both}")
     size = None if args.slides is None else slide_count(args.slides, "--slides")
     return search_and_deliver(args, find_design, size)

@@ -218,31 +218,48 @@ def optimal_measure(
     if method not in _METHODS:
         raise unknown("method", method, _METHODS)
     tol = positive_number(tol, option("tol"))
-    if total is not None and not 1e-9 <= (total := positive_number(total, option("total"))) <= 1e15:
-        raise ValueError(f"{option('total')} must lie between 1e-9 and 1e15, not {total:g}")
-    prices = Limits.checked(problem, slide_cost=slide_cost).pair_costs(problem)
+    limits = Limits.checked(problem, slide_cost=slide_cost)
+    prices = limits.pair_costs(problem)
+    # Money is counted in the lowest price, so that its unit cannot matter.
+    unit = limits.lowest_price(problem)
+    if total is not None:
+        total = positive_number(total, option("total"))
+        if not 1e-9 <= total / unit <= 1e15:
+            raise ValueError(
+                f"{option('total')} must lie between {1e-9 * unit:g} and {1e15 * unit:g}, "
+                f"not {total:g}"
+            )
     if (prices == 1).all():
         return _solve(problem, method, tol, tol, total)
     # A unit of money buys the fraction of a slide that has its variance times its price.
     check_attainable(problem)
-    plain = np.ones((len(problem.treatments),) * 2)
-    variances = prices * (plain if problem.pair_variances is None else problem.pair_variances)
-    measure = _solve(on_nodes(problem, variances, ()), method, tol, tol, total)
-    return publish(Measure, dataclasses.replace(internal(measure), problem=problem, priced=True))
+    variances = np.ones((len(problem.treatments),) * 2) * (prices / unit)
+    if problem.pair_variances is not None:
+        variances *= problem.pair_variances
+    np.fill_diagonal(variances, np.inf)
+    data = internal(
+        _solve(on_nodes(problem, variances, ()), method, tol, tol, total and total / unit)
+    )
+    in_money: dict[str, Any] = {
+        "value": unit * data.value,
+        "bound": unit * data.bound,
+        "total": data.total and total,
+    }
+    return publish(Measure, dataclasses.replace(data, problem=problem, priced=True, **in_money))
 
 
-def _total(problem: Problem, n_slides: int | None) -> int | None:
+def _total(problem: Problem, n_slides: float | None) -> float | None:
     """Give the key of a size's measure: with no results in hand, all sizes share one."""
     return max(n_slides, 1) if n_slides is not None and len(internal(problem).fixed_pairs) else None
 
 
-def _kept(problem: Problem, n_slides: int | None) -> MeasureData | None:
+def _kept(problem: Problem, n_slides: float | None) -> MeasureData | None:
     measure = internal(problem).cache.get("measures", {}).get(_total(problem, n_slides))
     return None if measure is None else internal(measure)
 
 
 def reference_measure(
-    problem: Problem, n_slides: int | None = None, time_is_up: Callable[[], bool] | None = None
+    problem: Problem, n_slides: float | None = None, time_is_up: Callable[[], bool] | None = None
 ) -> MeasureData:
     """Give the measure behind efficiencies and rounding, computed once per problem.
 
@@ -296,7 +313,7 @@ def rough_measure(problem: Problem) -> MeasureData | None:
     return _keep(publish(Measure, data), None)
 
 
-def _keep(measure: Measure, total: int | None) -> MeasureData:
+def _keep(measure: Measure, total: float | None) -> MeasureData:
     data = internal(measure)
     cache = internal(data.problem).cache
     if data.finished:
@@ -307,12 +324,18 @@ def _keep(measure: Measure, total: int | None) -> MeasureData:
     return data
 
 
-def measure_so_far(problem: Problem, n_slides: int) -> MeasureData:
+def has_measure(problem: Problem, n_slides: float) -> bool:
+    """Tell whether a bound is at hand, from the reference measure or an iterate."""
+    known = f"figures {_total(problem, n_slides)}" in internal(problem).cache
+    return known or _kept(problem, n_slides) is not None
+
+
+def measure_so_far(problem: Problem, n_slides: float) -> MeasureData:
     """Give the reference measure, or the iterate at which a time limit left it."""
     return _kept(problem, n_slides) or reference_measure(problem, n_slides)
 
 
-def _figures(problem: Problem, n_slides: int, wait: bool) -> tuple[float, float]:
+def _figures(problem: Problem, n_slides: float, wait: bool) -> tuple[float, float]:
     """Give the criterion of the measure at this size, and its bound."""
     model = internal(problem)
     if n_slides == 0:
@@ -325,17 +348,17 @@ def _figures(problem: Problem, n_slides: int, wait: bool) -> tuple[float, float]
     return figures[0] / n_slides, figures[1] / n_slides
 
 
-def ideal_criterion(problem: Problem, n_slides: int) -> float:
+def ideal_criterion(problem: Problem, n_slides: float) -> float:
     """Give the criterion of so many slides split as the optimal measure says."""
     return _figures(problem, n_slides, wait=True)[0]
 
 
-def criterion_bound(problem: Problem, n_slides: int) -> float:
+def criterion_bound(problem: Problem, n_slides: float) -> float:
     """Give a criterion that no design of this size beats, from the measure as far as it got."""
     return _figures(problem, n_slides, wait=False)[1]
 
 
-def measure_unfinished(problem: Problem, n_slides: int) -> bool:
+def measure_unfinished(problem: Problem, n_slides: float) -> bool:
     """Tell whether a time limit cut the measure short, so that `ideal_criterion` would wait."""
     kept = _kept(problem, n_slides)
     return bool(n_slides and kept and not kept.finished)

@@ -1,1 +1,1 @@
-"""Loops over many tasks: what to buy, and sweeps."""
+"""Questions that start from other designs: sweeps, and steps to another size."""

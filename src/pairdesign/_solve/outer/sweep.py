@@ -1,8 +1,8 @@
 """The best design at each of several sizes or budgets."""
 
-import dataclasses
 import functools
 import itertools
+import math
 from collections.abc import Iterable
 from concurrent.futures import Executor
 from typing import Any
@@ -12,26 +12,25 @@ from numpy.typing import ArrayLike
 from ..._base.checks import MAX_SLIDES, positive_number, slide_count
 from ..._base.public import changed, internal
 from ..._base.words import option
-from ..._core.step import Stepper
-from ..._model.bound.measure import reference_measure
-from ..._model.design import Design
-from ..._model.errors import SearchInterrupted
-from ..._model.fit import tally
-from ..._model.limits import Limits, MaxUses, SurviveLoss
-from ..._model.problem import Problem, check_problem
+from ..._model.design import Design, with_notes
+from ..._model.errors import NoDesignFoundError
+from ..._model.limits import MaxUses, SurviveLoss
+from ..._model.notes import Caution
+from ..._model.problem import Problem
 from ..._model.spec import Pairs
+from ..context import Context, Seed
 from ..feasibility import check_feasible
-from ..progress import Callback, Monitor, Progress
-from ..stages import Seed, checked_callback, draw_seed, search_design
-from ..start.colouring import assign_colours, with_existing
-from ..start.stepping import grow, stepping_state
-from ..task import Counts, Task
-from ..threads import thread_count
-from .allowance import Run
-from .budget import needs_purchase, purchase
+from ..progress import Callback
+from ..request import Request
+from ..solve import solve, solve_or_none
+from .step_to import stepped_or_none
 
-# What belongs to a budget, whichever design is best within it.
-_OF_BUDGET = ("limits", "bound", "notes")
+# The most slides in all the designs of a sweep, which then fill some gigabytes.
+_MOST_SLIDES_IN_ALL = 200_000_000
+# The share of a time limit for the first design of every step. The rest goes to the neighbours.
+_FIRST_SHARE = 0.85
+# The share of the default effort for a search from a neighbour's design.
+_NEIGHBOUR_EFFORT = 0.25
 
 
 def sweep(
@@ -40,6 +39,7 @@ def sweep(
     *,
     budgets: Iterable[float] | None = None,
     executor: Executor | None = None,
+    time_limit: float | None = None,
     rng: Seed = 0,
     workers: int = -1,
     existing: Design | Pairs | None = None,
@@ -68,6 +68,9 @@ def sweep(
         Sums of money, in place of `sizes`.
     executor : concurrent.futures.Executor, optional
         Spreads the sizes over threads, processes or machines. The result is the same.
+    time_limit : float, optional
+        The most seconds for the whole sweep, which the sizes share. If it ends before the largest
+        sizes are begun, they are left out, and each design has a warning that says so.
     max_samples, slide_cost, sample_cost
         As in `find_design`.
     rng, workers, existing, max_repeats, max_uses, survive_loss, callback
@@ -86,50 +89,35 @@ def sweep(
     >>> {size: round(design.criterion, 4) for size, design in designs.items()}
     {3: 4.0, 4: 2.5, 5: 2.0, 6: 1.5833}
     """
-    check_problem(problem)
     steps = _steps(sizes, budgets)
     if executor is not None and not hasattr(executor, "map"):
         raise TypeError(f"executor must be a concurrent.futures.Executor, not {executor!r}")
-    budget = None if budgets is None else steps[0]
-    limits = Limits.checked(
-        problem, max_repeats, max_uses, survive_loss, max_samples, budget, slide_cost, sample_cost
+    request = Request.checked(
+        problem,
+        existing,
+        max_repeats=max_repeats,
+        max_uses=max_uses,
+        survive_loss=survive_loss,
+        max_samples=max_samples,
+        budget=None if budgets is None else steps[0],
+        slide_cost=slide_cost,
+        sample_cost=sample_cost,
     )
-    smallest = Task(problem, 0 if budget else steps[0], limits.on_slides(), existing)
-    if not budget:
-        check_feasible(smallest)
-        check_feasible(smallest.resized(steps[-1]))
-    monitor, seed = Monitor(None, checked_callback(callback)), draw_seed(rng)
-    threads = thread_count(workers, len(problem.treatments))
-    if not (buying := needs_purchase(smallest, limits)):
-        reference_measure(problem, steps[0])
-    designs: dict[Any, Design] = {}
-    found: Iterable[Design]
-    solve = functools.partial(_solved, smallest, limits, seed)
-    try:
+    if budgets is None:
+        check_feasible(request.task(steps[0]))
+        check_feasible(request.task(steps[-1]))
+    with Context(rng, workers, time_limit, callback) as context:
+        held = _that_fit(request, steps, context)
         if executor is None:
-            found = map(functools.partial(solve, workers, monitor), steps)
+            designs = _in_turn(request, held, context.child(time_share=_FIRST_SHARE))
         else:
-            found = executor.map(functools.partial(solve, max(workers, 1), Monitor()), steps)
-        for step, design in zip(steps, found, strict=True):
-            designs[step] = changed(design, problem=problem, limits=_limits_at(limits, step))
-            monitor.n_slides = design.n_slides
-            monitor.criterion, monitor.bound = design.criterion, design.lower_bound
-            monitor.report()
-        for less, more in itertools.pairwise(steps) if budget else ():
-            if designs[less].criterion < designs[more].criterion:
-                kept = {key: getattr(internal(designs[more]), key) for key in _OF_BUDGET}
-                designs[more] = changed(designs[less], **kept)
-        neighbours = [*itertools.pairwise(steps[::-1]), *itertools.pairwise(steps)]
-        for source, size in () if buying else neighbours:
-            task = smallest.resized(size)
-            hint = _resized(designs[source], task)
-            if hint and task.judge().exact_criterion(*hint) < designs[size].criterion * (1 - 1e-12):
-                better = search_design(task, monitor, seed, threads, hints=[hint])
-                designs[size] = changed(better, limits=limits)
-    except KeyboardInterrupt:
-        if not designs:
-            raise
-        raise SearchInterrupted(designs[max(designs)], designs) from None
+            designs = _spread(request, held, context, executor, max(workers, 1))
+        _improve_by_neighbours(request, designs, context)
+        notes = []
+        if len(designs) < len(steps) and not context.interrupted:
+            notes = [Caution("sweep_cut", done=len(designs), asked=len(steps))]
+        designs = {step: with_notes(context.noted(own), *notes) for step, own in designs.items()}
+        context.deliver(designs[max(designs)], designs)
     return designs
 
 
@@ -150,34 +138,94 @@ def _steps(sizes: Iterable[int] | None, budgets: Iterable[float] | None) -> list
     return sorted(steps)
 
 
-def _limits_at(limits: Limits, step: float) -> Limits:
-    return dataclasses.replace(limits, budget=step) if limits.budget else limits
+def _that_fit(request: Request, steps: list[Any], context: Context) -> list[Any]:
+    """Give the steps whose designs fit in memory together. With no time limit, all must."""
+    price = request.limits.lowest_price(request.problem) if request.limits.budget else 1
+    totals = itertools.accumulate(min(step / price, MAX_SLIDES) for step in steps)
+    count = sum(total <= _MOST_SLIDES_IN_ALL for total in totals)
+    if count < len(steps) and context.time_limit == math.inf:
+        raise ValueError(
+            f"these {len(steps):,} designs would hold more than {_MOST_SLIDES_IN_ALL:,} slides in "
+            f"all; sweep in larger steps, such as every {len(steps) // 50 + 1:,}th, or give "
+            f"{option('time_limit')}"
+        )
+    return steps[:count]
 
 
-def _solved(
-    smallest: Task, limits: Limits, seed: int, workers: int, monitor: Monitor, step: float
-) -> Design:
-    task = smallest if limits.budget else smallest.resized(int(step))
-    if not needs_purchase(task, limits):
-        return search_design(task, monitor, seed, thread_count(workers, len(task.caps)))
-
-    def listen(progress: Progress) -> bool:
-        monitor.stage, monitor.n_slides = progress.stage, progress.n_slides
-        monitor.criterion, monitor.bound = progress.criterion, progress.lower_bound
-        monitor.report()
-        return monitor.stopped
-
-    return purchase(task, _limits_at(limits, step), Run(seed, workers, callback=listen))
+def _at(request: Request, step: Any) -> Request:
+    return request.at_budget(step) if request.limits.budget else request.at_size(step)
 
 
-def _resized(design: Design, task: Task) -> Counts | None:
-    """Step a design to the task's size. Going up, its slides keep their colours."""
-    if task.n_slides > design.n_slides:
-        task = Task(task.problem, task.n_slides, task.limits, design, task.groups)
-        counts = grow(task)
-    else:
-        stepper = Stepper(stepping_state(task))
-        counts = stepper.step(*tally(design.slides, len(design.problem.treatments)))
-    if counts is None or not design.problem.dye_effect:
-        return counts
-    return with_existing(task, assign_colours(task, counts))
+def _ended(context: Context) -> bool:
+    """Tell whether to leave the other steps out. If a callback stops it, they are only hurried."""
+    return context.interrupted or context.elapsed >= context.time_limit
+
+
+def _in_turn(request: Request, steps: list[Any], context: Context) -> dict[Any, Design]:
+    """Solve one step after another, each in an equal share of the time that is left."""
+    designs: dict[Any, Design] = {}
+    for done, step in enumerate(steps):
+        if designs and _ended(context):
+            break
+        try:
+            design = solve(_at(request, step), context.child(time_share=1 / (len(steps) - done)))
+        except NoDesignFoundError:
+            if not (designs and _ended(context)):
+                raise
+        else:
+            if not (designs and context.interrupted):
+                designs[step] = design
+    return designs
+
+
+def _spread(
+    request: Request, steps: list[Any], context: Context, executor: Executor, threads: int
+) -> dict[Any, Design]:
+    """Solve the steps elsewhere. Each gets the time that it would have if they ran in turn."""
+    seconds = None
+    if context.time_limit < math.inf:
+        seconds = _FIRST_SHARE * context.time_limit / len(steps)
+    job = functools.partial(_solved_elsewhere, request, context.seed, threads, seconds)
+    designs: dict[Any, Design] = {}
+    results = iter(executor.map(job, steps))
+    for step in steps:
+        if designs and _ended(context):
+            break
+        with context.waiting():
+            design, cut_short = next(results)
+            designs[step] = changed(design, problem=request.problem)
+            if cut_short:
+                context.shorten()
+            context.begin(design.n_slides, "search")
+            context.found(design.criterion)
+            context.figures.bound = design.lower_bound
+            context.report()
+    return designs
+
+
+def _solved_elsewhere(
+    request: Request, seed: int, threads: int, seconds: float | None, step: Any
+) -> tuple[Design, bool]:
+    with Context(workers=threads, time_limit=seconds) as context:
+        context.seed = seed
+        return context.deliver(solve(_at(request, step), context)), context.cut_short
+
+
+def _improve_by_neighbours(request: Request, designs: dict[Any, Design], context: Context) -> None:
+    """Search again wherever the next design down or up leads to a better one."""
+    steps = list(designs)
+    for source, step in [*itertools.pairwise(steps[::-1]), *itertools.pairwise(steps)]:
+        own, hint, wanted = designs[step], designs[source], _at(request, step)
+        if own.proved_optimal:
+            continue
+        if request.limits.budget:
+            if source < step and hint.criterion < own.criterion:
+                kept = {key: getattr(internal(own), key) for key in ("limits", "bound", "notes")}
+                designs[step] = changed(hint, **kept)
+        elif context.remaining > 0:
+            stepped = stepped_or_none(hint, wanted)
+            if stepped and stepped.criterion < own.criterion * (1 - 1e-12):
+                part = context.child(effort=_NEIGHBOUR_EFFORT, time_share=0.5)
+                better = solve_or_none(wanted, part, [stepped]) or own
+                bound = max(internal(own).bound, internal(better).bound)
+                designs[step] = changed(better, bound=bound)

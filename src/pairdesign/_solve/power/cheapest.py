@@ -9,15 +9,14 @@ from ..._base.frozen import Floats
 from ..._base.public import changed
 from ..._base.words import option
 from ..._model.design import Design, with_notes
-from ..._model.errors import InfeasibleError, NoDesignFoundError, SearchInterrupted
-from ..._model.limits import Limits
+from ..._model.errors import InfeasibleError, NoDesignFoundError
 from ..._model.notes import Note
-from ..._model.problem import Problem
 from ..._stats.satterthwaite import degrees_of_freedom
-from ..outer.allowance import Run
-from ..outer.budget import QUICK, Purchases
-from ..outer.sample_graph import with_sample_names
-from ..task import Task
+from ..budget.purchases import Purchases, least_cost
+from ..budget.sample_graph import with_sample_names
+from ..context import Context
+from ..request import Request
+from ..solve import first_bound
 from .goal import Goal
 from .weights import reweighted, spread
 
@@ -30,14 +29,14 @@ _NEAR, _LAST_TRIES = 0.02, 2
 class _Plans:
     """Solves at one budget after another, with more weight on the effects that fall short."""
 
-    def __init__(self, task: Task, limits: Limits, goal: Goal, run: Run) -> None:
-        self._task, self._limits, self._goal, self._run = task, limits, goal, run
+    def __init__(self, request: Request, goal: Goal, context: Context) -> None:
+        self._request, self._goal, self._context = request, goal, context
         self._shares = spread(np.ones(len(goal.scales)), 1)
         self.best: Design | None = None
         self._nearest: tuple[float, Floats] = math.inf, self._shares
 
     def _seen(self, found: Design) -> None:
-        problem, goal = self._task.problem, self._goal
+        problem, goal = self._request.problem, self._goal
         design = changed(found, problem=problem)
         freedom = degrees_of_freedom(design)[goal.counted]
         with np.errstate(divide="ignore"):
@@ -51,38 +50,34 @@ class _Plans:
             best is None or (design.cost, design.criterion) < (best.cost, best.criterion)
         ):
             self.best = design
+            self._context.found(design.criterion)
 
-    def purchases(self, problem: Problem, budget: float, rough: bool) -> Purchases:
-        """Search briefly under a budget."""
-        task = Task(problem, 0, self._task.limits, self._task.existing)
-        search = Purchases(
-            task, dataclasses.replace(self._limits, budget=budget), self._run, self._seen
-        )
-        search.start()
-        search.search(QUICK, dealing=rough)
-        return search
-
-    def shortfall(self, budget: float, rough: bool = True) -> float:
+    def shortfall(self, budget: float) -> float:
         """Give the least factor by which a design of that cost had too large a variance."""
         self._nearest = math.inf, self._shares
-        self.purchases(reweighted(self._task.problem, self._goal, self._shares)[0], budget, rough)
+        problem = reweighted(self._request.problem, self._goal, self._shares)[0]
+        part = self._context.child(time_share=0.25, effort=0.1, aside=True)
+        search = Purchases(self._request.under(problem).at_budget(budget), part)
+        search.search()
+        if search.best:
+            self._seen(search.best)
         factor, excess = self._nearest
         if factor < math.inf:
             self._shares = spread(self._shares * excess / factor, 100)
         return factor
 
 
-def cheapest_plan(task: Task, limits: Limits, goal: Goal, run: Run, fresh: Design | None) -> Design:
+def cheapest_plan(request: Request, goal: Goal, context: Context, fresh: Design | None) -> Design:
     """Find a cheap design that has the power, perhaps from one with fresh samples that has it."""
-    plans = _Plans(task, limits, goal, run)
+    plans, limits = _Plans(request, goal, context), request.limits
     if fresh:
         plans.best = changed(
             with_sample_names(fresh) if limits.sample_cost else fresh, limits=limits, notes=()
         )
-    step = min(float(limits.pair_costs(task.problem).min()), limits.sample_cost or math.inf)
-    low = Purchases(task, dataclasses.replace(limits, budget=1.0), run).cheapest()
+    step = min(float(limits.pair_costs(request.problem).min()), limits.sample_cost or math.inf)
+    low = least_cost(request)
     budget, history = 1.5 * low + 2 * step, [(0.0, math.inf)]
-    while run.wanted and not plans.best:
+    while context.remaining > 0 and not plans.best:
         factor = plans.shortfall(budget)
         earlier = min(own for cost, own in history if cost <= budget / 4)
         stalled = (
@@ -98,31 +93,24 @@ def cheapest_plan(task: Task, limits: Limits, goal: Goal, run: Run, fresh: Desig
         history.append((budget, factor))
         low, budget = (low, budget) if plans.best else (budget, budget * min(max(factor, 1.2), 3))
     tries = 0
-    while run.wanted and plans.best and tries < _LAST_TRIES:
+    while context.remaining > 0 and plans.best and tries < _LAST_TRIES:
         cost = plans.best.cost
         wide = cost - low > max(2 * step, _NEAR * cost)
         budget = (low + cost) / 2 if wide else cost - step / 2
         try:
-            plans.shortfall(budget, rough=wide)
+            plans.shortfall(budget)
         except InfeasibleError:
             break
         if plans.best.cost == cost:
             low, tries = max(low, budget), tries + (not wide)
     if (design := plans.best) is None:
-        raise (
-            KeyboardInterrupt
-            if run.interrupted
-            else NoDesignFoundError("the search was stopped before a design reached the power")
-        )
+        raise NoDesignFoundError("the search was stopped before a design reached the power")
     cost = max(design.cost, step / 2)
-    bound = plans.purchases(task.problem, cost, True).bound if run.wanted else 0.0
+    bound = first_bound(request.at_budget(cost))
     design = changed(
         plans.best or design, limits=dataclasses.replace(limits, budget=cost), bound=bound
     )
     figures = {
         key: getattr(goal, key) for key in ("power", "sigma", "alpha", "effect_size", "effects")
     }
-    design = with_notes(design, Note("cheapest_found", cost=design.cost, **figures))
-    if run.interrupted:
-        raise SearchInterrupted(design)
-    return design
+    return with_notes(design, Note("cheapest_found", cost=design.cost, **figures))

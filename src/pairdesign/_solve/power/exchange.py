@@ -13,7 +13,7 @@ import numpy as np
 
 from ..._base.frozen import Floats, Ints
 from ..._model.design import Design, extended
-from ..progress import Monitor
+from ..context import Context
 from ..task import Task
 from .goal import Goal
 from .weights import allowed_pairs, coordinates, pair_spreads
@@ -48,9 +48,9 @@ class Exchange:
     The last candidate is no slide at all, so that adding and dropping are exchanges too.
     """
 
-    def __init__(self, task: Task, goal: Goal, monitor: Monitor, seed: int) -> None:
+    def __init__(self, task: Task, goal: Goal, context: Context, seed: int) -> None:
         problem, model, size = task.problem, task.model, len(task.problem.treatments)
-        self._task, self._goal, self._monitor = task, goal, monitor
+        self._task, self._goal, self._context = task, goal, context
         self._random = np.random.default_rng(seed)
         pairs, dye = allowed_pairs(task), problem.dye_effect
         pairs = np.concatenate([pairs, pairs[:, ::-1]]) if dye else pairs
@@ -124,8 +124,8 @@ class Exchange:
     ) -> _Moves:
         """Weigh the exchanges that keep every effect estimable, and add `change` slides."""
         task, none = self._task, np.array([self._none])
-        self._monitor.report()
-        self._monitor.poll()
+        self._context.report()
+        self._context.poll()
         used = counts[:-1].nonzero()[0]
         rows = self._rows(used)
         information = self._fixed + (rows.T * counts[used]) @ rows

@@ -4,31 +4,29 @@ import bisect
 import contextlib
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._base.checks import MAX_SLIDES
 from ..._base.frozen import Floats
-from ..._base.public import changed
+from ..._base.public import changed, internal
 from ..._base.words import option, plural
 from ..._model.design import Design, extended, with_notes
-from ..._model.errors import InfeasibleError, NoDesignFoundError, SearchInterrupted
+from ..._model.errors import InfeasibleError, NoDesignFoundError
 from ..._model.fit import tally
-from ..._model.limits import Limits, MaxUses, SurviveLoss
+from ..._model.limits import MaxUses, SurviveLoss
 from ..._model.notes import Note
 from ..._model.problem import Problem, check_problem, unit_of
 from ..._model.spec import Pairs
+from ..context import Context, Seed, Stop
 from ..feasibility import possible_sizes, without_self_self
-from ..find import find_design
-from ..outer.allowance import Run
-from ..outer.budget import needs_purchase
-from ..progress import Callback, Monitor, Progress, Stop
-from ..stages import Seed, checked_callback, draw_seed
-from ..start.colouring import assemble, assign_colours
+from ..progress import Callback
+from ..request import Request
+from ..solve import solve, solve_or_none
+from ..start.colouring import assemble, assign_colours, colouring_work
 from ..task import Task
-from ..threads import thread_count
 from .cheapest import cheapest_plan
 from .exchange import Exchange
 from .floor import Floor
@@ -53,19 +51,9 @@ _THOROUGH_SIZES, _PROOF_SIZES = 16, 4
 class Sizing:
     """One search over sizes. It holds the smallest design that has the power, and the floor."""
 
-    def __init__(
-        self, task: Task, goal: Goal, floor: Floor, monitor: Monitor, seed: int, workers: int
-    ) -> None:
-        self._task, self._goal, self._floor, self._monitor = task, goal, floor, monitor
-        self._seed = seed
-        self._find: Callable[..., Design] = functools.partial(
-            find_design,
-            rng=seed,
-            workers=workers,
-            existing=task.existing,
-            callback=self._relay,
-            **task.limits.in_force(),
-        )
+    def __init__(self, request: Request, goal: Goal, floor: Floor, context: Context) -> None:
+        self._request, self._task = request, request.task(0)
+        self._goal, self._floor, self._context = goal, floor, context
         self.best: Design | None = None
         #: By size: the design that came nearest, and its largest variance over the ceiling.
         self._nearest: dict[int, tuple[Design, float]] = {}
@@ -78,18 +66,16 @@ class Sizing:
         #: By size: what `find_design` gives for the problem's own weights.
         self._own: dict[int, Design] = {}
 
-    def _relay(self, progress: Progress) -> bool:
-        """Pass a search's stage on, but not its figures, which are for other weights."""
-        self._monitor.stage = progress.stage
-        self._monitor.report()
-        return self._monitor.stopped
+    def _part(self) -> Context:
+        """Give one search its time. Its figures may be for other weights."""
+        return self._context.child(time_share=0.25, aside=True)
 
     def _turn_to(self, size: int) -> None:
-        self._monitor.poll()
-        self._monitor.begin(size)
-        self._monitor.stage = "search"
+        self._context.poll()
+        self._context.begin(size)
+        self._context.figures.stage = "search"
         if size in self._nearest:
-            self._monitor.criterion = self._nearest[size][0].criterion
+            self._context.figures.criterion = self._nearest[size][0].criterion
 
     @property
     def _answer_size(self) -> int:
@@ -109,12 +95,13 @@ class Sizing:
         shortfall = float(scaled.max()) / ceiling if ceiling else math.inf
         if size not in self._nearest or shortfall < self._nearest[size][1]:
             self._nearest[size] = design, shortfall
-            self._monitor.criterion = design.criterion
+            self._context.figures.criterion = design.criterion
         if not goal.reached_by(design):
             return False
         best = self.best
         if best is None or (size, design.criterion) < (best.n_slides, best.criterion):
             self.best = design
+            self._context.found(design.criterion)
         return True
 
     def _balanced(self, size: int) -> Floats:
@@ -123,7 +110,7 @@ class Sizing:
         other = min(self._shares, key=lambda n: abs(n - size), default=-math.inf)
         if abs(size - other) <= (size - self._task.existing.n_slides) / (20 if in_hand else 2):
             return self._shares[int(other)]
-        self._shares[size] = balanced_shares(self._task.resized(size), self._goal, self._monitor)
+        self._shares[size] = balanced_shares(self._task.resized(size), self._goal, self._context)
         return self._shares[size]
 
     def _solve(self, size: int, shares: Floats) -> Design | None:
@@ -133,19 +120,16 @@ class Sizing:
             problem, factor = reweighted(self._task.problem, self._goal, shares)
             self._solved[key] = None
             try:
-                found = self._find(problem, size)
+                found = solve(self._request.under(problem).at_size(size), self._part())
             except InfeasibleError:
                 self._floor.record(size, math.inf)
             except NoDesignFoundError:
                 pass
-            except SearchInterrupted as interruption:
-                self._adopt(interruption.design)
-                raise
             else:
                 self._solved[key] = self._adopt(found)
                 self._floor.record(size, factor * found.lower_bound)
                 self._tight[size] = found.lower_bound > _TIGHT * found.criterion
-            self._monitor.poll()
+            self._context.poll()
         return self._solved[key]
 
     def _adopt(self, design: Design) -> Design:
@@ -161,7 +145,7 @@ class Sizing:
 
     @functools.cached_property
     def _exchange(self) -> Exchange:
-        return Exchange(self._task, self._goal, self._monitor, self._seed)
+        return Exchange(self._task, self._goal, self._context, self._context.seed)
 
     def _steps(self, size: int, wanted: int) -> int:
         most = int(_WALK_WORK / Exchange.step_work(self._task.resized(size), self._goal))
@@ -283,8 +267,9 @@ class Sizing:
         size = self.best.n_slides
         self._turn_to(size)
         if size not in self._own:
-            with contextlib.suppress(NoDesignFoundError):
-                self._adopt(self._find(self._task.problem, size))
+            found = solve_or_none(self._request.at_size(size), self._part())
+            if found:
+                self._adopt(found)
         own, steps = self._own.get(size), self._steps(size, _QUICK_STEPS)
         if own and self._goal.reached_by(own) and own.criterion <= self.best.criterion * (1 + 1e-9):
             self.best = own
@@ -301,7 +286,7 @@ class Sizing:
             task = self._task.resized(size)
             if not task.problem.dye_effect:
                 counts = tally(design.slides, len(task.problem.treatments))
-                new = assign_colours(task, counts, hurry=self._monitor.stopped)
+                new = assign_colours(task, counts, work=colouring_work(task, self._context))
                 design = assemble(task, new, None)
             design = changed(design, bound=own.lower_bound if own else 0.0)
         note = Note(
@@ -348,6 +333,7 @@ def slides_for_power(
     sigma: float = 1.0,
     alpha: float = 0.05,
     effects: Sequence[str] | None = None,
+    time_limit: float | None = None,
     rng: Seed = 0,
     workers: int = -1,
     existing: Design | Pairs | None = None,
@@ -408,43 +394,38 @@ def slides_for_power(
     """
     check_problem(problem)
     goal = Goal(problem, effect_size, effects, power, sigma, alpha)
-    monitor = Monitor(None, checked_callback(callback))
-    thread_count(workers, len(problem.treatments))
-    drawn = draw_seed(rng)
-    limits = Limits.checked(
-        problem, max_repeats, max_uses, survive_loss, max_samples, None, slide_cost, sample_cost
+    request = Request.checked(
+        problem,
+        existing,
+        max_repeats=max_repeats,
+        max_uses=max_uses,
+        survive_loss=survive_loss,
+        max_samples=max_samples,
+        slide_cost=slide_cost,
+        sample_cost=sample_cost,
     )
-    task = Task(problem, 0, limits.on_slides(), existing)
-    if limits.sample_cost or limits.pair_costs(problem).ndim or needs_purchase(task, limits):
-        fresh = None
-        if not needs_purchase(task, limits):
-            with contextlib.suppress(InfeasibleError, NoDesignFoundError):
-                fresh = _fewest(task, goal, Monitor(), drawn, workers)
-        return cheapest_plan(task, limits, goal, Run(drawn, workers, callback=callback), fresh)
-    return changed(
-        _fewest(task, goal, monitor, rng if isinstance(rng, int) else drawn, workers), limits=limits
-    )
+    limits = request.limits
+    shared = bool(limits.max_samples or internal(request.existing).graph)
+    with Context(rng, workers, time_limit, callback) as context:
+        if shared or limits.sample_cost or limits.pair_costs(problem).ndim:
+            fresh = None
+            if not shared:
+                with contextlib.suppress(InfeasibleError, NoDesignFoundError):
+                    fresh = _fewest(request, goal, context.child(time_share=0.3, aside=True))
+            design = cheapest_plan(request, goal, context, fresh)
+        else:
+            design = changed(_fewest(request, goal, context), limits=limits)
+        return context.deliver(context.noted(design))
 
 
-def _fewest(task: Task, goal: Goal, monitor: Monitor, seed: int, workers: int) -> Design:
+def _fewest(request: Request, goal: Goal, context: Context) -> Design:
+    task = request.task(0)
     possible = possible_sizes(task)
     floor = Floor(task, goal, possible)
-    sizing = Sizing(task, goal, floor, monitor, seed, workers)
-    try:
-        with contextlib.suppress(Stop):
-            if floor.sizes:
-                sizing.run()
-        if sizing.best is None:
-            raise _failure(task, goal, floor, possible[-1], monitor.stopped)
-        design = sizing.answer()
-        monitor.begin(design.n_slides)
-        monitor.stage, monitor.criterion = "search", design.criterion
-        if not monitor.stopped:
-            monitor.bound = design.lower_bound
-            monitor.report(force=True)
-    except KeyboardInterrupt:
-        if sizing.best is None:
-            raise KeyboardInterrupt from None
-        monitor.stopped = True
-        raise SearchInterrupted(sizing.answer()) from None
-    return design
+    sizing = Sizing(request, goal, floor, context)
+    with contextlib.suppress(Stop):
+        if floor.sizes:
+            sizing.run()
+    if sizing.best is None:
+        raise _failure(task, goal, floor, possible[-1], context.remaining <= 0)
+    return sizing.answer()

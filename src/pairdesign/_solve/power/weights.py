@@ -10,7 +10,7 @@ from ..._base.frozen import Floats, Ints
 from ..._base.public import internal
 from ..._base.tolerance import same
 from ..._model.problem import Problem, restated
-from ..progress import Monitor
+from ..context import Context
 from ..task import Task
 from .goal import Goal
 
@@ -70,7 +70,7 @@ def _laplacian(pairs: Ints, precisions: Floats, size: int) -> Floats:
     return np.asarray(np.diag((links + links.T).sum(axis=1)) - links - links.T)
 
 
-def balanced_shares(task: Task, goal: Goal, monitor: Monitor) -> Floats:
+def balanced_shares(task: Task, goal: Goal, context: Context) -> Floats:
     """Find the shares whose optimal measure has the least largest scaled variance.
 
     The multiplicative algorithm moves the masses, while the shares grow on the effects that fall
@@ -89,8 +89,8 @@ def balanced_shares(task: Task, goal: Goal, monitor: Monitor) -> Floats:
     new = max(1, task.n_slides - task.existing.n_slides)
     masses, weights = np.full(len(pairs), new / len(pairs)), np.zeros(len(goal.counted))
     for _ in range(iterations):
-        monitor.report()
-        monitor.poll()
+        context.report()
+        context.poll()
         information = columns.T @ (fixed + _laplacian(pairs, masses * precisions, size)) @ columns
         information += 1e-11 * information.trace() * np.eye(len(information))
         covariance = columns @ np.linalg.solve(information, columns.T)

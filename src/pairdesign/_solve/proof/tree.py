@@ -11,10 +11,9 @@ from ..._model.bound.measure import reference_measure
 from ..._model.bound.symmetry import Colours, generators, pair_colours
 from ..._model.design import PROOF_TOLERANCE
 from .. import effort
+from ..context import Context, Kernels, Stop
 from ..incumbent import Incumbent
-from ..progress import Monitor, Stop
 from ..task import Counts, Task
-from ..threads import PerThread, ThreadPool
 from . import stars
 
 # A node is discarded once its bound reaches this multiple of the best value.
@@ -62,25 +61,22 @@ class Proof:
     which needs no tree.
     """
 
-    def __init__(
-        self, incumbent: Incumbent, pool: ThreadPool, monitor: Monitor, *, symmetry: bool = True
-    ) -> None:
+    def __init__(self, incumbent: Incumbent, context: Context, *, symmetry: bool = True) -> None:
         task = incumbent.task
         problem = task.problem
-        self._incumbent, self._pool, self._monitor = incumbent, pool, monitor
+        self._incumbent, self._context = incumbent, context
         self._scale = task.model.arrays.scale
         run = task.existing_matrix()
         allowed = np.tril(task.allowed() | (run + run.T > 0), -1)
         pairs = np.ascontiguousarray(np.argwhere(allowed), dtype=np.int64)
         colours = task_colours(task) if symmetry else None
         arguments = problem.dye_effect, task.limit_arrays, pairs, colours, task.least_uses, _KEEP
-        self._kernels = PerThread(
-            lambda: BranchAndBound(task.model.arrays, *arguments, monitor.poll)
-        )
+        self._kernels = Kernels(lambda: BranchAndBound(task.model.arrays, *arguments, context.poll))
         measure = reference_measure(problem, task.n_slides)
         masses = np.zeros(allowed.shape)
         masses[measure.pairs[:, 0], measure.pairs[:, 1]] = measure.masses
-        self._root = self._kernels.get().root(masses[allowed])
+        with self._kernels.borrow() as kernel:
+            self._root = kernel.root(masses[allowed])
         self._whole = _Tree(self._root, math.inf)
         self._partial: _Tree | None = None
         self._partial_work = 0.0
@@ -109,7 +105,7 @@ class Proof:
         if self._stars_wanted and not self._star_work and self._wanted(until):
             problem = self._incumbent.task.problem
             usual = effort.default_search(len(problem.treatments), problem.dye_effect)
-            self._climb(_STAR_SHARE * usual)
+            self._climb(_STAR_SHARE * self._context.effort * usual)
         self._explore(end, until)
 
     def _explore(self, end: float, until: float) -> None:
@@ -122,7 +118,7 @@ class Proof:
             # The climb gets up to half the tree's work, in stretches that double, until it ends.
             climb = 2 * self._star_work < self._whole.work or not self._whole.open
             deepen = self._incumbent.counts is not None and self._stride > 1e-9
-            soon = self._whole.work < effort.SOON and self._monitor.elapsed < until / 2
+            soon = self._whole.work < effort.SOON and self._context.elapsed < until / 2
             due = (64 if soon else 4) * self._partial_work < self._whole.work
             if self._stars_wanted and climb:
                 self._climb(max(self._star_work, effort.UNASKED_PROOF))
@@ -134,8 +130,8 @@ class Proof:
                 return
 
     def _wanted(self, until: float) -> bool:
-        monitor = self._monitor
-        return not self._incumbent.settled and monitor.remaining > 0 and monitor.elapsed < until
+        context = self._context
+        return not self._incumbent.settled and context.remaining > 0 and context.elapsed < until
 
     def _climb(self, work: float) -> None:
         """Raise the star bound with about this much work, if that is enough to begin."""
@@ -146,17 +142,18 @@ class Proof:
         def climb(work: float) -> None:
             with contextlib.suppress(Stop):
                 if self._stars is None:
-                    counts = self._kernels.get().relaxed(self._root, work / 4)
+                    with self._kernels.borrow() as kernel:
+                        counts = kernel.relaxed(self._root, work / 4)
                     if counts is None:
                         self._stars_wanted = False
                         return
-                    relaxed, poll = (self._pairs, counts), self._monitor.poll
+                    relaxed, poll = (self._pairs, counts), self._context.poll
                     self._stars = stars.Stars(task, relaxed, self._symmetries, poll)
                 self._stars.advance(work)
 
         if work > setting_up:
-            self._monitor.stage = "proof"
-            self._pool.run(climb, [work - setting_up / 2])
+            self._context.figures.stage = "proof"
+            self._context.run(climb, [work - setting_up / 2])
         if self._stars:
             self._stars_wanted = not self._stars.finished
             bound = self._stars.bound * self._scale
@@ -196,21 +193,20 @@ class Proof:
         found: dict[int, tuple[Counts, float]] = {}
 
         def explore(lane: int) -> None:
-            explorer, size = self._kernels.get(), len(lanes[lane])
-            stack = np.empty((size + headroom, explorer.width))
-            stack[:size] = lanes[lane]
-            with contextlib.suppress(Stop):
-                size, spent[lane] = explorer.explore(stack, size, cutoff / self._scale, shift)
-                lanes[lane] = stack[:size]
-            if counts := explorer.best.counts():
-                found[lane] = counts, explorer.best.value * self._scale
+            with self._kernels.borrow() as explorer:
+                size = len(lanes[lane])
+                stack = np.empty((size + headroom, explorer.width))
+                stack[:size] = lanes[lane]
+                with contextlib.suppress(Stop):
+                    size, spent[lane] = explorer.explore(stack, size, cutoff / self._scale, shift)
+                    lanes[lane] = stack[:size]
+                if counts := explorer.best.counts():
+                    found[lane] = counts, explorer.best.value * self._scale
 
-        self._monitor.stage = "proof"
-        try:
-            self._pool.run(explore, range(count))
-        finally:
-            for lane in sorted(found):
-                incumbent.offer(*found[lane])
+        self._context.figures.stage = "proof"
+        self._context.run(explore, range(count))
+        for lane in sorted(found):
+            incumbent.offer(*found[lane])
         # Each lane keeps its deepest nodes last, which keeps the tree narrow.
         height = np.concatenate([np.arange(-len(nodes), 0) for nodes in lanes])
         tree.nodes = np.concatenate(lanes)[np.argsort(height, kind="stable")]

@@ -15,8 +15,8 @@ from ..._base.frozen import Ints
 from ..._model.effects.contrasts import AllPairs
 from ..._model.fit import tally
 from .. import effort
+from ..context import Context
 from ..incumbent import Incumbent
-from ..progress import Monitor
 from ..task import Task
 
 
@@ -40,19 +40,23 @@ def rotation_groups(task: Task) -> list[tuple[int, int]]:
     ]
 
 
-def search_rotations(incumbent: Incumbent, monitor: Monitor, seed: int, seconds: float) -> None:
+def search_rotations(incumbent: Incumbent, context: Context, seconds: float) -> None:
     """Anneal again and again for so long, in short and long runs.
 
     A group gets less time the more orbits it has, and the more often its runs find its best again.
     """
-    task, random, end = incumbent.task, np.random.default_rng(seed), monitor.elapsed + seconds
+    task, random, end = (
+        incumbent.task,
+        np.random.default_rng(context.seed),
+        context.elapsed + seconds,
+    )
     kinds = itertools.product(rotation_groups(task), effort.MOVES_PER_ORBIT)
     spent = dict.fromkeys(kinds, 0)
     found: dict[tuple[int, int], list[float]] = {group: [] for group, _ in spent}
-    while spent and not incumbent.settled and monitor.remaining > 0 and monitor.elapsed < end:
+    while spent and not incumbent.settled and context.remaining > 0 and context.elapsed < end:
         group, length = kind = min(spent, key=spent.__getitem__)
         orbits, turned = task.n_slides // math.prod(group), _turns(len(task.caps), *group)
-        found[group].append(_anneal(incumbent, monitor, end, turned, length * orbits, random))
+        found[group].append(_anneal(incumbent, context, end, turned, length * orbits, random))
         repeats = np.count_nonzero(np.array(found[group]) <= min(found[group]) * (1 + 1e-9))
         spent[kind] += length * orbits**2 * int(repeats)
 
@@ -67,7 +71,7 @@ def _turns(size: int, around: int, across: int) -> Ints:
 
 def _anneal(
     incumbent: Incumbent,
-    monitor: Monitor,
+    context: Context,
     end: float,
     turned: Ints,
     moves: int,
@@ -91,8 +95,8 @@ def _anneal(
     draws = random.integers([3, len(ends), len(ends), order, size], size=(moves, 5)).tolist()
     rises = 1 + heat * random.exponential(size=moves)
     for rise, (kind, one, other, step, node) in zip(rises.tolist(), draws, strict=True):
-        monitor.report()
-        if monitor.remaining <= 0 or monitor.elapsed > end:
+        context.report()
+        if context.remaining <= 0 or context.elapsed > end:
             break
         trial = ends.copy()
         if kind == 0:  # Turning an end, or exchanging two, keeps every treatment's uses.

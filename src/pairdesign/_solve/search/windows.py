@@ -11,11 +11,10 @@ from ..._core.design_state import DesignState
 from ..._core.window import Window, neighbourhoods
 from ..._model.problem import Problem
 from .. import effort
+from ..context import Context, Stop
 from ..guidance import few_pairs, guiding_arrays
 from ..incumbent import Incumbent
-from ..progress import Monitor, Stop
 from ..task import Counts
-from ..threads import ThreadPool
 
 # A window that wanders may raise the criterion by this share. More shows that it has clashed with
 # another of its round.
@@ -34,12 +33,11 @@ class WindowSearch:
         self,
         incumbent: Incumbent,
         promising: Ints,
-        pool: ThreadPool,
-        monitor: Monitor,
+        context: Context,
         random: np.random.Generator,
     ) -> None:
         self._incumbent, self._promising = incumbent, promising
-        self._pool, self._monitor, self._random = pool, monitor, random
+        self._context, self._random = context, random
         self._visits = np.zeros(len(incumbent.task.caps))
         #: The most work that one cooling has had.
         self._longest = 0.0
@@ -48,29 +46,27 @@ class WindowSearch:
 
     def improve(self, work: float) -> None:
         """Spend some work or the time that is left, and offer the result to the incumbent."""
-        incumbent, monitor = self._incumbent, self._monitor
+        incumbent, context = self._incumbent, self._context
         task, start = incumbent.task, incumbent.counts
-        if start is None or monitor.remaining <= 0:
+        if start is None or context.remaining <= 0:
             return
         arrays = guiding_arrays(task.problem)
         whole = DesignState(arrays, task.problem.dye_effect, task.limit_arrays, storage="held")
-        monitor.stage, whole.meter.poll = "search", self._poll
+        context.figures.stage, whole.meter.poll = "search", context.poll
         self._best = None, math.inf
-        try:
-            with contextlib.suppress(Stop):
-                whole.start(*start)
-                whole.meter.poll, self._best = None, (None, whole.criterion)
-                self._spend(whole, work)
-        finally:
-            if counts := self._best[0]:
-                incumbent.consider(counts)
-        if counts and task.problem.dye_effect and monitor.remaining > 0:
+        with contextlib.suppress(Stop):
+            whole.start(*start)
+            whole.meter.poll, self._best = None, (None, whole.criterion)
+            self._spend(whole, work)
+        if counts := self._best[0]:
+            incumbent.consider(counts)
+        if counts and task.problem.dye_effect and context.remaining > 0:
             incumbent.consider(incumbent.coloured(counts))
 
     def _spend(self, whole: DesignState, work: float) -> None:
         """Cool the whole design, unless a slower cooling is done, and then anneal its parts."""
-        monitor, n_treatments = self._monitor, len(self._visits)
-        fitting = monitor.remaining * effort.SLOW_WORK_PER_SECOND * self._pool.size
+        context, n_treatments = self._context, len(self._visits)
+        fitting = context.remaining * effort.SLOW_WORK_PER_SECOND * self._context.threads
         cooling = min(
             effort.COOLING_SHARE * min(work, fitting), effort.LONGEST_COOLING * n_treatments
         )
@@ -84,22 +80,20 @@ class WindowSearch:
 
     def _cool(self, whole: DesignState, work: float) -> None:
         """Let the windows wander at a temperature that falls from round to round."""
-        monitor, done = self._monitor, 0.0
+        context, done = self._context, 0.0
         size, count, each, hot = effort.cooling(len(self._visits), work)
-        began, seconds = monitor.elapsed, effort.FILL * monitor.remaining
+        began, seconds = context.elapsed, effort.FILL * context.remaining
         while (
-            self._goes_on() and (past := max(done / work, (monitor.elapsed - began) / seconds)) < 1
+            self._goes_on() and (past := max(done / work, (context.elapsed - began) / seconds)) < 1
         ):
             self._round(whole, size, count, each, hot / effort.COOLING_RANGE**past)
             done += count * each
 
     def _goes_on(self) -> bool:
-        monitor = self._monitor
-        return monitor.remaining > 0 and monitor.criterion > self._incumbent.bound * (1 + 1e-10)
-
-    def _poll(self) -> None:
-        self._monitor.report()
-        self._monitor.poll()
+        context = self._context
+        return context.remaining > 0 and context.figures.criterion > self._incumbent.bound * (
+            1 + 1e-10
+        )
 
     def _round(
         self, whole: DesignState, size: int, count: int, work: float, heat: float = 0
@@ -120,7 +114,7 @@ class WindowSearch:
             window = windows[number]
             if len(promising := window.within(links)):
                 annealer, seed = Annealer(window, promising), seeds[number]
-                window.meter.poll = self._monitor.poll
+                window.meter.poll = self._context.poll
                 with contextlib.suppress(Stop):
                     if heat:
                         annealer.wander(seed, work, heat)
@@ -128,11 +122,11 @@ class WindowSearch:
                         annealer.run(*window.counts(), seed, work, effort.HOT[0], effort.COLD)
                 found[number] = window.counts() if heat else annealer.best.counts()
 
-        self._pool.run(anneal, range(len(windows)))
+        self._context.run(anneal, range(len(windows)))
         for number, window in enumerate(windows):
             if counts := found.get(number):
                 window.merge(*counts, _MOST_RISE if heat else 0)
         if whole.criterion < self._best[1]:
             self._best = whole.counts(), whole.criterion
             if task.model.complete:  # Otherwise a ridge or other weights guide the search.
-                self._monitor.criterion = min(self._monitor.criterion, whole.criterion)
+                self._context.found(whole.criterion)

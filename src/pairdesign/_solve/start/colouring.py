@@ -6,19 +6,19 @@ from ..._core.colour import ColourSearch
 from ..._core.design_state import DesignState
 from ..._model.design import Design, extended
 from .. import effort
+from ..context import Context
 from ..guidance import search_storage
-from ..progress import Monitor
 from ..task import Counts, Task
 
 
-def colouring_work(task: Task, monitor: Monitor) -> float:
+def colouring_work(task: Task, context: Context) -> float:
     """Size the search for colours to the time left; 0 if not even its factorisation fits."""
-    if monitor.stopped:
+    if context.stopped:
         work = effort.HURRIED_COLOURING
-    elif monitor.time_limit == np.inf:
+    elif context.time_limit == np.inf:
         return effort.COLOURING
     else:
-        seconds = max(monitor.remaining, 0) / 4 + monitor.time_limit / 25 + effort.GRACE / 2
+        seconds = max(context.remaining, 0) / 4 + context.time_limit / 25 + effort.GRACE / 2
         work = seconds * effort.SLOW_WORK_PER_SECOND
     work -= effort.colouring_set_up(task.n_slides, len(task.caps))
     return min(max(0.0, work), effort.COLOURING)
@@ -29,11 +29,9 @@ def assign_colours(
     counts: Counts,
     state: DesignState | None = None,
     *,
-    hurry: bool = False,
     work: float = effort.COLOURING,
 ) -> Counts:
     """Colour the new slides nearly symmetrically, seeking the best Eff(dye)."""
-    work = effort.HURRIED_COLOURING if hurry else work
     storage = "dense" if work else search_storage(task.problem)  # The smallest will do.
     state = state or DesignState(task.model.arrays, False, task.limit_arrays, storage=storage)
     return ColourSearch(state).assign(*counts, work)

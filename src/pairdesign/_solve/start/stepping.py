@@ -3,21 +3,18 @@
 import bisect
 import functools
 import itertools
-import math
 
 import numpy as np
 
 from ..._base.checks import MAX_SLIDES
-from ..._base.public import internal
+from ..._base.public import publish
 from ..._core.design_state import DesignState
 from ..._core.draft import Draft
 from ..._core.step import Stepper
 from ..._model.bound.measure import measure_so_far
-from ..._model.design import Design, check_design
-from ..._model.errors import InfeasibleError
-from ..._model.fit import tally
+from ..._model.design import Design, DesignData
 from .. import effort
-from ..feasibility import check_feasible
+from ..context import Context, Stop
 from ..guidance import (
     few_pairs,
     guiding_arrays,
@@ -26,9 +23,8 @@ from ..guidance import (
     search_storage,
     stepping_storage,
 )
-from ..progress import Monitor, Stop
 from ..task import Counts, Task
-from .colouring import assemble, assign_colours
+from .colouring import assign_colours, colouring_work, with_existing
 from .rounding import rounded_slides, smallest_size
 
 
@@ -98,14 +94,14 @@ def drafted(task: Task, counts: Counts | None = None) -> Counts:
     return draft.counts()
 
 
-def _check_time(monitor: Monitor) -> None:
-    monitor.report()
-    if monitor.elapsed > 2 * effort.GRACE:
-        monitor.poll()
+def _check_time(context: Context) -> None:
+    context.report()
+    if context.elapsed > 2 * effort.GRACE:
+        context.poll()
 
 
 def grow(
-    task: Task, monitor: Monitor | None = None, *, encircled: bool = False, exact: bool = False
+    task: Task, context: Context, *, encircled: bool = False, exact: bool = False
 ) -> Counts | None:
     """Step up from the existing slides within the limits, in batches while many are missing.
 
@@ -113,7 +109,7 @@ def grow(
     bridge. If time runs out, the rest is drafted.
     """
     large = stepping_storage(task.problem) == "held"
-    if monitor and large and monitor.remaining <= 0:
+    if large and context.remaining <= 0:
         return drafted(task)
     state, counts = stepping_state(task, singular_start=True), task.existing_counts
     if encircled or (large and task.model.complete and task.model.basis is None):
@@ -122,7 +118,7 @@ def grow(
             draft.encircle()
         draft.span()
         counts = draft.counts()
-    state.meter.poll = functools.partial(_check_time, monitor) if monitor else None
+    state.meter.poll = functools.partial(_check_time, context)
     try:
         return _stepper(task, state, exact=exact).step(*counts, batch=1 / (16 * len(task.caps)))
     except Stop:
@@ -130,12 +126,13 @@ def grow(
 
 
 def best_stepped(
-    task: Task, state: DesignState, monitor: Monitor, *, exact: bool = True
+    task: Task, state: DesignState, context: Context, *, exact: bool = True, shown: bool = True
 ) -> tuple[Counts | None, int | None]:
     """Run Steps I to III, with no limit but the size; give the counts and the start's size.
 
     If they need not be `exact`, since a search follows, they get less work. The counts are None
-    if there is no finished measure, no rounding of a workable size, or no time.
+    if there is no finished measure, no rounding of a workable size, or no time. The callback hears
+    of them if they are `shown`, which designs that may break a limit are not.
     """
     n_slides, n_treatments = task.n_slides, len(task.problem.treatments)
     if not n_slides:
@@ -158,55 +155,40 @@ def best_stepped(
     stepper = _stepper(task, state, exact=exact)
 
     def poll() -> None:
-        monitor.criterion = stepper.best.value * task.model.arrays.scale
-        _check_time(monitor)
+        if shown:
+            context.found(stepper.best.value * task.model.arrays.scale)
+        _check_time(context)
         if stepper.start:
-            monitor.poll()
+            context.poll()
 
     state.meter.poll = poll
     try:
         stepper.step_from_each(slides, _starts(sizes, smallest, n_slides, n_treatments, work))
     except Stop:
         pass
-    except KeyboardInterrupt:
-        if not stepper.start:
-            raise
-        monitor.stopped = monitor.interrupted = True
     finally:
         state.meter.poll = None
     return stepper.best.counts(), stepper.start
 
 
-def step_to(design: Design, n_slides: int) -> Design:
-    """Add or drop slides one at a time, each time the best one (section 3.3).
-
-    Ties go to the earlier pair. The steps ignore any dye effect, and the result is coloured
-    afresh. To keep slides that have been run, use `find_design` with ``existing``.
-
-    Parameters
-    ----------
-    design : Design
-        The start. If it is disconnected, stepping up joins its parts first.
-    n_slides : int
-        The size to reach.
-
-    Returns
-    -------
-    Design
-
-    Examples
-    --------
-    >>> from pairdesign import factorial, optimal_measure, rounding_grid, step_to
-    >>> grid = rounding_grid(optimal_measure(factorial((3, 3))), 16)
-    >>> round(step_to(grid[16], 14).efficiency, 4)
-    0.9591
-    """
-    check_design(design)
-    problem = design.problem
-    task = Task(problem, n_slides)
-    check_feasible(task)
-    state = stepping_state(task, singular_start=math.isinf(internal(design).plain_fit.criterion))
-    counts = Stepper(state).step(*tally(design.slides, len(problem.treatments)))
-    if counts is None:
-        raise InfeasibleError(f"no slide can be dropped on the way to {n_slides}; ask for more")
-    return assemble(task, assign_colours(task, counts), design.n_slides)
+def resized(task: Task, counts: Counts, context: Context) -> Counts | None:
+    """Step a design of another size to the task's. Going up, its slides keep their colours."""
+    size, dye_effect = int(counts[1].sum()), task.problem.dye_effect
+    if size == task.n_slides:
+        return counts
+    found: Counts | None
+    if size < task.n_slides:
+        slides = counts[0].repeat(counts[1].astype(np.intp), axis=0)
+        kept = publish(Design, DesignData(task.problem, slides))
+        task = Task(task.problem, task.n_slides, task.limits, kept, task.groups)
+        found = grow(task, context)
+    else:
+        state = stepping_state(task)
+        state.meter.poll = functools.partial(_check_time, context)
+        try:
+            found = Stepper(state).step(*counts)
+        except Stop:
+            return None
+    if found is None or not dye_effect:
+        return found
+    return with_existing(task, assign_colours(task, found, work=colouring_work(task, context)))

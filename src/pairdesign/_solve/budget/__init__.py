@@ -1,0 +1,1 @@
+"""What to buy: the slides and samples that a request allows, each choice as a task."""

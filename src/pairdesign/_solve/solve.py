@@ -1,0 +1,87 @@
+"""The one way to a design."""
+
+import contextlib
+import dataclasses
+from collections.abc import Iterable
+
+from .._base.public import changed, internal
+from .._base.words import listing, option
+from .._model.design import Design, with_notes
+from .._model.errors import InfeasibleError, NoDesignFoundError
+from .._model.notes import Note
+from .budget.purchases import Purchases
+from .budget.sample_graph import with_sample_names
+from .context import Context
+from .feasibility import check_feasible
+from .request import Request
+from .stages import stepped_design
+
+# The share of a time limit that goes to the comparison with fresh samples.
+_FRESH_SHARE = 0.2
+# With results in hand each sum for slides has a measure of its own. A first bound waits this long.
+_BOUND_SECONDS = 0.2
+
+
+def solve(request: Request, context: Context, hints: Iterable[Design] = ()) -> Design:
+    """Find the best design for a request, with a bound that covers all of them.
+
+    `hints` are designs to start from, of any size. With less than the default effort, a hint
+    takes the place of the paper's steps.
+    """
+    if request.steps_only:
+        return _paper_method(request, context)
+    purchases = Purchases(request, context, hints)
+    notes = []
+    if request.limits.buys_samples:
+        fresh = _with_fresh_samples(request, context)
+        if fresh:
+            purchases.offer(with_sample_names(fresh))
+            notes = [Note("fresh_alternative", n_slides=fresh.n_slides, criterion=fresh.criterion)]
+        elif not context.stopped:
+            notes = [Note("fresh_unaffordable")]
+    purchases.search()
+    return with_notes(purchases.design(), *notes)
+
+
+def solve_or_none(
+    request: Request, context: Context, hints: Iterable[Design] = ()
+) -> Design | None:
+    """Solve a request that may have no design."""
+    with contextlib.suppress(InfeasibleError, NoDesignFoundError):
+        return solve(request, context, hints)
+    return None
+
+
+def first_bound(request: Request) -> float:
+    """Give the bound from which `solve` starts. It takes no search."""
+    return Purchases(request, Context(time_limit=_BOUND_SECONDS)).bound
+
+
+def _paper_method(request: Request, context: Context) -> Design:
+    task = request.task()
+    if request.n_slides is not None:
+        check_feasible(task)
+    beyond = task.keywords()
+    beyond += [key for key in ("budget", "max_samples") if key in request.limits.in_force()]
+    if request.prove:
+        beyond.append("prove")
+    if beyond:
+        raise ValueError(
+            "method 'step' is the paper's procedure alone, and cannot honour "
+            f"{listing(list(map(option, beyond)))}; use the default method"
+        )
+    design = stepped_design(task, context)
+    if request.limits != internal(design).limits:
+        design = changed(design, limits=request.limits)
+    return design
+
+
+def _with_fresh_samples(request: Request, context: Context) -> Design | None:
+    """Find what the same money buys if every channel gets a sample of its own."""
+    limits = request.limits
+    prices = limits.pair_costs(request.problem) + 2 * (limits.sample_cost or 0)
+    limits = dataclasses.replace(
+        limits.on_slides(), budget=limits.budget, slide_cost=prices.tolist()
+    )
+    fresh = dataclasses.replace(request, limits=limits, prove=False)
+    return solve_or_none(fresh, context.child(time_share=_FRESH_SHARE, aside=True))
