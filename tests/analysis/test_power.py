@@ -270,7 +270,7 @@ def test_the_floor_never_rules_out_a_design_that_has_the_power(seed):
     names = list(itertools.compress(problem.effects, counted))
     goal = Goal(problem, detectable_effect(design) * 1.000001, names, 0.8, 1, 0.05)
     limits = Limits.checked(problem, max_uses=design.uses)
-    task = Task(problem, 0, limits, slides[: rng.integers(len(slides))])
+    task = Task(problem, 0, limits, Design(problem, slides[: rng.integers(len(slides))]))
     floor = Floor(task, goal, range(task.existing.n_slides, 1000))
     floor.raise_by_measure(rng.dirichlet(np.ones(len(names))))
     assert goal.reached_by(design)
@@ -338,7 +338,7 @@ def test_a_search_that_fails_is_not_called_infeasible(monkeypatch):
     def give_up(*arguments, **keywords):
         raise NoDesignFoundError
 
-    monkeypatch.setattr("pairdesign._solve.power.fewest.find_design", give_up)
+    monkeypatch.setattr("pairdesign._solve.power.fewest.solve", give_up)
     with pytest.raises(NoDesignFoundError, match="one may exist"):
         slides_for_power(factorial((2, 2)), 2.2)
 

@@ -78,4 +78,4 @@ def test_the_loss_at_another_ratio():
     # With n samples in all and N slides, the best variance is 1/N + 4γ/n, and N + 5n = 60.
     assert (low.criterion, low.best) == pytest.approx((1 / 20 + 0.25 / 8, 1 / 30 + 0.25 / 6))
     assert (high.criterion, high.best) == pytest.approx((1 / 20 + 4 / 8, 1 / 10 + 4 / 10))
-    assert "4 times 0.55 0.5 9.1%" in " ".join(str(design).split())
+    assert "4 times 0.55 at least 0.5 at most 9.1%" in " ".join(str(design).split())

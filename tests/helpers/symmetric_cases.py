@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from pairdesign import Problem, factorial
+from pairdesign import Design, Problem, factorial
 from pairdesign._model.limits import Limits
 from pairdesign._solve.task import Task
 
@@ -15,7 +15,8 @@ from reference import Model
 def task_for(case):
     limits = {key: value for key, value in case.limits.items() if key != "existing"}
     checked = Limits.checked(case.problem, **limits)
-    return Task(case.problem, case.n_slides, checked, case.limits.get("existing"), case.groups)
+    existing = Design(case.problem, case.limits.get("existing", []))
+    return Task(case.problem, case.n_slides, checked, existing, case.groups)
 
 
 def _patterned(rng, v, values):

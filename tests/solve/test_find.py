@@ -25,6 +25,7 @@ from pairdesign._model.fit import tally
 from pairdesign._solve.context import Context
 from pairdesign._solve.incumbent import Incumbent
 from pairdesign._solve.proof.tree import Proof
+from pairdesign._solve.search.pairs import PairSearch
 
 from cases import BY_NAME, LARGE, each_case, problem_of
 from enumeration import Case, random_case
@@ -301,7 +302,7 @@ def test_ctrl_c_between_starts_keeps_the_best_stepped_design(method, monkeypatch
 
 def test_a_time_limit_adds_no_work_to_a_proof_that_ends_sooner(monkeypatch):
     rounds = []
-    for kind in Search, Proof:
+    for kind in PairSearch, Proof:
         real = kind._round
         monkeypatch.setattr(
             kind, "_round", lambda *all, real=real: rounds.append(real) or real(*all)
