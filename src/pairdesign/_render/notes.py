@@ -7,6 +7,7 @@ from typing import Any
 from .._base.words import listing, option, plural
 from .._model.notes import Caution, Note
 from .blocks import Bullets, Section
+from .power_notes import POWER
 from .reading_notes import READING
 
 _STEPS = {
@@ -19,48 +20,6 @@ _STEPS = {
 def _stepped(start: int, direction: str) -> str:
     origin = f"a starting design of {plural(start, 'slide')}, d({start})"
     return f"How it was found: {_STEPS[direction]} {origin}."
-
-
-def _only(effects: Sequence[str] | None) -> str:
-    if not effects:
-        return ""
-    return f" Only {listing(effects)} had to reach it; any other effect must stay estimable."
-
-
-def _power_reached(
-    n_slides: int,
-    power: float,
-    fewest: int,
-    sigma: float,
-    alpha: float,
-    effect_size: float | None,
-    effects: Sequence[str] | None,
-    unit: str,
-) -> str:
-    size = "the sizes given" if effect_size is None else f"effect size {effect_size:g}"
-    return (
-        f"With sigma {sigma:g} assumed, {n_slides:,} {unit}s reach a power of {power:g} "
-        f"({size}, level {alpha:g}). "
-        + "That is proved to be the fewest." * (fewest == n_slides)
-        + f"No design of fewer than {fewest:,} {unit}s can." * (fewest < n_slides)
-        + _only(effects)
-    )
-
-
-def _cheapest_found(
-    cost: float,
-    power: float,
-    sigma: float,
-    alpha: float,
-    effect_size: float | None,
-    effects: Sequence[str] | None,
-) -> str:
-    size = "the sizes given" if effect_size is None else f"effect size {effect_size:g}"
-    return (
-        f"With sigma {sigma:g} assumed, the cheapest plan found to reach a power of {power:g} "
-        f"({size}, level {alpha:g}) costs {cost:.10g}. A cheaper one is not ruled out."
-        + _only(effects)
-    )
 
 
 def _lookalikes(factor: str, pair: tuple[str, str] | None) -> str:
@@ -106,8 +65,6 @@ _WORDING: Mapping[str, str | Callable[..., str]] = {
     "cut_short": "The time limit cut the search short; this is the best design that it had found.",
     "batching_cut": "The search for even batches was cut short. The slides and every figure are "
     "unaffected; a longer {@time_limit} may spread the treatments more evenly.",
-    "cheapest_found": _cheapest_found,
-    "power_reached": _power_reached,
     "fresh_alternative": "With a fresh sample in every channel, the same money would buy a design "
     "of {n_slides:#slide} with a criterion of {criterion:.6g}.",
     "fresh_unaffordable": "With a fresh sample in every channel, no design was found for the same "
@@ -142,6 +99,7 @@ _WORDING: Mapping[str, str | Callable[..., str]] = {
     "({reused:list}). Those slides are correlated, so where samples vary, the standard errors "
     "here are too small. To allow for that, give {@variance_ratios}; to see by how much, use "
     "{@technical_replication}.",
+    **POWER,
     **READING,
 }
 

@@ -1,0 +1,56 @@
+"""The words for the answers of `slides_for_power`."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+from .._base.words import listing
+
+
+def _test(power: float, alpha: float, effect_size: float | None) -> str:
+    size = "the sizes given" if effect_size is None else f"effect size {effect_size:g}"
+    return f"a power of {power:g} ({size}, level {alpha:g})"
+
+
+def _only(effects: Sequence[str] | None) -> str:
+    if not effects:
+        return ""
+    return f" Only {listing(effects)} had to reach it; any other effect must stay estimable."
+
+
+def _power_reached(
+    n_slides: int,
+    power: float,
+    fewest: int,
+    sigma: float,
+    alpha: float,
+    effect_size: float | None,
+    effects: Sequence[str] | None,
+    unit: str,
+) -> str:
+    proof = "That is proved to be the fewest."
+    if fewest < n_slides:
+        proof = f"No design of fewer than {fewest:,} {unit}s can."
+    return (
+        f"With sigma {sigma:g} assumed, {n_slides:,} {unit}s reach "
+        f"{_test(power, alpha, effect_size)}. {proof}{_only(effects)}"
+    )
+
+
+def _cheapest_found(
+    cost: float,
+    power: float,
+    sigma: float,
+    alpha: float,
+    effect_size: float | None,
+    effects: Sequence[str] | None,
+) -> str:
+    return (
+        f"With sigma {sigma:g} assumed, the cheapest plan found to reach "
+        f"{_test(power, alpha, effect_size)} costs {cost:.10g}. A cheaper one is not ruled out."
+        f"{_only(effects)}"
+    )
+
+
+POWER: Mapping[str, str | Callable[..., str]] = {
+    "cheapest_found": _cheapest_found,
+    "power_reached": _power_reached,
+}
