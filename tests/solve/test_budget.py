@@ -5,11 +5,10 @@ from collections import Counter
 
 import numpy as np
 import pytest
+from lab import Lab
 
 from pairdesign import (
     Design,
-    InfeasibleError,
-    NoDesignFoundError,
     Problem,
     factorial,
     find_design,
@@ -17,119 +16,6 @@ from pairdesign import (
     technical_replication,
 )
 from pairdesign._solve.budget.allocations import Allocations
-
-
-class Lab:
-    """A small random problem. A channel is a treatment and a sample's number, or None if fresh."""
-
-    def __init__(self, seed, count):
-        self.rng = rng = np.random.default_rng(seed)
-        self.count, self.basis = count, np.eye(count)
-        self.ratios = rng.choice([0, 0.25, 1, 4], count, p=[0.1, 0.3, 0.3, 0.3])
-        self.results = [(0, count - 1, 1.5)] * self.maybe()
-        options = {"dye_effect": self.maybe(), "measured": self.results}
-        options["forbid"] = [(0, 1)] if count > 2 and self.maybe() else None
-        if count == 4:
-            order = 1 + (not self.maybe(0.4))
-            self.basis = (
-                self.basis if order == 2 else np.array([[1, 0, 0], [1, 0, 1], [1, 1, 0], [1, 1, 1]])
-            )
-            self.problem = factorial(
-                (2, 2), max_order=order, variance_ratios=self.ratios, **options
-            )
-        elif self.maybe(0.3) and count == 3:
-            self.problem = factorial([2], references=["r"], variance_ratios=self.ratios, **options)
-        else:
-            self.problem = factorial([count], variance_ratios=self.ratios, **options)
-        self.forbidden = {frozenset(pair) for pair in options["forbid"] or ()}
-        drawn = {"max_repeats": 2, "max_uses": int(rng.integers(2, 5)), "survive_loss": True}
-        self.limits = {key: value for key, value in drawn.items() if self.maybe()}
-        self.run = [((count - 1, 0), (0, 0))] * int(rng.integers(1, 3)) * self.maybe()
-
-    def maybe(self, chance=0.2):
-        return bool(self.rng.random() < chance)
-
-    def existing(self):
-        slides = [[end[0] for end in slide] for slide in self.run]
-        return Design(self.problem, slides, samples=[("old", "old")] * len(slides) or None)
-
-    def criterion(self, slides):
-        ends = [
-            (t, (k, side) if s is None else s)
-            for k, slide in enumerate(slides)
-            for side, (t, s) in enumerate(slide)
-        ]
-        samples = list(dict.fromkeys(ends))
-        units = np.eye(len(samples))[[samples.index(end) for end in ends]].reshape(
-            len(slides), 2, len(samples)
-        )
-        incidence = units[:, 0] - units[:, 1]
-        covariance = np.diag([1.0] * len(slides) + [result[2] for result in self.results])
-        spread = self.ratios[[treatment for treatment, _ in samples]]
-        covariance[: len(slides), : len(slides)] += incidence * spread @ incidence.T
-        dye = self.problem.dye_effect
-        rows = [[*(self.basis[red[0]] - self.basis[green[0]]), dye] for red, green in slides]
-        rows += [[*(self.basis[a] - self.basis[b]), 0] for a, b, _ in self.results]
-        if not rows:
-            return np.inf
-        information = np.transpose(rows) @ np.linalg.solve(covariance, np.array(rows, float))
-        inverse = np.linalg.pinv(information, rcond=1e-10)
-        effects = np.pad(self.problem.contrasts @ self.basis, ((0, 0), (0, 1)))
-        if np.abs(effects @ inverse @ information - effects).max() > 1e-7:
-            return np.inf
-        return np.trace(effects @ inverse @ effects.T)
-
-    def keeps_caps(self, slides):
-        uses = Counter(end[0] for slide in slides for end in slide)
-        repeats = Counter(frozenset(end[0] for end in slide) for slide in slides)
-        caps = (uses, "max_uses"), (repeats, "max_repeats")
-        return all(max(own.values(), default=0) <= self.limits.get(key, 99) for own, key in caps)
-
-    def survives(self, slides):
-        losses = range(len(slides) * ("survive_loss" in self.limits))
-        return all(self.criterion(slides[:k] + slides[k + 1 :]) < np.inf for k in losses)
-
-    def best(self, channels, sizes, affordable):
-        every = itertools.permutations if self.problem.dye_effect else itertools.combinations
-        kinds = [
-            (a, b)
-            for a, b in every(channels, 2)
-            if a[0] != b[0] and {a[0], b[0]} not in self.forbidden
-        ]
-        best = np.inf
-        for size in sizes:
-            for new in itertools.combinations_with_replacement(kinds, size):
-                slides = [*self.run, *new]
-                used = {end for slide in slides for end in slide}
-                # Samples of one treatment are alike, so only the first ones need be used.
-                in_turn = all(not number or (k, number - 1) in used for k, number in used)
-                if in_turn and affordable(new) and self.keeps_caps(slides):
-                    value = self.criterion(slides)
-                    best = value if value < best and self.survives(slides) else best
-        return best
-
-    def slides_of(self, design):
-        names = design.samples or [(None, None)] * design.n_slides
-        pairs = zip(design.slides.tolist(), names, strict=True)
-        return [((red, own[0] or None), (green, own[1] or None)) for (red, green), own in pairs]
-
-    def check(self, best, proved=True, **request):
-        arguments = {"existing": self.existing(), "prove": True, **self.limits, **request}
-        if best == np.inf:
-            with pytest.raises(
-                InfeasibleError if proved else (InfeasibleError, NoDesignFoundError)
-            ):
-                find_design(self.problem, **arguments)
-            return None
-        design = find_design(self.problem, **arguments)
-        slides = self.slides_of(design)
-        assert self.keeps_caps(slides)
-        assert self.survives(slides)
-        assert [design.criterion, self.criterion(slides)] == pytest.approx([best, best], rel=1e-8)
-        assert design.proved_optimal or not proved
-        quick = find_design(self.problem, **arguments | {"prove": False})
-        assert quick.lower_bound <= best * (1 + 1e-9)
-        return design
 
 
 @pytest.mark.parametrize("seed", range(24))

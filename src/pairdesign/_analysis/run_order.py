@@ -127,7 +127,9 @@ class _Tally:
     def exchange(self, one: int, other: int) -> int:
         """Exchange the batches of two slides, and give the new sum of squares."""
         first, second = self.batches[one], self.batches[other]
-        for slide, batch in ((one, second), (other, first)) if first != second else ():
+        if first == second:
+            return self.squares
+        for slide, batch in (one, second), (other, first):
             self._count(slide, -1)
             self.batches[slide] = batch
             self._count(slide, 1)

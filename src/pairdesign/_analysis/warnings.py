@@ -102,16 +102,32 @@ def _dye(design: Design) -> Iterator[Note]:
 
 def _reused_samples(design: Design) -> Iterator[Note]:
     """Count as `technical_replication` does. A reference is meant to be the same throughout."""
+    if not design.samples:
+        return
+    if ratios_of(design.problem) is not None:  # The figures allow for it.
+        if internal(design).graph:
+            yield Caution("shared_samples")
+            yield from _reopened_samples(design)
+        return
     references = internal(design.problem).spec.references
     uses = Counter(
         channel
-        for labels, names in zip(
-            design.labels if design.samples else (), design.samples or (), strict=True
-        )
+        for labels, names in zip(design.labels, design.samples, strict=True)
         for channel in dict.fromkeys(zip(labels, names, strict=True))
         if channel[1].strip() and channel[0] not in references
     )
-    if ratios_of(design.problem) is not None:  # The figures allow for it.
-        return
     if reused := [name for (_, name), count in uses.items() if count > 1]:
         yield Caution("reused_samples", total=len(uses), reused=reused)
+
+
+def _reopened_samples(design: Design) -> Iterator[Note]:
+    """Name the existing samples that new slides use, though their treatment has no cap."""
+    limits, samples = internal(design).limits, design.samples or ()
+    if limits.max_repeats is None or limits.buys_samples:
+        return
+    channels: dict[bool, set[tuple[str, str]]] = {False: set(), True: set()}
+    for is_new, labels, names in zip(design.is_new.tolist(), design.labels, samples, strict=True):
+        channels[is_new].update(zip(labels, names, strict=True))
+    both = sorted(channels[False] & channels[True])
+    if reused := [name for label, name in both if name.strip() and label not in limits.max_samples]:
+        yield Caution("reopened_samples", names=list(dict.fromkeys(reused)))

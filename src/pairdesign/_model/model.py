@@ -16,11 +16,13 @@ from .effects.factors import Factors, factorial_effects, factorial_treatments
 from .labels import Labels
 from .measured import checked_absolute, checked_results, fixed_edges, with_zero
 from .spec import ProblemSpec
-from .variances import checked_variances, merged_variances
+from .variances import checked_variances, derived_variances, merged_variances
 
 
 class Model:
     """Treatments, effects, weights and variances, built from a description.
+
+    The variances of a `derived` model come from a checked one, so their range is not refused.
 
     Attributes
     ----------
@@ -38,7 +40,7 @@ class Model:
         Results that are computed once per problem.
     """
 
-    def __init__(self, spec: ProblemSpec) -> None:
+    def __init__(self, spec: ProblemSpec, *, derived: bool = False) -> None:
         self.contrasts: Contrasts
         self.factors: Factors | None = None
         self.basis = spec.basis
@@ -56,7 +58,11 @@ class Model:
         if not 1e-100 < largest < 1e100:
             raise ValueError("the largest weight must lie between 1e-100 and 1e100; rescale them")
         self.dye_effect = flag(spec.dye_effect, "dye_effect")
-        spec, self.pair_variances = checked_variances(spec, self.labels)
+        self.pair_variances: Floats | None
+        if derived:
+            self.pair_variances = derived_variances(spec.pair_variances)
+        else:
+            spec, self.pair_variances = checked_variances(spec, self.labels)
         results = () if spec.measured is None else checked_results(spec.measured, self.labels)
         alone = {} if spec.absolute is None else checked_absolute(spec.absolute, self.labels)
         #: Whether the last treatment is the extra node, whose value is zero.
@@ -68,9 +74,12 @@ class Model:
             )
             self.pair_variances = merged_variances(matrix, None, self.labels)
         self.treatments = tuple(self.labels.names)
-        self.fixed_pairs, self.fixed_precisions = fixed_edges(
-            results, self.labels, self.pair_variances
-        )
+        if derived:
+            self.fixed_pairs, self.fixed_precisions = _edges(results, self.labels)
+        else:
+            self.fixed_pairs, self.fixed_precisions = fixed_edges(
+                results, self.labels, self.pair_variances
+            )
         known = any(second is None for _, second, _ in results)
         self.n_measured = len(results) - (known and not self.has_zero)
         named = {name: float(weight) for name, weight in (spec.effect_weights or {}).items()}
@@ -139,6 +148,14 @@ class Model:
         if self.pair_variances is None:
             return np.ones(len(slides))
         return self.pair_variances[slides[:, 0], slides[:, 1]]
+
+
+def _edges(results: Any, labels: Labels) -> tuple[Ints, Floats]:
+    edges: dict[tuple[int, int], float] = {}
+    for first, second, variance in results:
+        ends = labels.index(first), labels.index(second)
+        edges[max(ends), min(ends)] = edges.get((max(ends), min(ends)), 0) + 1 / variance
+    return np.array(list(edges), dtype=np.int64).reshape(-1, 2), np.array(list(edges.values()))
 
 
 def _own_effects(spec: ProblemSpec) -> tuple[ProblemSpec, Labels, Contrasts, Floats]:

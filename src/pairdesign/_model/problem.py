@@ -139,9 +139,9 @@ def unit_of(problem: Problem) -> str:
     return "measurement" if internal(problem).spec.network else "slide"
 
 
-def problem_from(spec: ProblemSpec) -> Problem:
-    """Build the problem of any description."""
-    return publish(Problem, Model(spec))
+def problem_from(spec: ProblemSpec, *, derived: bool = False) -> Problem:
+    """Build the problem of any description, or one that is `derived` from a checked problem."""
+    return publish(Problem, Model(spec, derived=derived))
 
 
 def restated(problem: Problem, **changes: Any) -> Problem:

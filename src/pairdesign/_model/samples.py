@@ -17,6 +17,7 @@ from .effects.contrasts import AllPairs, ContrastMatrix
 from .fit import Fit
 from .problem import Problem, problem_from
 from .spec import ProblemSpec
+from .variances import VARIANCE_RANGE
 
 Samples = tuple[tuple[str, str], ...]
 
@@ -31,6 +32,12 @@ def ratios_of(problem: Problem) -> Floats | None:
         return None
     ratios = np.pad(np.asarray(given, dtype=np.float64), (0, int(internal(problem).has_zero)))
     return np.where(ratios < _LEAST_RATIO, 0, ratios)
+
+
+def varying(problem: Problem) -> list[str]:
+    """Name the treatments whose samples vary, so that it matters which slides share them."""
+    ratios = ratios_of(problem)
+    return [] if ratios is None else [problem.treatments[k] for k in np.flatnonzero(ratios)]
 
 
 def numbered_samples(slides: Ints, samples: Samples | None) -> tuple[Ints, Ints]:
@@ -60,6 +67,20 @@ def check_sample_count(problem: Problem, count: float) -> None:
         )
 
 
+def _measurement_variance(ratios: Floats) -> float:
+    """Give 1, or more where double precision would lose it beside the samples' variance.
+
+    Every effect involves two treatments, so it is still a negligible part of each one's variance.
+    """
+    variance = max(1.0, float(np.sort(ratios)[1]) / VARIANCE_RANGE)
+    if ratios.max() > 10 * VARIANCE_RANGE * variance:
+        raise ValueError(
+            f"{option('variance_ratios')} from {ratios.min():g} to {ratios.max():g} are too far "
+            f"apart to share samples in double precision; keep them below {10 * VARIANCE_RANGE:g}"
+        )
+    return variance
+
+
 def sample_graph(
     problem: Problem,
     owners: Ints,
@@ -86,7 +107,9 @@ def sample_graph(
     if used is not None:
         allowed[used[:, 0], used[:, 1]] = allowed[used[:, 1], used[:, 0]] = True
     variances = np.where(
-        allowed | np.eye(len(groups), dtype=np.bool_), 1 + added[:, None] + added, np.inf
+        allowed | np.eye(len(groups), dtype=np.bool_),
+        _measurement_variance(ratios) + added[:, None] + added,
+        np.inf,
     )
     ties = zip(
         owners.tolist(), range(count, len(groups)), (ratios[owners] / pooled).tolist(), strict=True
@@ -121,7 +144,7 @@ def on_nodes(
         measured=[*results, *edges],
         basis=basis,
     )
-    return problem_from(spec)
+    return problem_from(spec, derived=True)
 
 
 def on_graph(

@@ -91,6 +91,14 @@ def merged_variances(
     return None if (matrix == 1).all() else matrix
 
 
+def derived_variances(values: object) -> Floats | None:
+    """Take a valid matrix as it is, but give every self-self slide a variance."""
+    matrix = np.array(values, dtype=np.float64)
+    own, finite = matrix.diagonal(), matrix[np.isfinite(matrix)]
+    np.fill_diagonal(matrix, np.where(np.isfinite(own), own, finite.min() if finite.size else 1))
+    return None if (matrix == 1).all() else matrix
+
+
 def in_label_order(frame: Any, labels: Labels) -> object:
     """Reorder a square DataFrame by its labels, where it has labels."""
     if list(frame.columns) == list(range(len(labels.names))):

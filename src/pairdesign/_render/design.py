@@ -3,7 +3,6 @@
 import dataclasses
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from fractions import Fraction
 from typing import Any
 
 from .._analysis.warnings import design_warnings
@@ -17,6 +16,7 @@ from .._model.problem import unit_of
 from .._model.samples import ratios_of
 from .analyses.power import provisos
 from .blocks import Block, Facts, Section, View
+from .claims import bound_provisos, covered_designs, fresh_treatments, possible_gain
 from .effect_tables import meaning_section, precision_section
 from .notes import notes_section, warnings_section
 from .problem import limit_facts, problem_facts
@@ -52,10 +52,9 @@ class DesignView(View):
             or limits.sample_cost
             or internal(problem).spec.pair_costs is not None
         )
-        self.title = (
-            f"Design of {self.size}{new}{samples} for {treatments}"
-            + f", costing {design.cost:.10g}" * bool(priced)
-        )
+        self.title = f"Design of {self.size}{new}{samples} for {treatments}"
+        if priced:
+            self.title += f", costing {design.cost:.10g}"
         #: What the design is compared with the best of.
         self.scope = f"a budget of {limits.budget:.10g}" if limits.budget else self.size
         if shared and math.isfinite(design.criterion) and ratios_of(problem) is not None:
@@ -78,14 +77,12 @@ class DesignView(View):
             return "Not every effect can be estimated."
         data = internal(design)
         limited = data.existing or data.limits.on_slides().in_force() or data.limits.max_samples
-        scope = self.scope + (
-            " within these limits"
-            if limited
-            else " on as many samples"
-            if data.graph and not data.limits.budget
-            else ""
-        )
-        which = "design with no self-self slide" if self_self_proviso(design) else "design"
+        scope = self.scope
+        if limited:
+            scope += " within these limits"
+        elif data.graph and not data.limits.budget:
+            scope += " on as many samples"
+        which = covered_designs(design)
         value = f"{design.criterion:.6g}"
         if design.proved_optimal:
             return f"Proved best for {scope}: no {which} has a lower criterion than {value}."
@@ -124,6 +121,8 @@ class DesignView(View):
         """Give the design's JSON document, with its warnings and each analysis."""
         found = {key: analysis.data() for key, analysis in self.analyses.items()}
         warnings = list(map(str, self.warnings()))
+        if fresh := fresh_treatments(self.design):
+            found["bound_assumes_fresh"] = fresh
         return {**design_document(self.design), "warnings": warnings, **found}
 
 
@@ -133,7 +132,7 @@ def _quality(design: Design, verdicts: Sequence[str]) -> Iterator[Block]:
         return
     finite = math.isfinite(design.criterion)
     criterion = f"{design.criterion:.6g} (the weighted sum of the variances)"
-    least = "at least " * measure_unfinished(data.ideal, design.n_slides)
+    least = "at least " if measure_unfinished(data.ideal, design.n_slides) else ""
     shares = [
         f"{math.floor(share * 1e4) / 1e4 if least else share:.4f}" for share in efficiencies(design)
     ]
@@ -145,15 +144,14 @@ def _quality(design: Design, verdicts: Sequence[str]) -> Iterator[Block]:
             return f"{dyed} with a dye effect ({plain} without)"
         return f"{plain} ({dyed} with a dye effect)"
 
-    freedom = (f"{fit.error_df:,}" for fit in (data.plain_fit, data.dye_fit))
+    freedom = both(*(f"{fit.error_df:,}" for fit in (data.plain_fit, data.dye_fit)))
+    if data.graph:
+        freedom += "; tests have fewer, since samples are shared"
     yield Facts(
         [
             ("Efficiency", least + both(*shares)),
             ("Criterion", criterion if finite else "infinite: not every effect can be estimated"),
-            (
-                "Error degrees of freedom",
-                both(*freedom) + "; tests have fewer, since samples are shared" * bool(data.graph),
-            ),
+            ("Error degrees of freedom", freedom),
         ]
     )
     if finite:
@@ -162,23 +160,8 @@ def _quality(design: Design, verdicts: Sequence[str]) -> Iterator[Block]:
             "so even the best real design usually scores below 1."
         )
     yield from verdicts
-    yield from self_self_proviso(design) if finite else ()
-
-
-def possible_gain(criterion: float, bound: float) -> str:
-    """Write the share of a criterion that lies above a bound as a percentage, rounded up."""
-    hundredths = math.ceil(10_000 * (1 - Fraction(bound) / Fraction(criterion)))
-    return f"{hundredths / 100:.2f}%"
-
-
-def self_self_proviso(design: Design) -> list[str]:
-    """Say what a bound leaves out, where that can matter."""
-    if not internal(design).limits.self_self_may_win(design.problem):
-        return []
-    return [
-        "Bounds and proofs cover the designs with no new self-self slide: one with the same "
-        "treatment in both channels. With a dye effect or caps on uses, such a slide can do better."
-    ]
+    if finite:
+        yield from bound_provisos(design)
 
 
 def _notes(design: Design) -> Iterator[Note]:

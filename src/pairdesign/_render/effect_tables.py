@@ -80,7 +80,7 @@ def precision_section(design: Design, full: bool = False) -> Section:
         return Section("precision", title, blocks)
     variances = problem.pair_variances
     unequal = variances is not None and bool((variances[np.isfinite(variances)] != 1).any())
-    where = " where the pair variance is 1" * unequal
+    where = " where the pair variance is 1" if unequal else ""
     if ratios_of(problem) is not None:
         where = " from measurement alone, without the biological variation"
     samples = "the samples listed" if internal(design).graph else "a fresh sample in every channel"
@@ -106,9 +106,11 @@ def _setting(factors: Factors, term: tuple[int, ...]) -> str:
     averaged = [factors.names[k] for k in others if factors.parametrization[k] == "orthogonal"]
     fixed = [k for k in others if factors.names[k] not in averaged]
     levels = listing([f"{factors.names[k]} {factors.levels[k][0]}" for k in fixed], 4)
-    parts = [f" at {levels} only"] * bool(fixed) + [
-        f" averaged over {listing(averaged, 4)}"
-    ] * bool(averaged)
+    parts = []
+    if fixed:
+        parts.append(f" at {levels} only")
+    if averaged:
+        parts.append(f" averaged over {listing(averaged, 4)}")
     return ",".join(parts)
 
 

@@ -10,7 +10,8 @@ from .._base.words import plural
 from .._model.design import Design
 from .._model.notes import Caution, Note
 from .._model.problem import unit_of
-from .design import DesignView, possible_gain
+from .claims import possible_gain
+from .design import DesignView
 
 
 @dataclasses.dataclass
@@ -35,10 +36,11 @@ class EvaluationView(DesignView):
         design, best = self.design, self.result.best
         if best is None:
             return f"No design of {self.size} was found that estimates every effect. Add more."
-        title = f"best design {'for' if self.scope != self.size else 'of'} {self.scope}" + (
-            "" if best.proved_optimal else " that was found"
-        )
-        title += " on as many samples" * bool(internal(design).graph and self.scope == self.size)
+        title = f"best design {'for' if self.scope != self.size else 'of'} {self.scope}"
+        if not best.proved_optimal:
+            title += " that was found"
+        if internal(design).graph and self.scope == self.size:
+            title += " on as many samples"
         if best.criterion == design.criterion:
             return f"This layout is as precise as the {title}."
         if math.isinf(design.criterion):

@@ -33,12 +33,12 @@ def _lookalikes(factor: str, pair: tuple[str, str] | None) -> str:
 
 
 def _inestimable(effects: Sequence[str], unused: Sequence[str], groups: int, unit: str) -> str:
-    return (
-        f"{plural(len(effects), 'effect')} cannot be estimated: {listing(effects)}. "
-        + f"No {unit} holds {listing(unused)}. " * bool(unused)
-        + f"The {unit}s form {groups:,} groups with no {unit} between them. " * (groups > 1)
-        + f"Give these {unit}s as {option('existing')} to plan the missing ones."
-    )
+    text = f"{plural(len(effects), 'effect')} cannot be estimated: {listing(effects)}. "
+    if unused:
+        text += f"No {unit} holds {listing(unused)}. "
+    if groups > 1:
+        text += f"The {unit}s form {groups:,} groups with no {unit} between them. "
+    return f"{text}Give these {unit}s as {option('existing')} to plan the missing ones."
 
 
 def _dye_confounded(effects: Sequence[str], fitted: bool) -> str:
@@ -98,7 +98,12 @@ _WORDING: Mapping[str, str | Callable[..., str]] = {
     "reused_samples": "Of {total:#sample}, {reused:#} {reused:is|are} reused on several slides "
     "({reused:list}). Those slides are correlated, so where samples vary, the standard errors "
     "here are too small. To allow for that, give {@variance_ratios}; to see by how much, use "
-    "{@technical_replication}.",
+    "{@technical_replication}. For the same reason, plain lmFit is invalid for these slides.",
+    "reopened_samples": "Under {@max_repeats}, new slides may use the samples that existing "
+    "slides share, and these use {names:list}. Check that enough is left.",
+    "shared_samples": "Slides share samples, so plain lmFit is invalid: it takes them as "
+    "independent, and calls far too many unchanged genes significant. Use the fit for shared "
+    "samples on the manual's page about limma.",
     **POWER,
     **READING,
 }

@@ -14,7 +14,7 @@ from .._model.notes import Note
 from .._model.problem import unit_of
 from .analyses.power import PowerView, provisos
 from .blocks import Facts, Section, Table, View
-from .design import possible_gain, self_self_proviso
+from .claims import bound_provisos, possible_gain
 from .effect_tables import figure
 from .notes import notes_section, warnings_section
 from .problem import limit_facts, problem_facts
@@ -77,6 +77,18 @@ class SweepView(View):
         ]
         return f"The best criterion found is {', and '.join(dict.fromkeys(ends))}."
 
+    def _legend(self) -> str:
+        text = (
+            f"Gap is the most by which another design of that {self.step} could lower the "
+            "criterion, and df the error degrees of freedom. SE is the standard error"
+        )
+        if self.unit == "slide":
+            dye = "with" if self.problem.dye_effect else "without"
+            text = f"Efficiency is {dye} a dye effect. {text} in units of sigma"
+        if not self.problem.weights.min():
+            text += ", over the effects with a weight above 0"
+        return f"{text}."
+
     def sections(self, *, full: bool = False) -> Iterator[Section]:
         """Tabulate the sizes."""
         problem, smallest = self.problem, min(self.designs)
@@ -90,15 +102,7 @@ class SweepView(View):
         )
         header = [*self._purchase(smallest), "Criterion", "Efficiency", "Gap", "df"]
         header += ["Mean SE", "Worst SE"]
-        slides = self.unit == "slide"
-        legend = (
-            f"Efficiency is {'with' if problem.dye_effect else 'without'} a dye effect. "
-            * slides
-            + f"Gap is the most by which another design of that {self.step} could lower the "
-            "criterion, and df the error degrees of freedom. SE is the standard error"
-            f"{' in units of sigma' * slides}"
-            f"{'' if problem.weights.min() else ', over the effects with a weight above 0'}."
-        )
+        legend = self._legend()
         if test := self.powers.get(smallest):
             header += test.weakest()
             legend += (
@@ -118,13 +122,12 @@ class SweepView(View):
                     f"{design.error_df:,}",
                     figure(errors.mean()),
                     figure(errors.max()),
-                    *(self.powers[size].weakest().values() if self.powers else ()),
                 ]
             )
-        table, proviso = (
-            Table(header, rows, ">" * len(header)),
-            self_self_proviso(self.designs[smallest]),
-        )
+            if self.powers:
+                rows[-1] += self.powers[size].weakest().values()
+        table = Table(header, rows, ">" * len(header))
+        proviso = bound_provisos(self.designs[smallest])
         yield Section("sweep", f"Best design at each {self.step}", [table, legend, *proviso])
         yield notes_section(notes)
 

@@ -89,8 +89,10 @@ def _check_size(task: Task) -> None:
     spare, unit = _needs_spare(task), unit_of(task.problem)
     if task.n_slides < (fewest := parameter_count(task.problem) + spare):
         parts = [plural(task.model.joint_rank - task.model.fixed_rank, "independent effect")]
-        parts[0] += " beyond the measured results" * bool(task.model.fixed_rank)
-        parts += ["a dye effect"] * task.problem.dye_effect
+        if task.model.fixed_rank:
+            parts[0] += " beyond the measured results"
+        if task.problem.dye_effect:
+            parts.append("a dye effect")
         why = f", with one to spare for {option('survive_loss')}" if spare else ""
         raise InfeasibleError(
             f"at least {plural(fewest, unit)} {'is' if fewest == 1 else 'are'} needed "
@@ -123,9 +125,10 @@ def _check_existing(task: Task, run: Floats) -> None:
             f"since existing {unit}s count too"
         )
     if task.n_slides < (fewest := fewest_slides(task)):
+        when = " after a loss" if _needs_spare(task) else ""
         raise InfeasibleError(
             f"the {plural(count, f'existing {unit}')} need at least {fewest - count} more "
-            f"to make every effect estimable{' after a loss' * _needs_spare(task)}; "
+            f"to make every effect estimable{when}; "
             f"ask for at least {fewest} {unit}s, not {task.n_slides}"
         )
 

@@ -133,7 +133,7 @@ def _draw_label(scene: Scene, spot: Floats, text: str) -> None:
 
 
 def _draw_diamond(scene: Scene, centre: Floats, radius: float, ringed: bool) -> None:
-    reach = mark_reach(radius) - 2.5 * (not ringed)
+    reach = mark_reach(radius) if ringed else mark_reach(radius) - 2.5
     corners = reach * np.array([[1, 0], [0, 1], [-1, 0], [0, -1]])
     scene.marks.append(Polygon(centre + corners, ORANGE))
 
@@ -174,7 +174,8 @@ class _Drawing:
         self._used = marked | np.isin(np.arange(count), list(lengths))
         labels = [shortened(label) for label in problem.treatments[:count]]
         for node, (_, amount) in alone.items():
-            labels[node] += f" ({amount})" * bool(amount)
+            if amount:
+                labels[node] += f" ({amount})"
 
         self.scene = Scene()
         self.placement = place(
@@ -255,7 +256,7 @@ def _absolute_slides(design: Design) -> dict[int, tuple[str, str]]:
     # What is still to be done takes the place of what is done.
     for colour, chosen in (GREY, alone & ~design.is_new), (BLUE, alone & design.is_new):
         for node, count in Counter(low[chosen].tolist()).items():
-            found[node] = colour, f"×{count:,}" * (count > 1)
+            found[node] = colour, f"×{count:,}" if count > 1 else ""
     return found
 
 
@@ -286,7 +287,10 @@ def design_scene(design: Design) -> Scene:
 
     extended = not all(arrow.is_new for arrow in drawn)
     first = f"{'a new' if extended or internal(problem).spec.measured else 'one'} {noun}"
-    first += ", from green (Cy3) to red (Cy5)" if coloured else " of a pair" * (noun != "slide")
+    if coloured:
+        first += ", from green (Cy3) to red (Cy5)"
+    elif noun != "slide":
+        first += " of a pair"
     stroke(drawing.key(first), 0, 1.6, is_new=True)
     if extended:
         done = "run" if noun == "slide" else "made"
@@ -295,7 +299,8 @@ def design_scene(design: Design) -> Scene:
         x, y = drawing.key(f"n such {noun}s").mean(axis=0)
         scene.texts.append(Text(x, y, "×n", _KEY))
     shape = "an arrow from green to red" if coloured else "a line"
-    return drawing.finish(f"{shape} for each {noun}" + " or set of repeats" * (most > 1))
+    repeats = " or set of repeats" if most > 1 else ""
+    return drawing.finish(f"{shape} for each {noun}{repeats}")
 
 
 def _percent(mass: float) -> str:

@@ -30,9 +30,10 @@ def provisos(problem: Problem, sigma: float, named: bool = False) -> str:
         text += " Effects with a weight of 0 need only be estimable."
     if (ratios := ratios_of(problem)) is not None and ratios.any():
         whole = sigma * math.sqrt(1 + 2 * ratios.max())
+        most = "up to " if ratios.min() < ratios.max() else ""
         text += (
             " Sigma is of measurement alone: with its samples, a slide's log ratio has an SD of "
-            f"{'up to ' * bool(ratios.min() < ratios.max())}{whole:.3g}."
+            f"{most}{whole:.3g}."
         )
     return text
 

@@ -47,14 +47,15 @@ class SlidePrices(abc.ABC):
 
     def most_new(self, money: float) -> int:
         """Count the most new slides that the money buys and the limits allow."""
-        count = money / self._lowest * (1 + OVERDRAFT) + OVERDRAFT
+        needed = self._sizes.start - self._task.existing.n_slides
+        count = needed + (money * (1 + OVERDRAFT) - self.least_cost) / self._lowest + OVERDRAFT
         run = self._task.existing.n_slides
         if run + count >= MAX_SLIDES + 1 and self._sizes[-1] == MAX_SLIDES:
             raise ValueError(
                 f"the {option('budget')} buys more than the limit of "
                 f"{plural(MAX_SLIDES, unit_of(self._task.problem))}; check its unit"
             )
-        return math.floor(min(count, self._sizes[-1] - run))
+        return math.floor(min(max(count, -1), self._sizes[-1] - run))
 
     def check(self, budget: float, samples: float) -> None:
         """Refuse a budget that is below the cheapest design, with the cost of its samples."""
