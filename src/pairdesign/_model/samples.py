@@ -168,8 +168,14 @@ def pooled_graph(problem: Problem, counts: Sequence[float]) -> Problem:
     """
     ratios, most = ratios_of(problem), np.array(counts, dtype=np.float64).clip(1)
     assert ratios is not None
-    owners = np.flatnonzero(np.isfinite(most) & (ratios / most >= _LEAST_RATIO))
-    return sample_graph(problem, owners, ~np.isin(range(len(most)), owners), pooled=most[owners])
+    # The last one is kept, since it holds its measure.
+    last: tuple[list[float], Problem] | None = internal(problem).cache.get("pooled")
+    if last is None or last[0] != most.tolist():
+        owners = np.flatnonzero(np.isfinite(most) & (ratios / most >= _LEAST_RATIO))
+        fresh = ~np.isin(range(len(most)), owners)
+        last = most.tolist(), sample_graph(problem, owners, fresh, pooled=most[owners])
+        internal(problem).cache["pooled"] = last
+    return last[1]
 
 
 class SharedFit(Fit):

@@ -144,7 +144,7 @@ class Context:
         if self._call.stopped or self.figures.bound >= self._cutoff:
             return 0.0
         seconds = self.time_limit - self._reserve - self.elapsed
-        if seconds <= 0 and not self.fills_time:
+        if seconds <= 0:
             self._call.cut_short = True
         return seconds
 
@@ -208,8 +208,9 @@ class Context:
                     call.stopped = True
 
     def noted(self, design: Design) -> Design:
-        """Give a design a note, if the time limit cut the work on it short."""
-        if self.cut_short and not design.proved_optimal:
+        """Give a design a note, if it is the time limit that ended the work on it."""
+        timed_out = self.cut_short or (self.fills_time and not self.stopped)
+        if timed_out and not design.proved_optimal:
             return with_notes(design, Note("cut_short"))
         return design
 

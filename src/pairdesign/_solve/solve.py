@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import math
 from collections.abc import Iterable
 
 from .._base.public import changed, internal
@@ -15,6 +16,7 @@ from .context import Context
 from .feasibility import check_feasible
 from .request import Request
 from .stages import stepped_design
+from .start.measure import bound_in_time
 
 # The share of a time limit that goes to the comparison with fresh samples.
 _FRESH_SHARE = 0.2
@@ -40,7 +42,11 @@ def solve(request: Request, context: Context, hints: Iterable[Design] = ()) -> D
         elif not context.stopped:
             notes = [Note("fresh_unaffordable")]
     purchases.search()
-    return with_notes(purchases.design(), *notes)
+    design = purchases.design()
+    if context.time_limit < math.inf or context.stopped:
+        # A summary would otherwise wait for the whole measure behind the efficiency.
+        bound_in_time(internal(design).ideal, design.n_slides, context)
+    return with_notes(design, *notes)
 
 
 def solve_or_none(

@@ -31,6 +31,7 @@ from ..stages import solve_task
 from ..start.measure import bound_in_time
 from ..task import Counts, Task
 from .allocations import Allocations
+from .draft import drafts_within_budget
 from .sample_graph import SampleGraph
 from .samples import SampleLimits
 from .slides import slide_prices
@@ -43,6 +44,8 @@ _FEWEST_SOLVED, _MOST_SOLVED = 2, 60
 _MOST_LOOKED_AT = 2000
 # The share of the time left for a purchase that may not be the last.
 _TIME_SHARE = 0.5
+# From so many nodes on, a priced search starts from a draft, and not from another search.
+_LEAST_DRAFTED = 200
 
 
 @dataclasses.dataclass(eq=False)
@@ -226,6 +229,8 @@ class Purchases:
         )
         # Among many purchases, time is better spent on ruling each out than on one's search.
         prove = last and (self._request.prove or not alone)
+        if task.prices and len(task.caps) >= _LEAST_DRAFTED:
+            hints = [*hints, *drafts_within_budget(task)]
         try:
             design = solve_task(task, context, prove=prove, hints=hints)
         except InfeasibleError as error:

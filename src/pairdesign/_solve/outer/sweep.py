@@ -27,8 +27,8 @@ from .step_to import stepped_or_none
 
 # The most slides in all the designs of a sweep, which then fill some gigabytes.
 _MOST_SLIDES_IN_ALL = 200_000_000
-# The share of a time limit for the first design of every step. The rest goes to the neighbours.
-_FIRST_SHARE = 0.85
+# The time kept for searches from the neighbours, as a share of that for every step's first design.
+_SPARE_SHARE = 0.2
 # The share of the default effort for a search from a neighbour's design.
 _NEIGHBOUR_EFFORT = 0.25
 
@@ -109,7 +109,7 @@ def sweep(
     with Context(rng, workers, time_limit, callback) as context:
         held = _that_fit(request, steps, context)
         if executor is None:
-            designs = _in_turn(request, held, context.child(time_share=_FIRST_SHARE))
+            designs = _in_turn(request, held, context)
         else:
             designs = _spread(request, held, context, executor, max(workers, 1))
         _improve_by_neighbours(request, designs, context)
@@ -167,8 +167,9 @@ def _in_turn(request: Request, steps: list[Any], context: Context) -> dict[Any, 
     for done, step in enumerate(steps):
         if designs and _ended(context):
             break
+        share = 1 / (len(steps) - done + _SPARE_SHARE * len(steps))
         try:
-            design = solve(_at(request, step), context.child(time_share=1 / (len(steps) - done)))
+            design = solve(_at(request, step), context.child(time_share=share))
         except NoDesignFoundError:
             if not (designs and _ended(context)):
                 raise
@@ -184,7 +185,7 @@ def _spread(
     """Solve the steps elsewhere. Each gets the time that it would have if they ran in turn."""
     seconds = None
     if context.time_limit < math.inf:
-        seconds = _FIRST_SHARE * context.time_limit / len(steps)
+        seconds = context.time_limit / len(steps) / (1 + _SPARE_SHARE)
     job = functools.partial(_solved_elsewhere, request, context.seed, threads, seconds)
     designs: dict[Any, Design] = {}
     results = iter(executor.map(job, steps))
