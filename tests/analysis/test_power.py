@@ -26,8 +26,10 @@ from pairdesign import (
 )
 from pairdesign._base.public import internal
 from pairdesign._model.limits import Limits
+from pairdesign._solve.context import Context
 from pairdesign._solve.power.floor import Floor
 from pairdesign._solve.power.goal import Goal
+from pairdesign._solve.power.weights import balanced
 from pairdesign._solve.task import Task
 from pairdesign._stats.ttest import needed_shift, t_power
 
@@ -272,7 +274,9 @@ def test_the_floor_never_rules_out_a_design_that_has_the_power(seed):
     limits = Limits.checked(problem, max_uses=design.uses)
     task = Task(problem, 0, limits, Design(problem, slides[: rng.integers(len(slides))]))
     floor = Floor(task, goal, range(task.existing.n_slides, 1000))
-    floor.raise_by_measure(rng.dirichlet(np.ones(len(names))))
+    floor.raise_by_measure(rng.dirichlet(np.ones(len(names))), Context())
+    size = int(rng.integers(1, 30))
+    floor.raise_by_balance(balanced(task.resized(size), goal, Context(), 1e7))
     assert goal.reached_by(design)
     assert not floor.excludes(design.n_slides)
     assert floor.most_df(design.n_slides) >= design.error_df
@@ -338,7 +342,9 @@ def test_a_search_that_fails_is_not_called_infeasible(monkeypatch):
     def give_up(*arguments, **keywords):
         raise NoDesignFoundError
 
-    monkeypatch.setattr("pairdesign._solve.power.fewest.solve", give_up)
+    monkeypatch.setattr("pairdesign._solve.budget.purchases.solve_task", give_up)
+    monkeypatch.setattr("pairdesign._solve.power.sizing.suits_kernels", lambda *arguments: False)
+    monkeypatch.setattr("pairdesign._solve.power.sizing.Sizing._rounded", lambda self, size: None)
     with pytest.raises(NoDesignFoundError, match="one may exist"):
         slides_for_power(factorial((2, 2)), 2.2)
 

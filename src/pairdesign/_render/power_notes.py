@@ -42,11 +42,20 @@ def _cheapest_found(
     alpha: float,
     effect_size: float | None,
     effects: Sequence[str] | None,
+    proved: bool = False,
+    fresh: bool = False,
 ) -> str:
+    proof = "A cheaper one is not ruled out."
+    if proved and fresh:
+        proof = (
+            "That is proved to be the cheapest, if each treatment with no cap on its samples "
+            "gets a fresh one in every new channel."
+        )
+    elif proved:
+        proof = "That is proved to be the cheapest."
     return (
         f"With sigma {sigma:g} assumed, the cheapest plan found to reach "
-        f"{_test(power, alpha, effect_size)} costs {cost:.10g}. A cheaper one is not ruled out."
-        f"{_only(effects)}"
+        f"{_test(power, alpha, effect_size)} costs {cost:.10g}. {proof}{_only(effects)}"
     )
 
 

@@ -1,116 +1,191 @@
-"""The cheapest plan that reaches a power: a search over budgets."""
+"""The cheapest plan that reaches a power, where samples are shared or pairs differ in price."""
 
+import contextlib
 import dataclasses
 import math
+from collections import Counter
 
 import numpy as np
 
-from ..._base.frozen import Floats
-from ..._base.public import changed
+from ..._base.frozen import Ints
+from ..._base.public import changed, internal
 from ..._base.words import option
-from ..._model.design import Design, with_notes
-from ..._model.errors import InfeasibleError, NoDesignFoundError
+from ..._model.design import Design, extended, with_notes
+from ..._model.errors import NoDesignFoundError
+from ..._model.fit import tally
 from ..._model.notes import Note
-from ..._stats.satterthwaite import degrees_of_freedom
-from ..budget.purchases import Purchases, least_cost
-from ..budget.sample_graph import with_sample_names
-from ..context import Context
+from ..budget.sample_graph import SampleGraph, with_sample_names
+from ..budget.samples import SampleLimits
+from ..context import Context, Stop
+from ..feasibility import possible_sizes
 from ..request import Request
-from ..solve import first_bound
+from ..solve import first_bound, solve_or_none
+from ..start.colouring import assign_colours, colouring_work
+from .annealing import Annealing, search_work
+from .best import Best
+from .budgets import Budgets
+from .enumeration import Enumeration
 from .goal import Goal
-from .weights import reweighted, spread
+from .pool import Pool, Tables, counts_samples, suits_kernels
+from .sizing import Sizing
 
-# The search gives up if doubling the budget twice brings the power no nearer than this share.
-_LEAST_PROGRESS = 0.02
-# Bisection ends within this share of the cost. Then so many tries follow just below the answer.
-_NEAR, _LAST_TRIES = 0.02, 2
+# The shares of the time and the effort for the design with fresh samples, which is the start.
+_START_TIME, _START_EFFORT = 0.3, 0.2
+# The shares of `search_work` for a first run and for a later one, and how many of those there are.
+_QUICK, _RUN, _RUNS = 0.05, 0.12, 4
+# The least work of a later run, and the most of listing the cheaper plans.
+_LEAST_RUN, _LISTING = 2e7, 1.5e9
+# With no plan as yet, the cost aimed at grows by this factor, at most so often, and at least to
+# so many times the price of a slide and a sample.
+_GROWTH, _MOST_AIMS, _LEAST_STEPS = 1.42, 40, 100
 
 
-class _Plans:
-    """Solves at one budget after another, with more weight on the effects that fall short."""
+class Cheapest:
+    """Anneals from a design with fresh samples, and lists the cheaper plans if they are few."""
 
     def __init__(self, request: Request, goal: Goal, context: Context) -> None:
         self._request, self._goal, self._context = request, goal, context
-        self._shares = spread(np.ones(len(goal.scales)), 1)
-        self.best: Design | None = None
-        self._nearest: tuple[float, Floats] = math.inf, self._shares
+        self._best = Best(request, goal, context)
+        self._samples = SampleLimits(request.at_budget(1.0))  # It refuses what cannot be met.
+        self._proved = False
 
-    def _seen(self, found: Design) -> None:
-        problem, goal = self._request.problem, self._goal
-        design = changed(found, problem=problem)
-        freedom = degrees_of_freedom(design)[goal.counted]
-        with np.errstate(divide="ignore"):
-            excess = goal.scaled_variances(design) / np.array(
-                list(map(goal.ceiling, freedom.tolist()))
+    def _start(self) -> Design | None:
+        """Find few slides that have the power on fresh samples, or else any admissible ones."""
+        request, limits = self._request, self._request.limits
+        barred = {label: 0 for label, cap in limits.max_samples.items() if not cap}
+        limits = dataclasses.replace(limits.on_slides(), max_uses={**limits.max_uses, **barred})
+        plain = Request(request.problem, limits, changed(request.existing, samples=None))
+        part = self._context.child(time_share=_START_TIME, effort=_START_EFFORT, aside=True)
+        found = Sizing(plain, self._goal, part).approach()
+        for size in possible_sizes(plain.task(0))[:8]:
+            found = found or solve_or_none(plain.at_size(size), part)
+        if found is None:
+            return None
+        if request.existing.samples is not None:
+            found = extended(request.existing, found.slides[found.is_new])
+        found = changed(found, limits=request.limits, bound=0.0, start=None)
+        return with_sample_names(found) if counts_samples(request) else found
+
+    def _within_caps(self, tables: Tables, start: Design) -> Design:
+        """Use each treatment's samples in turn, where the start has more than its cap."""
+        counts = np.minimum(internal(start).sample_counts, tables.sample_caps).astype(np.int64)
+        pool = Pool(tables, counts - internal(self._request.existing).sample_counts)
+        return pool.design(pool.placed(start))
+
+    def _n_samples(self, design: Design) -> int:
+        """Count the samples of a design that the caps allow, if plans name theirs."""
+        if not counts_samples(self._request):
+            return 0
+        caps = self._request.limits.sample_caps(design.problem)
+        return int(np.minimum(internal(design).sample_counts, caps).sum())
+
+    def _suits_kernels(self, design: Design) -> bool:
+        return suits_kernels(design.problem, self._goal, design.n_slides, self._n_samples(design))
+
+    def _climb(self, annealing: Annealing, start: Design, work: float, step: float) -> None:
+        """Aim at ever more money until a plan has the power, or more stops helping.
+
+        What more slides can remove of a variance falls as 1/N. So after the money has grown
+        fourfold, less than that gain is left.
+        """
+        aim, history = start.cost + step, [math.inf] * 4
+        while self._best.design is None and len(history) < _MOST_AIMS:
+            if not self._suits_kernels(start):
+                Budgets(self._best, self._context).search(aim)
+                return
+            start, least = annealing.run(start, work, aim, heat=0.1)
+            least = min(least, history[-1])
+            if least - 1 > history[-4] - least and aim > _LEAST_STEPS * step:
+                return
+            history.append(least)
+            aim = _GROWTH * aim + step
+
+    def _search(self, start: Design) -> None:
+        request, best, context = self._request, self._best, self._context
+        best.offer(start)
+        if best.design:
+            context.poll()
+        if not self._suits_kernels(start):
+            Budgets(best, context).search(start.cost)
+            return
+        tables = Tables(request, self._goal)
+        if tables.named and best.design is None:
+            best.offer(start := self._within_caps(tables, start))
+        annealing, listing = Annealing(tables, best, context), Enumeration(tables, best, context)
+        work = search_work(request.problem, context, self._n_samples(start))
+        quick, run = max(_QUICK * work, _LEAST_RUN / 4), max(_RUN * work, _LEAST_RUN)
+        step = tables.lowest_price + tables.sample_price
+        if best.design:
+            annealing.run(best.design, quick, best.cost)
+        elif len(tables.pairs):
+            self._climb(annealing, start, quick, step)
+        # The degrees of freedom may give a small plan a power that no large one has.
+        if best.design is None and len(tables.pairs):
+            for cost in start.cost + step * np.array([1, 2, 4, 8, 16]):
+                if not listing.exhaust(cost, _LISTING / 4) or best.design:
+                    break
+        if best.design is None or not self._suits_kernels(best.design):
+            return
+        annealing.improve(_RUNS, run)
+        self._proved = not best.cost or listing.exhaust(best.cost, _LISTING * context.effort)
+        if not self._proved and run == _LEAST_RUN:
+            annealing.improve(3 * _RUNS, run)
+        annealing.polish(quick)
+
+    def _coloured(self, design: Design) -> Design:
+        """Give the new slides nearly symmetric colours, on the graph of any shared samples."""
+        request, task = self._request, self._request.task(design.n_slides)
+        if request.problem.dye_effect or not design.is_new.any():
+            return design
+        graph, new = None, design.slides[design.is_new]
+        if internal(design).graph:
+            graph = SampleGraph(request, internal(design).sample_counts, self._samples.fresh)
+            task, new = graph.task(task) or task, graph.placed(design)
+        counts = tally(np.concatenate((task.existing.slides, new)), len(task.caps))
+        work = min(colouring_work(task, self._context), _LEAST_RUN)
+        pairs, repeats = assign_colours(task, counts, work=work)
+        new = pairs.repeat(repeats.astype(np.intp), axis=0)
+        if graph:
+            return changed(graph.design(new), limits=request.limits)
+        if not counts_samples(request):
+            return extended(request.existing, new, limits=request.limits)
+        return _turned(design, new)
+
+    def answer(self) -> Design:
+        """Search, and give the best plan its bound and a note of what is proved."""
+        request, goal, context = self._request, self._goal, self._context
+        with contextlib.suppress(Stop):
+            if start := self._start():
+                self._search(start)
+        if (design := self._best.design) is None:
+            raise self._failure()
+        self._best.offer(self._coloured(design))
+        design, limits = self._best.design or design, request.limits
+        budget = max(design.cost, limits.lowest_price(request.problem) / 2)
+        bound = first_bound(request.at_budget(budget)) if context.remaining > 0 else 0.0
+        design = changed(design, limits=dataclasses.replace(limits, budget=budget), bound=bound)
+        fresh = counts_samples(request) and bool(self._samples.fresh.any())
+        figures = {"cost": design.cost, "proved": self._proved, "fresh": fresh, **goal.figures}
+        return with_notes(design, Note("cheapest_found", **figures))
+
+    def _failure(self) -> NoDesignFoundError:
+        if self._context.remaining <= 0:
+            return NoDesignFoundError(
+                f"the search was stopped before a design reached a power of {self._goal.power}, "
+                "though one may exist; let it run longer"
             )
-        if excess.max() < self._nearest[0]:
-            self._nearest = float(excess.max()), excess
-        best = self.best
-        if excess.max() <= 1 - 1e-9 and (
-            best is None or (design.cost, design.criterion) < (best.cost, best.criterion)
-        ):
-            self.best = design
-            self._context.found(design.criterion)
-
-    def shortfall(self, budget: float) -> float:
-        """Give the least factor by which a design of that cost had too large a variance."""
-        self._nearest = math.inf, self._shares
-        problem = reweighted(self._request.problem, self._goal, self._shares)[0]
-        part = self._context.child(time_share=0.25, effort=0.1, aside=True)
-        search = Purchases(self._request.under(problem).at_budget(budget), part)
-        search.search()
-        if search.best:
-            self._seen(search.best)
-        factor, excess = self._nearest
-        if factor < math.inf:
-            self._shares = spread(self._shares * excess / factor, 100)
-        return factor
-
-
-def cheapest_plan(request: Request, goal: Goal, context: Context, fresh: Design | None) -> Design:
-    """Find a cheap design that has the power, perhaps from one with fresh samples that has it."""
-    plans, limits = _Plans(request, goal, context), request.limits
-    if fresh:
-        plans.best = changed(
-            with_sample_names(fresh) if limits.sample_cost else fresh, limits=limits, notes=()
+        return NoDesignFoundError(
+            f"no design found reached a power of {self._goal.power}, and more money no longer "
+            f"helped; raise {option('max_samples')} or another limit, or aim for a larger effect"
         )
-    step = min(float(limits.pair_costs(request.problem).min()), limits.sample_cost or math.inf)
-    low = least_cost(request)
-    budget, history = 1.5 * low + 2 * step, [(0.0, math.inf)]
-    while context.remaining > 0 and not plans.best:
-        factor = plans.shortfall(budget)
-        earlier = min(own for cost, own in history if cost <= budget / 4)
-        stalled = (
-            factor > earlier * (1 - _LEAST_PROGRESS)
-            or budget > 64 * history[-1][0] + 64 * low + 64 * step
-        )
-        if not plans.best and (stalled or (math.isinf(factor) and len(history) > 6)):
-            raise NoDesignFoundError(
-                f"no design found reached a power of {goal.power}, and more money no longer "
-                f"helped; raise {option('max_samples')} or another limit, or aim for a larger "
-                "effect"
-            )
-        history.append((budget, factor))
-        low, budget = (low, budget) if plans.best else (budget, budget * min(max(factor, 1.2), 3))
-    tries = 0
-    while context.remaining > 0 and plans.best and tries < _LAST_TRIES:
-        cost = plans.best.cost
-        wide = cost - low > max(2 * step, _NEAR * cost)
-        budget = (low + cost) / 2 if wide else cost - step / 2
-        try:
-            plans.shortfall(budget)
-        except InfeasibleError:
-            break
-        if plans.best.cost == cost:
-            low, tries = max(low, budget), tries + (not wide)
-    if (design := plans.best) is None:
-        raise NoDesignFoundError("the search was stopped before a design reached the power")
-    cost = max(design.cost, step / 2)
-    bound = first_bound(request.at_budget(cost))
-    design = changed(
-        plans.best or design, limits=dataclasses.replace(limits, budget=cost), bound=bound
-    )
-    figures = {
-        key: getattr(goal, key) for key in ("power", "sigma", "alpha", "effect_size", "effects")
-    }
-    return with_notes(design, Note("cheapest_found", cost=design.cost, **figures))
+
+
+def _turned(design: Design, coloured: Ints) -> Design:
+    """Swap the channels of new slides, samples and all, until they have some colours."""
+    wanted = Counter(map(tuple, coloured.tolist()))
+    slides, samples = design.slides.copy(), list(design.samples or ())
+    for k in np.flatnonzero(design.is_new).tolist():
+        if not wanted[tuple(slides[k].tolist())]:
+            slides[k], samples[k] = slides[k, ::-1], (samples[k][1], samples[k][0])
+        wanted[tuple(slides[k].tolist())] -= 1
+    return changed(design, slides=slides, samples=tuple(samples))

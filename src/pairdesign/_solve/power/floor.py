@@ -1,20 +1,22 @@
 """The numbers of slides at which it is proved that no design has a power."""
 
 import bisect
+import math
 
 import numpy as np
 
 from ..._base.frozen import Floats
 from ..._base.public import internal
 from ..._base.tolerance import in_rounding_units
-from ..._model.bound.measure import criterion_bound
 from ..._model.effects.contrasts import AllPairs
+from ..context import Context
+from ..start.measure import bound_in_time
 from ..task import Task
 from .goal import Goal
-from .weights import reweighted
+from .weights import Balance, reweighted
 
 
-def _least_rank(task: Task) -> int:
+def least_rank(task: Task) -> int:
     """Count what any slides fit: what is in hand, and the effects that it leaves open."""
     dye = task.problem.dye_effect
     if not task.existing.n_slides:
@@ -36,7 +38,7 @@ class Floor:
 
     def __init__(self, task: Task, goal: Goal, sizes: range) -> None:
         self._task, self._goal, self.sizes = task, goal, sizes
-        self._rank = _least_rank(task)
+        self._rank = least_rank(task)
         self._n_pairs = int(task.allowed().sum()) // 2
         self._bounds: dict[int, float] = {}
         self._by_single_effects()
@@ -95,12 +97,23 @@ class Floor:
 
         self.sizes = self.sizes[bisect.bisect_left(self.sizes, True, key=hopeful) :]
 
-    def raise_by_measure(self, shares: Floats) -> None:
+    def raise_by_balance(self, balance: Balance) -> None:
+        """Rule out the sizes at which the bound that came with some shares falls short."""
+
+        def hopeful(size: int) -> bool:
+            information = balance.base + balance.slope * (size - self._task.existing.n_slides)
+            bound = 1 / information if information else math.inf
+            return not self._goal.ruled_out(bound, self.most_df(size))
+
+        self.sizes = self.sizes[bisect.bisect_left(self.sizes, True, key=hopeful) :]
+
+    def raise_by_measure(self, shares: Floats, context: Context) -> None:
         """Rule out the sizes at which even the optimal measure for some shares falls short."""
         problem, factor = reweighted(self._task.problem, self._goal, shares)
 
         def hopeful(size: int) -> bool:
-            bound = factor * criterion_bound(problem, max(1, size - self._spent))
+            context.poll()
+            bound = factor * bound_in_time(problem, max(1, size - self._spent), context)
             return not self._goal.ruled_out(bound, self.most_df(size))
 
         # Gallop, since with results in hand each size has a measure of its own.

@@ -1,19 +1,26 @@
 """A power that some effects must reach, as a ceiling on their variances."""
 
+import functools
 import math
 import re
 from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.polynomial import chebyshev
 from numpy.typing import ArrayLike
 
 from ..._base.checks import ordered, positive_number, unknown
 from ..._base.frozen import Bools, Floats
+from ..._base.public import internal
 from ..._base.words import option
 from ..._model.design import Design
 from ..._model.problem import Problem
+from ..._stats.satterthwaite import degrees_of_freedom
 from ..._stats.ttest import check_test, effect_sizes, needed_shift, t_power
+
+# The values of 1/df at which ceilings are tabulated.
+_TABLE_PLACES = np.linspace(0, 1, 2049)
 
 
 def _counted(problem: Problem, effects: Sequence[str] | None) -> Bools:
@@ -69,26 +76,87 @@ class Goal:
             raise ValueError(
                 f"{option('effect_size')} must be from 1e-100 to 1e100 times sigma; check the units"
             )
-        self._ceilings: dict[int, float] = {}
+        self._ceilings: dict[float, float] = {}
+
+    @property
+    def figures(self) -> dict[str, object]:
+        """What a note says of the tests."""
+        keys = "power", "sigma", "alpha", "effect_size", "effects"
+        return {key: getattr(self, key) for key in keys}
 
     def scaled_variances(self, design: Design) -> Floats:
         """Give the scaled variance of each counted effect."""
         return design.variances[self.counted] * self.scales
 
-    def ceiling(self, df: int) -> float:
+    def _needed_shift(self, df: float) -> float:
+        """Solve by secants: the normal quantile of the power is nearly linear in the shift."""
+        from scipy.special import ndtri, stdtrit
+
+        target, critical = float(ndtri(self.power)), -float(stdtrit(df, self.alpha / 2))
+        slope = 1 / math.hypot(1, critical / math.sqrt(2 * df))
+        shift, step, before = critical + target / slope, 0.0, 0.0
+        for _ in range(8):
+            if not 0 < shift < 1e100:
+                break
+            miss = float(ndtri(self._power(shift, df))) - target
+            slope = (miss - before) / step if step else slope
+            if not (0 < slope < math.inf and math.isfinite(miss)):
+                break
+            step, before = -miss / slope, miss
+            if abs(step) < 1e-7 * shift:
+                return shift + step
+            shift += step
+        return needed_shift(self.power, df, self.alpha)
+
+    def ceiling(self, df: float) -> float:
         """Find the largest scaled variance that has the power. It guides, and decides nothing."""
         if df > 0 and df not in self._ceilings:
-            error = float(self._sizes.min()) / needed_shift(self.power, df, self.alpha)
+            error = float(self._sizes.min()) / self._needed_shift(df)
             self._ceilings[df] = error * error
         return self._ceilings.get(df, 0.0)
 
-    def _has_power(self, shift: float, df: int) -> bool:
-        return df > 0 and bool(t_power(np.array([shift]), df, self.alpha)[0] >= self.power)
+    @functools.cached_property
+    def ceilings(self) -> tuple[Floats, float]:
+        """The ceiling at even steps of 1/df from 0 to 1, and the relative error between them."""
+        for count in 14, 28, 56:
+            places = chebyshev.chebpts1(count)
+            found = [self.ceiling(2 / (1 + place)) for place in places.tolist()]
+            series = chebyshev.chebfit(places, np.log(np.clip(found, 1e-300, 1e300)), count - 1)
+            if (error := 4 * np.abs(series[-2:]).sum()) < 5e-5:
+                break
+        table = chebyshev.chebval(2 * _TABLE_PLACES - 1, series)
+        # A straight line misses the curve by an eighth of its second difference.
+        error += (np.abs(np.diff(table, 2)).max() + np.diff(table).min() ** 2) / 4
+        return np.exp(table), float(error)
+
+    def ceilings_at(self, df: ArrayLike) -> Floats:
+        """Look ceilings up in `ceilings`. Fewer than 1 df count as 1."""
+        return np.asarray(np.interp(1 / np.maximum(df, 1), _TABLE_PLACES, self.ceilings[0]))
+
+    def _power(self, shift: float, df: float) -> float:
+        return float(t_power(np.array([shift]), df, self.alpha)[0])
+
+    def _has_power(self, shift: float, df: float) -> bool:
+        return df > 0 and self._power(shift, df) >= self.power
 
     def reached_by(self, design: Design) -> bool:
         """Tell whether a design has the power, in the arithmetic of the function `power`."""
         shifts = self._sizes / design.standard_errors[self.counted]
-        return self._has_power(float(shifts.min()), design.error_df)
+        if not internal(design).graph:
+            return self._has_power(float(shifts.min()), design.error_df)
+        freedom, least = degrees_of_freedom(design)[self.counted], math.inf
+        for k in shifts.argsort().tolist():
+            if freedom[k] < least:  # Otherwise a weaker test has passed.
+                least = float(freedom[k])
+                if not self._has_power(float(shifts[k]), least):
+                    return False
+        return True
+
+    def excess(self, design: Design) -> Floats:
+        """Give each scaled variance over its ceiling, nearly; infinity where there is no test."""
+        freedom = degrees_of_freedom(design)[self.counted]
+        ratios = self.scaled_variances(design) / self.ceilings_at(freedom)
+        return np.where(freedom > 0, ratios, math.inf)
 
     def ruled_out(self, bound: float, df: int) -> bool:
         """Tell whether a scaled variance of at least `bound`, with at most `df`, falls short."""

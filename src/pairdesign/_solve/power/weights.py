@@ -4,18 +4,25 @@ Shares that sum to 1 give a mean of the scaled variances. No mean exceeds the la
 shares give a valid bound, and good ones give a tight bound and designs that are even.
 """
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 
 from ..._base.frozen import Floats, Ints
 from ..._base.public import internal
 from ..._base.tolerance import same
+from ..._model.effects.contrasts import AllPairs
 from ..._model.problem import Problem, restated
 from ..context import Context
 from ..task import Task
 from .goal import Goal
 
-# An iteration of `balanced_shares` costs about the cube of the number of treatments.
-_MOST_ITERATIONS, _BALANCING_WORK = 4000, 1e10
+_MOST_ITERATIONS = 4000
+# The exponents of the multiplicative steps. Much larger ones make them oscillate.
+_MASS_STEP, _SHARE_STEP = 0.7, 1.5
+# Potentials this much larger than their differences would round too coarsely for a bound.
+_LARGEST_GAIN = 1e8
 # The most effects and designs in the linear program of `separating_shares`.
 _PROGRAM_SIZE = 300
 
@@ -59,53 +66,96 @@ def allowed_pairs(task: Task) -> Ints:
     return np.argwhere(np.tril(task.allowed())).astype(np.int64)
 
 
-def pair_spreads(potentials: Floats, pairs: Ints) -> Floats:
-    """Find the squared distance between the two rows of `potentials` that each pair names."""
-    gram, (red, green) = potentials @ potentials.T, pairs.T
-    return np.asarray((gram[red, red] + gram[green, green] - 2 * gram[red, green]).clip(0))
-
-
-def _laplacian(pairs: Ints, precisions: Floats, size: int) -> Floats:
+def laplacian(pairs: Ints, precisions: Floats, size: int) -> Floats:
+    """Give the information that some pairs carry about the treatments."""
     links = np.bincount(pairs @ [size, 1], precisions, size * size).reshape(size, size)
     return np.asarray(np.diag((links + links.T).sum(axis=1)) - links - links.T)
 
 
-def balanced_shares(task: Task, goal: Goal, context: Context) -> Floats:
-    """Find the shares whose optimal measure has the least largest scaled variance.
+def weighted_gram(problem: Problem, weights: Floats) -> Floats:
+    """Give K'WK for any weights on the effects."""
+    contrasts = internal(problem).contrasts
+    if isinstance(contrasts, AllPairs):
+        size = len(problem.treatments)
+        earlier = np.arange(size) < np.arange(size)[:, None]
+        earlier[len(contrasts.treatments) :] = False
+        links = np.zeros((size, size))
+        links[earlier.T] = weights
+        links += links.T
+        return np.asarray(np.diag(links.sum(axis=1)) - links)
+    return np.ascontiguousarray((contrasts.matrix.T * weights) @ contrasts.matrix)
+
+
+class Balance(NamedTuple):
+    """The shares whose optimal measure has the least largest scaled variance, and that measure."""
+
+    shares: Floats
+    pairs: Ints
+    #: Each pair's share of the new slides; None if the problem is too large to find them.
+    masses: Floats | None = None
+    #: The largest scaled variance under those masses.
+    largest: float = math.inf
+    #: With n new slides, some scaled variance is at least 1 / (base + slope·n).
+    base: float = math.inf
+    slope: float = 0.0
+
+
+def balanced(task: Task, goal: Goal, context: Context, work: float) -> Balance:
+    """Balance the effects, as far as some work and the time allow.
 
     The multiplicative algorithm moves the masses, while the shares grow on the effects that fall
     short. Existing slides and results in hand count, and the other limits do not.
     """
-    model, size = task.model, len(task.problem.treatments)
-    shares = np.full(len(goal.scales), 1 / len(goal.scales))
-    iterations = min(_MOST_ITERATIONS, int(_BALANCING_WORK / size**2 / max(size, 1e3 / size)))
-    if len(shares) == 1 or iterations < 8:
-        return shares
-    columns, pairs = coordinates(task.problem), allowed_pairs(task)
-    precisions = 1 / model.slide_variances(pairs)
+    problem, model, size = task.problem, task.model, len(task.problem.treatments)
+    shares, pairs = np.full(len(goal.scales), 1 / len(goal.scales)), allowed_pairs(task)
+    iterations = min(_MOST_ITERATIONS, int(work / (1e5 + 25 * size**2 + 0.35 * size**3)))
+    if iterations < 8 or not len(pairs):
+        return Balance(shares, pairs)
+    precisions, (red, green) = 1 / model.slide_variances(pairs), pairs.T
     run, counts = task.existing_counts
-    fixed = _laplacian(run, counts / model.slide_variances(run), size)
-    fixed = fixed + _laplacian(model.fixed_pairs, model.fixed_precisions, size)
+    fixed = laplacian(run, counts / model.slide_variances(run), size)
+    fixed = fixed + laplacian(model.fixed_pairs, model.fixed_precisions, size)
+    columns = None if model.basis is None else coordinates(problem)
     new = max(1, task.n_slides - task.existing.n_slides)
     masses, weights = np.full(len(pairs), new / len(pairs)), np.zeros(len(goal.counted))
+    best_masses, upper, base, slope = masses, math.inf, math.inf, 0.0
     for _ in range(iterations):
-        context.report()
-        context.poll()
-        information = columns.T @ (fixed + _laplacian(pairs, masses * precisions, size)) @ columns
-        information += 1e-11 * information.trace() * np.eye(len(information))
-        covariance = columns @ np.linalg.solve(information, columns.T)
+        covariance = _covariance(fixed + laplacian(pairs, masses * precisions, size), columns)
         scaled = model.contrasts.variances(covariance)[goal.counted].clip(0) * goal.scales
         weights[goal.counted] = shares * goal.scales
-        gains = pair_spreads(covariance @ model.contrasts.root(weights), pairs) * precisions
-        mean, mean_gain = shares @ scaled, masses @ gains / new
-        gap = scaled.max() / mean - 1 + (gains.max() - mean_gain) * new / mean
-        if gap < min(1e-3, 0.05 / max(1, task.n_slides)) or not mean_gain > 0:
+        h = covariance @ weighted_gram(problem, weights) @ covariance
+        own = h.diagonal()
+        gains = (own[red] + own[green] - 2 * h[red, green]).clip(0) * precisions
+        mean, mean_gain, largest = shares @ scaled, masses @ gains / new, scaled.max()
+        if largest < upper:
+            upper, best_masses = largest, masses
+        # For potentials y = Gk and any information M, a variance is at least (k'y)² / y'My.
+        own_base, own_slope = max(mean - new * mean_gain, 0) / mean**2, gains.max() / mean**2
+        sound = own.max() * precisions.max() < _LARGEST_GAIN * gains.max()
+        if own_base + new * own_slope < base + new * slope and sound:
+            base, slope = float(own_base), float(own_slope) * (1 + 1e-6)
+        # A pair that gains much has little mass as yet, so its gain overstates what is missed.
+        gap = largest - mean + 0.1 * (gains.max() - mean_gain) * new
+        context.report()
+        close = gap < mean * min(1e-3, 0.2 / max(1, task.n_slides))
+        if close or not mean_gain > 0 or context.remaining <= 0:
             break
-        masses = masses * np.sqrt(gains / mean_gain) + 1e-12 * new / len(pairs)
+        masses = masses * (gains / mean_gain) ** _MASS_STEP + 1e-12 * new / len(pairs)
         masses *= new / masses.sum()
-        shares = shares * np.sqrt(scaled / mean) + 1e-12 / len(shares)
+        shares = shares * (scaled / mean) ** _SHARE_STEP + 1e-12 / len(shares)
         shares /= shares.sum()
-    return spread(shares, task.n_slides)
+    return Balance(
+        spread(shares, task.n_slides), pairs, best_masses / new, float(upper), base, slope
+    )
+
+
+def _covariance(information: Floats, columns: Floats | None) -> Floats:
+    """Invert the information about contrasts, in a reduced model's columns if there are any."""
+    scale = information.trace() / len(information)
+    information = information + 1e-10 * scale * np.eye(len(information))
+    if columns is None:
+        return np.linalg.inv(information + scale / len(information))
+    return np.asarray(columns @ np.linalg.solve(columns.T @ information @ columns, columns.T))
 
 
 def separating_shares(ratios: Floats, shares: Floats) -> Floats | None:

@@ -1,0 +1,32 @@
+"""Small public calls that run the kernels of `slides_for_power`, and their checks of input."""
+
+import numpy as np
+import pytest
+
+from pairdesign import factorial, power, slides_for_power
+from pairdesign._core.plan_anneal import PlanAnnealer
+from pairdesign._core.plan_tree import PlanTree
+from pairdesign._solve.power.goal import Goal
+from pairdesign._solve.power.pool import Pool, Tables
+from pairdesign._solve.request import Request
+
+
+@pytest.mark.parametrize("dye_effect", [False, True])
+@pytest.mark.parametrize("limits", [{"sample_cost": 2}, {"max_samples": 3, "survive_loss": True}])
+def test_plans_are_annealed_and_listed(dye_effect, limits):
+    problem = factorial((3,), variance_ratios=0.5, dye_effect=dye_effect)
+    design = slides_for_power(problem, 7, workers=1, **limits)
+    assert power(design, 7).min() >= 0.8
+    assert "proved to be the cheapest" in " ".join(str(design).split())
+
+
+def test_indices_out_of_range_are_refused():
+    problem = factorial((2,), variance_ratios=1)
+    request = Request.checked(problem, None, sample_cost=1)
+    plan = Pool(Tables(request, Goal(problem, 1, None, 0.8, 1, 0.05)), np.array([2, 2])).plan()
+    with pytest.raises(ValueError, match="a sample that the plan lacks"):
+        plan.load([(0, 4)])
+    with pytest.raises(ValueError, match="the plan's treatments"):
+        PlanAnnealer(plan, np.array([[0, 2]]), np.ones(1))
+    with pytest.raises(ValueError, match="the first has no twin"):
+        PlanTree(plan, np.ones(4, np.int64), np.ones(4, np.int64), 0)
