@@ -129,6 +129,7 @@ class Sizing:
             self._solved[key] = None
             near = sorted(self._nearest, key=lambda other: abs(other - size))[:1]
             hints = [self._nearest[other][0] for other in near if 20 * abs(other - size) <= size]
+            hints = hints if share < 1 else []
             try:
                 found = solve(self._request.under(problem).at_size(size), self._part(share), hints)
             except InfeasibleError:
@@ -323,9 +324,11 @@ class Sizing:
             return
         size = design.n_slides
         self._turn_to(size)
-        part = self._part(1 if self._size <= _MOST_PROVED else _SHORT)
+        part, hints = self._part(_SHORT), [design]
+        if self._size <= _MOST_PROVED:
+            part, hints = self._part(), []
         if size not in self._own and (
-            found := solve_or_none(self._request.at_size(size), part, [design])
+            found := solve_or_none(self._request.at_size(size), part, hints)
         ):
             self._adopt(found)
         own = self._own.get(size)
