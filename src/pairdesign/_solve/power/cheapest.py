@@ -47,24 +47,29 @@ class Cheapest:
         self._request, self._goal, self._context = request, goal, context
         self._best = Best(request, goal, context)
         self._samples = SampleLimits(request.at_budget(1.0))  # It refuses what cannot be met.
-        self._proved = False
+        self._proved, limits = False, request.limits
+        barred = {label: 0 for label, cap in limits.max_samples.items() if not cap}
+        limits = dataclasses.replace(limits.on_slides(), max_uses={**limits.max_uses, **barred})
+        #: The same question with no prices, and a fresh sample in every channel.
+        self._plain = Request(request.problem, limits, changed(request.existing, samples=None))
 
     def _start(self) -> Design | None:
         """Find few slides that have the power on fresh samples, or else any admissible ones."""
-        request, limits = self._request, self._request.limits
-        barred = {label: 0 for label, cap in limits.max_samples.items() if not cap}
-        limits = dataclasses.replace(limits.on_slides(), max_uses={**limits.max_uses, **barred})
-        plain = Request(request.problem, limits, changed(request.existing, samples=None))
-        part = self._context.child(time_share=_START_TIME, effort=_START_EFFORT, aside=True)
-        found = Sizing(plain, self._goal, part).approach()
-        for size in possible_sizes(plain.task(0))[:8]:
-            found = found or solve_or_none(plain.at_size(size), part)
-        if found is None:
-            return None
+        found = Sizing(self._plain, self._goal, part := self._part()).approach()
+        for size in possible_sizes(self._plain.task(0))[:8]:
+            found = found or solve_or_none(self._plain.at_size(size), part)
+        return self._as_plan(found) if found else None
+
+    def _part(self) -> Context:
+        return self._context.child(time_share=_START_TIME, effort=_START_EFFORT, aside=True)
+
+    def _as_plan(self, fresh: Design) -> Design:
+        """Give a design on fresh samples the request's existing samples, and its prices."""
+        request = self._request
         if request.existing.samples is not None:
-            found = extended(request.existing, found.slides[found.is_new])
-        found = changed(found, limits=request.limits, bound=0.0, start=None)
-        return with_sample_names(found) if counts_samples(request) else found
+            fresh = extended(request.existing, fresh.slides[fresh.is_new])
+        fresh = changed(fresh, limits=request.limits, bound=0.0)
+        return with_sample_names(fresh) if counts_samples(request) else fresh
 
     def _within_caps(self, tables: Tables, start: Design) -> Design:
         """Use each treatment's samples in turn, where the start has more than its cap."""
@@ -160,6 +165,10 @@ class Cheapest:
         if (design := self._best.design) is None:
             raise self._failure()
         self._best.offer(self._coloured(design))
+        if counts_samples(request) and not internal(design).graph and context.remaining > 0:
+            # No sample is shared, so the problem's own best design may do at the same cost.
+            own = solve_or_none(self._plain.at_size(design.n_slides), self._part())
+            self._best.offer(self._as_plan(own) if own else design)
         design, limits = self._best.design or design, request.limits
         budget = max(design.cost, limits.lowest_price(request.problem) / 2)
         bound = first_bound(request.at_budget(budget)) if context.remaining > 0 else 0.0
