@@ -84,16 +84,17 @@ def test_every_update(seed, dye):
                 assert_matrices_match(state, model, slides)
 
 
-@pytest.mark.parametrize("storage", ["held", "coordinates"])
+@pytest.mark.parametrize("use", ["steps", "moves"])
 @pytest.mark.parametrize("dye", [False, True])
-@pytest.mark.parametrize("levels", [(2, 2, 3), (4, 4, 4)])
-def test_every_update_in_the_other_storages(levels, dye, storage):
+@pytest.mark.parametrize("levels", [(2, 2, 3), (4, 4, 4), (2,) * 7])
+def test_every_update_in_the_other_storages(levels, dye, use, monkeypatch):
+    monkeypatch.setattr("pairdesign._core.state.HELD_FROM", 0)
     rng, v = np.random.default_rng(0), math.prod(levels)
     ratios = rng.uniform(0, 3, v)
     problem = factorial(levels, max_order=2, variance_ratios=ratios, dye_effect=dye)
-    model = Model(levels, ["baseline"] * 3, [1, 1], 2, ratios[:, None] + ratios + 1)
+    model = Model(levels, ["baseline"] * len(levels), [1, 1], 2, ratios[:, None] + ratios + 1)
     slides = [(i, int(rng.integers(i))) for i in [*range(1, v)] * 3]
-    state = State(internal(problem).arrays, dye, storage=storage)
+    state = State(internal(problem).arrays, dye, use=use)
     state.start(np.array(slides, np.int64), np.ones(len(slides)))
     for _ in range(40):
         pairs, amounts, slides = random_move(rng, slides, v)
@@ -150,8 +151,7 @@ import json
 from pairdesign import factorial, find_design
 from pairdesign._core.loops import PATH
 from pairdesign._solve import effort
-effort.MOST_WHOLE = 0
-effort.search_in_windows = effort.search_in_coordinates = lambda *sizes: 2e7
+effort.search_in_windows = effort.search_of_ends = lambda *sizes: 2e7
 designs = [
     find_design(factorial((3, 4, 4), parametrization="all-to-next"), 70, method="step"),
     find_design(factorial((3, 3, 3), variance_ratios=range(27)), 40),

@@ -1,4 +1,4 @@
-"""The storages for large problems, tried on small ones, and runs that have no time."""
+"""The searches for large problems, tried on small ones, and runs that have no time."""
 
 import itertools
 import pickle
@@ -17,25 +17,26 @@ from pairdesign._model.bound.measure import (
 from pairdesign._model.fit import Fit, tally
 from pairdesign._solve import effort
 from pairdesign._solve.context import Context
-from pairdesign._solve.guidance import search_storage
 from pairdesign._solve.incumbent import Incumbent
-from pairdesign._solve.search.pairs import PairSearch
+from pairdesign._solve.stages import SEARCHES
+from pairdesign._solve.strategy import strategy_of
 
 from enumeration import FEATURES, random_case
 from internals import all_pairs, ring_network, task_of
 from reference import Model
 
 
-@pytest.mark.parametrize("storage", ["held", "coordinates"])
+@pytest.mark.parametrize("kind", ["windows", "ends"])
 @pytest.mark.parametrize("seed", range(15))
-def test_the_search_in_each_storage_equals_enumeration(seed, storage, monkeypatch):
-    monkeypatch.setattr("pairdesign._solve.search.pairs.search_storage", lambda problem: storage)
-    monkeypatch.setattr(effort, "search_in_coordinates", lambda *sizes: 1e7)
-    monkeypatch.setattr(effort, "MOST_WHOLE", 0)
+def test_each_search_equals_enumeration(seed, kind, monkeypatch):
+    monkeypatch.setattr("pairdesign._core.state.HELD_FROM", 0)
+    if kind == "ends":
+        monkeypatch.setattr("pairdesign._core.arrays.FEW_PARAMETERS", (0, 0))
+    monkeypatch.setattr(effort, "search_of_ends", lambda *sizes: 1e7)
     monkeypatch.setattr(effort, "search_in_windows", lambda *sizes: 2e7)
     chosen = np.compress(np.random.default_rng(seed).random(len(FEATURES)) < 0.3, FEATURES)
     for attempt in itertools.count():
-        features = [*chosen, *["max_order"] * (storage == "coordinates")]
+        features = [*chosen, "max_order"] if kind == "ends" else chosen
         case = random_case([seed, attempt], features, most_designs=3000)
         designs = case.every_design()
         values = case.admissible_values(designs)
@@ -45,7 +46,7 @@ def test_the_search_in_each_storage_equals_enumeration(seed, storage, monkeypatc
     context = Context(workers=1)
     incumbent = Incumbent(task_of(case.problem, case.n_slides, **case.limits), context)
     with context:
-        PairSearch(incumbent, worst, context).default()
+        SEARCHES[kind](incumbent, worst, context).default()
     assert incumbent.value == pytest.approx(values.min(), rel=1e-9)
 
 
@@ -55,8 +56,9 @@ def test_held_steps_are_the_dense_ones(n_slides, sparse, monkeypatch):
     ratios = np.random.default_rng(0).random(40)
     problem = ring_network(40) if sparse else factorial((5, 8), variance_ratios=ratios)
     dense = find_design(problem, n_slides, method="step")
-    monkeypatch.setattr(effort, "LEAST_HELD", 0)
-    held = find_design(problem, n_slides, method="step")
+    monkeypatch.setattr(effort, "LEAST_LARGE", 0)
+    monkeypatch.setattr("pairdesign._core.state.HELD_FROM", 0)
+    held = find_design(pickle.loads(pickle.dumps(problem)), n_slides, method="step")
     assert dense.start
     assert held.criterion == pytest.approx(dense.criterion, rel=1e-9)
 
@@ -73,7 +75,7 @@ def test_a_sparse_root_gives_the_literal_criterion(dye):
 
 def test_a_reduced_model_gives_one_design_for_any_workers():
     problem = factorial((2,) * 7, max_order=1)
-    assert search_storage(problem) == "coordinates"
+    assert strategy_of(problem).search == "ends"
     one, two = (find_design(problem, 8, workers=workers) for workers in (1, 2))
     assert one.labels == two.labels
     assert one.criterion == pytest.approx(7 / 8)  # A Hadamard matrix, which meets the bound.
@@ -135,7 +137,7 @@ def test_a_fit_in_coordinates_is_the_literal_one(n_slides, dye):
     model = Model(levels, ["baseline"] * 4, [1], 1, ratios[:, None] + ratios + 1)
     slides = [rng.choice(96, 2, replace=False) for _ in range(n_slides)]
     design = Design(problem, slides)
-    assert search_storage(problem) == "coordinates"
+    assert strategy_of(problem).search == "ends"
     assert design.criterion == pytest.approx(model.criterion(slides, dye), rel=1e-9)
     x = np.column_stack([model.rows(slides), np.full(n_slides, dye)])
     assert design.error_df == n_slides - np.linalg.matrix_rank(x)
@@ -156,7 +158,7 @@ def test_a_rough_measure_is_the_uniform_one(spread):
 
 @pytest.mark.parametrize("time_limit", [None, 1e-9])
 def test_main_effects_are_searched_with_every_option(time_limit, monkeypatch):
-    monkeypatch.setattr(effort, "search_in_coordinates", lambda *sizes: 2e7)
+    monkeypatch.setattr(effort, "search_of_ends", lambda *sizes: 2e7)
     options = {"exclude": ["1111", "0200"], "references": ["pool"], "forbid": [("0000", "2333")]}
     problem = factorial((3, 4, 4, 4), max_order=1, dye_effect=True, **options)
     run = [("pool", "0001"), ("1000", "0010")]

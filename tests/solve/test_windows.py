@@ -1,5 +1,7 @@
 """Windows on a design, against literal refits, and the search of large designs through them."""
 
+from unittest import mock
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -16,11 +18,6 @@ from internals import all_pairs, ring_network, task_of
 from reference import Model
 
 
-@pytest.fixture(autouse=True)
-def always_in_windows(monkeypatch):
-    monkeypatch.setattr(effort, "MOST_WHOLE", 0)
-
-
 def opened(seed, dye):
     """A literal model, the slides of a design, and the state of that design."""
     rng = np.random.default_rng(seed)
@@ -30,7 +27,8 @@ def opened(seed, dye):
     slides = [(i, i - 1) for i in range(1, 18)] * 2
     slides += [(0, 1), *(tuple(rng.choice(18, 2, replace=False).tolist()) for _ in range(20))]
     limits = task_of(problem, len(slides)).limit_arrays
-    whole = DesignState(internal(problem).arrays, dye, limits, storage="held")
+    with mock.patch("pairdesign._core.state.HELD_FROM", 0):
+        whole = DesignState(internal(problem).arrays, dye, limits, use="steps")
     whole.start(*tally(np.array(slides), 18))
     return rng, model, slides, whole
 

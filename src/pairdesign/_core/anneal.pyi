@@ -1,15 +1,15 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from .design_state import BestDesign, DesignState
+from .design_state import DesignState
+from .repair import Repair
 
-class Annealer:
-    best: BestDesign
-    time_used: float
+class Annealer(Repair):
     def __init__(
         self,
         state: DesignState,
         promising: NDArray[np.int64],
+        steered: bool = False,
         relabellings: NDArray[np.int64] | None = None,
     ) -> None: ...
     def run(

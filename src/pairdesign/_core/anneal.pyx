@@ -1,4 +1,8 @@
-"""Simulated annealing over swaps of slides, ending with a pass over all swaps."""
+"""Simulated annealing by scans of moves, ending with a pass over all swaps.
+
+Few moves are accepted, so they are not tried one by one. A step draws a slide and a threshold, has
+the criterion scan many moves of that slide, and makes a random one of those that pass.
+"""
 
 import numpy as np
 
@@ -6,43 +10,41 @@ cimport cython
 from libc.math cimport INFINITY, fabs, log, pow
 from libc.stdint cimport uint64_t
 
-from .ends cimport EndScanner
+from .criterion cimport Slides
+from .design_state cimport DesignState
 from .random cimport below, random_bits
 from .relabel cimport Relabellings
-from .loops cimport Scan, loops
-from .design_state cimport DesignState, BestDesign, may_take, spare_uses
-from .arrays cimport adjacency
-from .state cimport COORDINATES, DENSE, HELD, LEAST_SLACK, Move, add_term, cross, g_of, h_of
+from .repair cimport Repair
+from .state cimport Move
+
+# A slide gives way to: itself with any new end; with a promising new end; a promising pair
+# anywhere; its crossing with another; or itself in the other colours.
+cdef enum Kind:
+    ENDS, PARTNERS, SWAPS, CROSSINGS, COLOURS, N_KINDS
 
 cdef enum:
     QUANTILE_BITS = 12
     QUANTILES = 1 << QUANTILE_BITS
-    # Of 256 proposals, those that cross two slides (more under limits, as they keep all uses),
-    # and those that swap a slide's colours.
-    CROSSINGS = 24
-    LIMITED_CROSSINGS = 64
-    DYE_SWAPS = 32
-    ANY_PARTNER = 16  # one partner in this many is any treatment, so every design can be reached
-    SCANS = 32  # scans of an end per temperature
-    SCANS_PER_PROPOSAL = 4  # the other moves, such as crossings, are seldom taken there
+    LISTED = 24  # the most moves in a scan, but for one of all ends
+    BATCH = 32  # scans of one kind at one temperature
+    TRIES = 4  # the offers of one scan that are tried, since limits may rule some out
     STAGES = 8  # scans and relabellings take turns, since neither makes the other's moves
     TENURE = 6  # the most steps for which a relabelling is not undone
-    END_TRIES = 4  # the ends of one scan that are tried, since limits may rule some out
-    BATCH = 128  # proposals per temperature, which spreads the cost of `pow`
-    GLANCE = 32  # pairs that are searched for a treatment with no branch, which vectorises
-    MOST_MENDED = 4  # a repair skips a move that would have to mend more critical slides than this
+    ANY_PARTNER = 16  # one list of crossings in this many starts at any treatment
+    STALE = 16  # the lists of neighbours are made again once one slide in this many has moved
 # The last share of a run, which cools further by a factor: networks freeze later than factorials.
 cdef double QUENCH = 0.15, QUENCH_FACTOR = 10
-# Annealing by scans starts at this share of the criterion per slide. Each batch then changes the
+# A steered run starts at this share of the criterion per slide. Each batch then changes the
 # temperature by STEERING times the amount by which the share of moves misses its aim.
 cdef double FIRST_TEMPERATURE = 0.04, STEERING = 0.2
 # The last pass may take a share of a run's work, and enough more to finish on a small design.
 cdef double POLISH_SHARE = 0.25, POLISH_WORK = 1e6
 # Shares of psi that may be rounding error: a new best design, and a last swap, must gain more.
 cdef double BETTER = 1e-12, LEAST_GAIN = 1e-11
-# A repair weighs log psi by the treatments, up to a limit, since a move changes less of a large
-# design. LEAST_RATIO keeps the logarithm finite.
-cdef double REPAIR_WEIGHT = 0.2, MOST_WEIGHED = 30, LEAST_RATIO = 1e-9
+# A kind of scan has at least this share of the work, and its record fades by this per batch.
+cdef double LEAST_SHARE = 0.02, FADING = 0.995
+# Colours have a fixed share: they change back and forth easily, and lead nowhere by themselves.
+cdef double COLOURS_SHARE = 0.1
 
 # Quantiles of log U for uniform U: a move is taken if its gain exceeds temperature times one.
 cdef double LOG_UNIFORM[QUANTILES]
@@ -50,95 +52,59 @@ for _k in range(QUANTILES):
     LOG_UNIFORM[_k] = log((_k + 0.5) / QUANTILES)
 
 
-cdef inline Py_ssize_t first_with(
-    DesignState state, int treatment, Py_ssize_t place, Py_ssize_t end
-) noexcept nogil:
-    """Find the first pair in a stretch of the list that has a treatment, or -1."""
-    cdef const int* red = &state.red[0]
-    cdef const int* green = &state.green[0]
-    cdef int k, hits = 0
-    while place + GLANCE <= end:
-        for k in range(GLANCE):
-            hits += (red[place + k] == treatment) + (green[place + k] == treatment)
-        if hits:
-            break
-        place += GLANCE
-    while place < end and red[place] != treatment and green[place] != treatment:
-        place += 1
-    return place if place < end else -1
+# What a kind of scan has lately done. It is `due` again when no other kind is due earlier.
+cdef struct Record:
+    double work, change, due
 
 
 @cython.final
-cdef class Annealer:
-    """Improves a design, mostly by slides on the `promising` pairs."""
+cdef class Annealer(Repair):
+    """Improves a design. A `steered` one cools by its share of moves, and not by temperature."""
 
-    cdef DesignState state
-    cdef readonly BestDesign best
-    #: The share of its time that a run has used. It cools by that, if it is behind in its work.
-    cdef public double time_used
+    cdef bint steered
+    cdef Relabellings relabellings
     # The meter's readings between which a run cools.
     cdef double first_work, last_work
-    cdef uint64_t seed
-    cdef const long long[:, ::1] promising
-    # The promising partners of treatment i are partners[first[i]:first[i + 1]].
-    cdef Py_ssize_t[::1] first, partners
-    cdef unsigned int crossings
-    # In coordinates: the scanner, whether it follows the moves, and the ends that a scan passed.
-    cdef EndScanner ends
-    cdef bint scanning
-    cdef Py_ssize_t[::1] passed
-    cdef Relabellings relabellings
+    cdef Record records[N_KINDS]
+    cdef int listed[2 * LISTED]
+    # The treatments that lately shared a slide with i are neighbours[start[i]:start[i + 1]].
+    cdef int[::1] start, neighbours
+    cdef Py_ssize_t moves_since_listing
 
     def __init__(
         self, DesignState state not None, const long long[:, ::1] promising not None,
-        relabellings=None,
+        bint steered=False, relabellings=None,
     ):
-        if not promising.shape[0]:
-            raise ValueError("there must be a promising pair")
-        self.state = state
-        if state.storage == COORDINATES:
-            self.ends = EndScanner(state)
+        Repair.__init__(self, state, promising)
+        self.steered = steered
         if relabellings is not None:
-            self.relabellings = Relabellings(state, relabellings)
-        self.best = BestDesign(state.v)
-        self.promising = promising
-        self.passed = np.empty(state.v, dtype=np.intp)
-        self.first, self.partners = adjacency(promising, state.v)
-        self.crossings = CROSSINGS
-        if state.limits.capped or state.limits.survive:
-            self.crossings = LIMITED_CROSSINGS
+            self.relabellings = Relabellings(self.criterion, relabellings)
+        self.start = np.empty(state.v + 2, dtype=np.intc)
+        self.neighbours = np.empty(2 * state.v * state.v, dtype=np.intc)
 
     def run(self, pairs, counts, uint64_t seed, double work, double hot, double cold):
         """Anneal from a design for some work, leaving the best admissible one met in `best`.
 
-        The temperature falls from `hot` to `cold` times the criterion per slide. In coordinates
-        those are instead the shares of scans that lead to a move. In held storage a run only
-        repairs the design, and windows on it are annealed.
+        The temperature falls from `hot` to `cold` times the criterion per slide. In a steered run
+        those are instead the shares of scans that lead to a move.
         """
         cdef int turn
-        self.best.value = INFINITY
-        self.state.read(pairs, counts)
-        self.seed = seed
-        self.time_used = 0
-        if not self.state.size:
+        self.last_work = self.state.meter.work + work
+        self.mend(pairs, counts, seed, work)
+        if self.best.value == INFINITY:
             return
         with nogil:
-            self.state.refactorise()
-            self.last_work = self.state.meter.work + work
-            if self.repair(self.last_work):
-                self.best.take(self.state, self.state.psi)
-            if self.best.value < INFINITY and self.state.storage != HELD:
-                self.first_work = self.state.meter.work
-                if self.state.storage != COORDINATES:
-                    self.cool(hot, cold)
-                elif self.relabellings is None:
-                    self.cool_by_scans(0, 1, hot, cold)
-                else:
-                    for turn in range(0, STAGES, 2):
-                        self.cool_by_scans(turn / <double>STAGES, (turn + 1.0) / STAGES, hot, cold)
-                        self.relabel((turn + 2.0) / STAGES)
-                self.return_to_best()
-                self.polish(self.state.meter.work + POLISH_WORK + POLISH_SHARE * work)
+            self.begin()
+            if not self.steered:
+                self.cool(hot, cold)
+            elif self.relabellings is None:
+                self.steer(0, 1, hot, cold)
+            else:
+                for turn in range(0, STAGES, 2):
+                    self.steer(turn / <double>STAGES, (turn + 1.0) / STAGES, hot, cold)
+                    self.relabel((turn + 2.0) / STAGES)
+            self.return_to_best()
+            self.polish(self.state.meter.work + POLISH_WORK + POLISH_SHARE * work)
 
     def wander(self, uint64_t seed, double work, double heat):
         """Move on from the state's design at one temperature, a share of the criterion per slide.
@@ -148,213 +114,39 @@ cdef class Annealer:
         cdef double end = self.state.meter.work + work, temperature
         self.seed, self.best.value = seed, 0  # No design is recorded.
         with nogil:
-            self.state.refactorise()
+            self.criterion.refactorise()
+            self.begin()
             temperature = heat * self.state.psi * self.state.limits.swap_share
             while self.state.size and self.state.meter.work < end:
-                self.try_batch(temperature)
+                self.batch(self.next_kind(), temperature)
+
+    cdef void begin(self) noexcept nogil:
+        """Forget any earlier run, so that a run depends only on its seed."""
+        cdef int kind
+        self.first_work = self.state.meter.work
+        self.moves_since_listing = self.state.size
+        for kind in range(<int>N_KINDS):
+            self.records[kind] = Record(work=1, change=0, due=0)
+        if not self.state.dye:
+            self.records[<int>COLOURS].due = INFINITY
 
     cdef int return_to_best(self) except -1 nogil:
-        """Make ready for a stage of the run, from the best design so far."""
         if self.state.psi > self.best.value:
             self.best.restore(self.state)
-            self.state.refactorise()
-        self.scanning = self.ends is not None
-        if self.scanning:
-            self.ends.refresh()
+            self.criterion.refactorise()
+            self.moves_since_listing = self.state.size
         return 0
 
-    cdef inline Py_ssize_t partner(self, Py_ssize_t i, uint64_t bits) noexcept nogil:
-        """Draw a promising partner of i, or now and then any treatment."""
-        cdef Py_ssize_t degree = self.first[i + 1] - self.first[i]
-        if degree == 0 or bits & (ANY_PARTNER - 1) == 0:
-            return below(bits, self.state.v)
-        return self.partners[self.first[i] + below(bits, degree)]
-
-    cdef inline bint propose(self, Move* move, unsigned int crossings) noexcept nogil:
-        """Draw a move that keeps the existing slides and the cap on repeats."""
-        cdef uint64_t bits = random_bits(&self.seed), more = random_bits(&self.seed)
-        cdef Py_ssize_t place = below(bits, self.state.size), i, j, k
-        cdef Py_ssize_t red = self.state.red[place], green = self.state.green[place]
-        cdef unsigned int kind = bits >> 32 & 255
-        cdef Py_ssize_t side = bits >> 40 & 1
-        cdef Py_ssize_t ends[4]
-        if self.state.limits.has_existing and self.state.free_count(place) < 1:
-            return False
-        move.size = 0
-        if kind < crossings:
-            return self.propose_crossing(move, place, side, more)
-        if self.state.dye and kind >= 256 - DYE_SWAPS:
-            i, j = green, red
-        else:
-            # Either end moves, or both. Indexing spares the branches, which would be coin tosses.
-            ends[0], ends[1] = green, red
-            ends[1 - side] = self.partner(ends[side], more)
-            k = below(more, self.promising.shape[0])
-            ends[2], ends[3] = self.promising[k, 1 - side], self.promising[k, side]
-            i, j = ends[3 - 2 * (kind & 1)], ends[2 - 2 * (kind & 1)]
-        if i == green and j == red:
-            if not self.state.dye:
-                return False
-        elif (i == red and j == green) or not may_take(self.state, i, j):
-            return False
-        add_term(move, i, j, 1)
-        add_term(move, red, green, -1)
-        return True
-
-    cdef Py_ssize_t place_of(self, Py_ssize_t i, uint64_t bits) noexcept nogil:
-        """Draw the place of a pair in use that has treatment i, or -1 if there is none."""
-        cdef Py_ssize_t place = below(bits, self.state.size), found
-        self.state.meter.work += self.state.v / 2 if self.state.storage != COORDINATES else 20
-        found = first_with(self.state, i, place, self.state.size)
-        return found if found >= 0 else first_with(self.state, i, 0, place)
-
-    cdef Py_ssize_t draw_off_cap(self, double side) noexcept nogil:
-        """Draw a treatment that is over (side 1) or under (-1) its cap, or -1 if there is none."""
-        cdef Py_ssize_t first = below(random_bits(&self.seed), self.state.v), i, k
-        self.state.meter.work += self.state.v
-        for k in range(first, first + self.state.v):
-            i = k if k < self.state.v else k - self.state.v
-            if side * spare_uses(self.state, i) < 0:
-                return i
-        return -1
-
-    cdef bint propose_relief(self, Move* move) noexcept nogil:
-        """Move one end of a slide from a treatment over its cap to one under it."""
-        cdef Py_ssize_t over = self.draw_off_cap(1), under = self.draw_off_cap(-1), red, green
-        cdef Py_ssize_t place = self.place_of(over, random_bits(&self.seed))
-        if place < 0 or under < 0 or self.state.free_count(place) < 1:
-            return False
-        red, green = self.state.red[place], self.state.green[place]
-        move.size = 0
-        add_term(move, under if red == over else red, green if red == over else under, 1)
-        add_term(move, red, green, -1)
-        return may_take(self.state, move.red[0], move.green[0])
-
-    cdef bint propose_crossing(
-        self, Move* move, Py_ssize_t place, bint side, uint64_t bits
-    ) noexcept nogil:
-        """Turn slides (a, b) and (c, d) into (a, c) and (b, d): every treatment keeps its uses."""
-        cdef Py_ssize_t a = self.state.red[place], b = self.state.green[place], c, d, other
-        if not side:
-            a, b = b, a
-        c = self.partner(a, bits)
-        if c == b or not may_take(self.state, a, c):
-            return False
-        other = self.place_of(c, bits >> 32)
-        if other < 0:
-            return False
-        self.state.meter.work += 100
-        d = self.state.red[other] + self.state.green[other] - c
-        if d == a or not may_take(self.state, b, d) or self.state.free_count(other) < 1:
-            return False
-        add_term(move, a if side else c, c if side else a, 1)
-        cdef bint d_is_red = self.state.red[other] == d
-        add_term(move, d if d_is_red else b, b if d_is_red else d, 1)
-        add_term(move, self.state.red[place], self.state.green[place], -1)
-        add_term(move, self.state.red[other], self.state.green[other], -1)
-        return True
-
-    cdef inline bint beats(self, const Move* move, double bar) noexcept nogil:
-        """Tell whether a move's gain exceeds `bar`; a swap needs no division."""
-        if move.size > 2 or self.state.storage != DENSE:
-            return self.state.gain(move) > bar
-        cdef Py_ssize_t i = move.red[0], j = move.green[0], k = move.red[1], m = move.green[1]
-        cdef double variance = self.state.arrays.variance(k, m)
-        cdef double added = self.state.arrays.variance(i, j) + g_of(self.state, i, j)
-        cdef double slack = variance - g_of(self.state, k, m)
-        cdef double g = cross(self.state, &self.state.G[0, 0], i, j, k, m)
-        cdef double h = cross(self.state, &self.state.H[0, 0], i, j, k, m)
-        cdef double denominator = added * slack + g * g
-        return (
-            slack * h_of(self.state, i, j) + 2 * g * h - added * h_of(self.state, k, m)
-            > bar * denominator
-            and denominator > LEAST_SLACK * added * variance
-        )
-
-    cdef inline bint attempt(self, const Move* move, double bar) except -1 nogil:
-        """Make a move if it gains more than `bar` and keeps the design within its limits."""
-        if self.state.limits.capped and self.state.excess(move) > 0:
-            return False
-        if self.state.limits.survive and self.state.starves(move):
-            return False
-        return self.beats(move, bar) and self.make(move)
-
-    cdef bint make(self, const Move* move) except -1 nogil:
-        """Make a move, unless it fails one of the checks that cost more."""
-        if not self.state.keeps_repeats(move):
-            return False
-        self.state.prepare(move)
-        if self.state.singular or self.state.critical(move):
-            return False
-        self.state.commit(move)
-        if self.scanning:
-            self.ends.follow(move.size)
-        if self.state.psi < self.best.value * (1 - BETTER):
-            self.best.take(self.state, self.state.psi)
-        return True
-
-    cdef bint repair(self, double end) except -1 nogil:
-        """Wander until the design meets every limit; false if the work runs out first."""
-        cdef Move move
-        cdef Py_ssize_t i, critical, after
-        cdef double excess = 0, change, gain, energy
-        cdef double weight = REPAIR_WEIGHT * min(self.state.v, MOST_WEIGHED)
-        # The price of a broken limit must outweigh the many ways there are to break one.
-        cdef double price = 2 + log(self.state.v * self.state.size)
-        for i in range(self.state.v):
-            if self.state.limits.group[i] == i:
-                excess += max(0, -spare_uses(self.state, i))
-        move.size = 0
-        critical = self.state.critical(&move)
-        while excess or critical or (self.state.ridge and not self.state.estimable(-1)):
-            while True:
-                self.state.meter.spend(60)
-                if self.state.meter.work > end:
-                    return False
-                if excess and self.seed >> 61 == 0:  # one time in eight
-                    if not self.propose_relief(&move):
-                        continue
-                elif not self.propose(&move, LIMITED_CROSSINGS):
-                    continue
-                gain = self.state.gain(&move)
-                if not (-INFINITY < gain and self.state.keeps_repeats(&move)):
-                    continue
-                change = self.state.excess(&move)
-                energy = weight * log(max(LEAST_RATIO, 1 - gain / self.state.psi))
-                energy += price * change + LOG_UNIFORM[random_bits(&self.seed) % QUANTILES]
-                if energy > price * min(critical, MOST_MENDED):
-                    continue
-                self.state.prepare(&move)
-                after = self.state.critical(&move)
-                if energy + price * (after - critical) <= 0:
-                    break
-            self.state.commit(&move)
-            excess += change
-            critical = after
-        if self.state.n_updates:
-            self.state.refactorise()
-        return True
+    # Schedules
 
     cdef inline double progress(self) noexcept nogil:
-        """Find the share of a run that has passed, in work or in time."""
+        """Give the share of the run that has passed, by its work or else by its time."""
         if self.state.meter.work >= self.last_work:
             return 1
         return max(
             (self.state.meter.work - self.first_work) / (self.last_work - self.first_work),
             self.time_used,
         )
-
-    cdef inline int try_proposal(self, double temperature) except -1 nogil:
-        cdef Move move
-        if self.propose(&move, self.crossings):
-            self.attempt(&move, temperature * LOG_UNIFORM[self.seed >> (64 - QUANTILE_BITS)])
-        return 0
-
-    cdef int try_batch(self, double temperature) except -1 nogil:
-        cdef Py_ssize_t _proposal
-        for _proposal in range(BATCH):
-            self.try_proposal(temperature)
-        return self.state.meter.spend(BATCH * (22 + self.state.v / 16.0))
 
     cdef int cool(self, double hot, double cold) except -1 nogil:
         cdef double left, temperature
@@ -364,20 +156,22 @@ cdef class Annealer:
                 pow(hot / cold, left / (1 - QUENCH)) if left > 0
                 else pow(QUENCH_FACTOR, left / QUENCH)
             )
-            self.try_batch(temperature)
+            self.batch(self.next_kind(), temperature)
         return 0
 
-    cdef int cool_by_scans(self, double begin, double end, double hot, double cold) except -1 nogil:
-        """Anneal in coordinates, where all new ends of a slide are scored at once.
+    cdef int steer(self, double begin, double end, double hot, double cold) except -1 nogil:
+        """Anneal so that the share of scans that change psi falls from hot to cold.
 
-        Reduced models freeze at very different temperatures, but at much the same share of scans
-        that change the criterion. So the temperature is steered to lower that from hot to cold.
+        Reduced models freeze at very different temperatures, but at much the same such share.
+        It is that of ends or, where caps leave only those, of crossings.
         This takes the run from `begin` to `end`, and quenches the best design that it met.
         """
-        cdef double left, wanted, before, bar
+        cdef double left, wanted, before, share
         cdef double temperature = FIRST_TEMPERATURE * self.state.psi / self.state.limits.n_slides
-        cdef Py_ssize_t _scan, place, moved
-        cdef bint quenching = False
+        cdef Py_ssize_t moved[N_KINDS]
+        cdef Kind kind
+        cdef bint quenching = False, frozen = True
+        moved[<int>ENDS] = moved[<int>CROSSINGS] = 0
         self.return_to_best()
         while self.progress() < end:
             left = (end - self.progress()) / (end - begin) - QUENCH
@@ -387,18 +181,14 @@ cdef class Annealer:
             wanted = cold + (hot - cold) * left / (1 - QUENCH) if left > 0 else (
                 cold * (1 + left / QUENCH)
             )
-            moved = 0
-            for _scan in range(SCANS):
-                before = self.state.psi
-                bar = temperature * LOG_UNIFORM[random_bits(&self.seed) % QUANTILES]
-                place = below(random_bits(&self.seed), self.state.size)
-                self.scan_end(place, self.seed >> 63, bar)
-                if _scan % SCANS_PER_PROPOSAL == 0:
-                    self.try_proposal(temperature)
-                moved += fabs(self.state.psi - before) > LEAST_GAIN * before
-            temperature *= 1 + STEERING * (wanted - <double>moved / SCANS)
-            temperature = min(temperature, self.best.value)
-            self.state.meter.spend(SCANS * 60)
+            kind = self.next_kind()
+            before = self.state.psi
+            moved[<int>kind] = self.batch(kind, temperature)
+            frozen &= self.state.psi <= before * (1 + LEAST_GAIN)
+            if kind == ENDS or kind == CROSSINGS:
+                share = <double>max(moved[<int>ENDS], moved[<int>CROSSINGS]) / BATCH
+                temperature *= 1 + STEERING * (1 if frozen and not share else wanted - share)
+                temperature = min(temperature, self.best.value)
         return 0
 
     cdef int relabel(self, double end) except -1 nogil:
@@ -409,14 +199,14 @@ cdef class Annealer:
         cdef Move move
         with gil:
             banned = np.zeros((self.state.size, self.relabellings.count), dtype=np.int64)
-        self.scanning = False
         while self.progress() < end:
             step += 1
             if self.relabellings.best_move(
                 banned, step, self.state.psi - self.best.value * (1 - LEAST_GAIN), &move, choice
             ) == -INFINITY:
                 break
-            self.attempt(&move, -INFINITY)
+            if self.may_make(&move):
+                self.attempt(&move, -INFINITY)
             banned[choice[0], choice[1]] = step + 2 + below(random_bits(&self.seed), TENURE)
             self.state.meter.spend(100)
         return 0
@@ -433,62 +223,185 @@ cdef class Annealer:
         return 0
 
     cdef bint improve(self, Py_ssize_t place) except -1 nogil:
-        """Make a swap that improves on the slide at `place`, among those cheap to score."""
+        cdef Py_ssize_t part = 0, red = self.state.red[place], green = self.state.green[place]
         cdef double bar = LEAST_GAIN * self.state.psi
-        if self.state.storage == COORDINATES:
-            return self.scan_end(place, True, bar) or self.scan_end(place, False, bar)
-        return self.replace(place, 1) or (self.state.dye and self.replace(place, -1))
-
-    cdef bint scan_end(self, Py_ssize_t place, bint moves_red, double bar) except -1 nogil:
-        """Move one end of a slide to a random one of all the treatments that gain over `bar`."""
-        cdef Py_ssize_t red = self.state.red[place], green = self.state.green[place]
-        cdef Py_ssize_t c, k, _tries, count = 0, v = self.state.v
-        cdef Move move
-        if self.state.free_count(place) < 1:
-            return False
-        cdef double* margin = self.ends.margins(red, green, moves_red, bar)
-        if margin == NULL:
-            return False
-        self.state.meter.work += v
-        for c in range(v):
-            self.passed[count] = c
-            count += margin[c] > 0
-        for _tries in range(min(count, END_TRIES)):
-            k = below(random_bits(&self.seed), count)
-            c = self.passed[k]
-            count -= 1
-            self.passed[k] = self.passed[count]
-            move.size = 0
-            add_term(&move, c if moves_red else red, green if moves_red else c, 1)
-            add_term(&move, red, green, -1)
-            if may_take(self.state, move.red[0], move.green[0]) and self.attempt(&move, bar):
+        while part >= 0:
+            part = self.criterion.scan_all(red, green, part, bar)
+            if self.take_offer(self.criterion.n_offers, bar):
                 return True
         return False
 
-    cdef bint replace(self, Py_ssize_t place, int direction) except -1 nogil:
-        """Make the first swap that improves on the slide at `place`, if there is one."""
-        cdef Py_ssize_t i, j, red = self.state.red[place], green = self.state.green[place]
-        cdef Scan scan = self.state.scan(direction)
-        cdef double bar = LEAST_GAIN * self.state.psi
-        cdef Move move
-        self.state.respond(red, green)
-        scan.u, scan.z = &self.state.Gx[0], &self.state.Hx[0]
-        if self.state.dye:
-            scan.u_shift = direction * scan.u[self.state.v]
-            scan.z_shift = direction * scan.z[self.state.v]
-        scan.slack = self.state.arrays.variance(red, green) - g_of(self.state, red, green)
-        scan.h_drop = h_of(self.state, red, green)
-        self.state.meter.work += scan.n * (10 + 0.3 * scan.n)
-        i = loops.next_row(&scan, 1, bar)
-        while i < scan.n:
-            for j in range(i):
-                move.size = 0
-                add_term(&move, i if direction > 0 else j, j if direction > 0 else i, 1)
-                add_term(&move, red, green, -1)
-                if (
-                    may_take(self.state, i, j) or (i == max(red, green) and j == min(red, green))
-                ) and self.attempt(&move, bar):
+    # Scans
+
+    cdef inline Kind next_kind(self) noexcept nogil:
+        cdef int kind, earliest = 0
+        for kind in range(1, <int>N_KINDS):
+            if self.records[kind].due < self.records[earliest].due:
+                earliest = kind
+        return <Kind>earliest
+
+    cdef Py_ssize_t batch(self, Kind kind, double temperature) except -1 nogil:
+        """Make some scans, and count those that change psi.
+
+        Problems differ in which moves they need. So a kind's share of the work follows how far
+        its moves have lately changed psi for their work.
+        """
+        cdef Py_ssize_t _scan, place, moved = 0
+        cdef double began = self.state.meter.work, change = 0, before, bar, total = 0, share
+        cdef Record* record = &self.records[<int>kind]
+        cdef uint64_t bits
+        cdef int other
+        for _scan in range(BATCH):
+            bits = random_bits(&self.seed)
+            place = below(bits, self.state.size)
+            if self.state.limits.has_existing and self.state.free_count(place) < 1:
+                continue
+            bar = temperature * LOG_UNIFORM[bits >> (64 - QUANTILE_BITS)]
+            self.scan(kind, self.state.red[place], self.state.green[place], bits >> 40 & 1, bar)
+            before = self.state.psi
+            if self.criterion.n_offers and self.take_offer(TRIES, bar):
+                moved += fabs(self.state.psi - before) > LEAST_GAIN * before
+                change += min(fabs(self.state.psi - before) / temperature, 3)
+        self.state.meter.work += 60 + 8 * BATCH
+        record.work = FADING * record.work + (self.state.meter.work - began)
+        record.change = FADING * record.change + change
+        for other in range(<int>COLOURS):
+            total += self.records[other].change / self.records[other].work
+        share = LEAST_SHARE + (record.change / record.work / total if total > 0 else 0)
+        if kind == COLOURS:
+            share = COLOURS_SHARE
+        record.due += (self.state.meter.work - began) / share
+        self.state.meter.spend(0)
+        return moved
+
+    cdef inline void scan(
+        self, Kind kind, Py_ssize_t red, Py_ssize_t green, bint moves_red, double bar
+    ) noexcept nogil:
+        if kind == ENDS:
+            self.criterion.scan_ends(red, green, moves_red, bar)
+        elif kind == PARTNERS:
+            self.criterion.scan_swaps(red, green, self.list_partners(red, green, moves_red), bar)
+        elif kind == SWAPS:
+            self.criterion.scan_swaps(red, green, self.list_promising(), bar)
+        elif kind == CROSSINGS:
+            self.criterion.scan_crossings(
+                red, green, self.list_crossings(red, green, moves_red), bar
+            )
+        else:
+            self.listed[0], self.listed[1] = green, red
+            self.criterion.scan_swaps(red, green, Slides(&self.listed[0], 1), bar)
+
+    cdef Slides list_partners(
+        self, Py_ssize_t red, Py_ssize_t green, bint moves_red
+    ) noexcept nogil:
+        cdef Py_ssize_t kept = green if moves_red else red, k, place = self.first[kept]
+        cdef Py_ssize_t degree = self.first[kept + 1] - place, count = min(degree, LISTED)
+        if degree > count:
+            place += below(random_bits(&self.seed), degree)
+        for k in range(count):
+            if place == self.first[kept + 1]:
+                place = self.first[kept]
+            self.listed[2 * k + moves_red] = kept
+            self.listed[2 * k + 1 - moves_red] = self.partners[place]
+            place += 1
+        return Slides(&self.listed[0], count)
+
+    cdef Slides list_promising(self) noexcept nogil:
+        cdef uint64_t bits = random_bits(&self.seed), sides = random_bits(&self.seed)
+        cdef Py_ssize_t k, side, size = self.promising.shape[0], count = min(size, LISTED)
+        cdef Py_ssize_t place = below(bits, size), step = 1 + below(bits >> 32, size // count)
+        for k in range(count):
+            side = sides >> k & 1
+            self.listed[2 * k + side] = self.promising[place, 0]
+            self.listed[2 * k + 1 - side] = self.promising[place, 1]
+            place += step - size * (place + step >= size)
+        return Slides(&self.listed[0], count)
+
+    cdef Slides list_crossings(
+        self, Py_ssize_t red, Py_ssize_t green, bint moves_red
+    ) noexcept nogil:
+        """List slides at the promising partners of the end that is kept."""
+        cdef Py_ssize_t kept = green if moves_red else red, lost = red + green - kept
+        cdef Py_ssize_t k, near, far, _turn, count = 0
+        cdef Py_ssize_t degree = self.first[kept + 1] - self.first[kept]
+        cdef uint64_t bits = random_bits(&self.seed)
+        cdef bint anywhere = degree == 0 or (bits >> 32) % ANY_PARTNER == 0
+        if STALE * self.moves_since_listing >= self.state.size:
+            self.list_neighbours()
+        if anywhere:
+            degree = self.state.v
+        cdef Py_ssize_t place = below(bits, degree)
+        for _turn in range(min(degree, LISTED)):
+            near = place if anywhere else self.partners[self.first[kept] + place]
+            place = place + 1 if place + 1 < degree else 0
+            if near == lost:
+                continue
+            for k in range(self.start[near], self.start[near + 1]):
+                far = self.neighbours[k]
+                self.listed[2 * count + 1 - moves_red] = near
+                self.listed[2 * count + moves_red] = far
+                count += far != kept and self.state.arrays.variance(lost, far) < INFINITY
+                if count == LISTED:
+                    break
+            self.state.meter.work += 6 + 2 * (self.start[near + 1] - self.start[near])
+            if count == LISTED:
+                break
+        return Slides(&self.listed[0], count)
+
+    cdef void list_neighbours(self) noexcept nogil:
+        cdef Py_ssize_t i, j, k, _turn, size = self.state.size
+        self.start[:] = 0
+        for k in range(size):
+            self.start[self.state.red[k] + 2] += 1
+            self.start[self.state.green[k] + 2] += 1
+        for i in range(2, self.state.v + 2):
+            self.start[i] += self.start[i - 1]
+        # A long list is cut short, so each starts at a random slide.
+        k = below(random_bits(&self.seed), size)
+        for _turn in range(size):
+            k = k + 1 if k + 1 < size else 0
+            i, j = self.state.red[k], self.state.green[k]
+            self.neighbours[self.start[i + 1]] = j
+            self.start[i + 1] += 1
+            self.neighbours[self.start[j + 1]] = i
+            self.start[j + 1] += 1
+        self.moves_since_listing = 0
+        self.state.meter.work += 6 * size + self.state.v
+
+    # Moves
+
+    cdef bint take_offer(self, Py_ssize_t tries, double bar) except -1 nogil:
+        """Try the offers of the last scan in a random order, until one is made."""
+        cdef Py_ssize_t k, count = self.criterion.n_offers
+        cdef Move* offers = self.criterion.offers
+        while count and tries:
+            k = below(random_bits(&self.seed), count)
+            self.state.meter.work += 20
+            if self.may_make(offers + k):
+                if self.attempt(offers + k, bar):
                     return True
-            self.state.meter.spend(15 * i)
-            i = loops.next_row(&scan, i + 1, bar)
+                tries -= 1
+            count -= 1
+            offers[k] = offers[count]
         return False
+
+    cdef inline bint may_make(self, const Move* move) noexcept nogil:
+        """Check the limits that need no criterion."""
+        if self.state.limits.capped and self.state.excess(move) > 0:
+            return False
+        if self.state.limits.survive and self.state.starves(move):
+            return False
+        return self.state.keeps_existing(move) and self.state.keeps_repeats(move)
+
+    cdef bint attempt(self, const Move* move, double bar) except -1 nogil:
+        """Make a move if it gains more than `bar`, and leaves no slide critical."""
+        self.state.meter.work += 15 * move.size
+        if not self.criterion.gain(move) > bar:
+            return False
+        if self.criterion.prepare(move) or self.state.singular:
+            return False
+        self.criterion.commit(move)
+        self.moves_since_listing += 1
+        if self.state.psi < self.best.value * (1 - BETTER):
+            self.best.take(self.state, self.state.psi)
+        return True

@@ -7,6 +7,8 @@ cdef class ProblemArrays:
     # The user's criterion over the kernels' one, and the user's variance over the kernels' one.
     cdef readonly double scale, variance_scale
     cdef readonly bint complete, uniform
+    # Whether a basis has far fewer columns, and the root too, than there are treatments.
+    cdef readonly bint few_parameters
     # The columns of the basis, and those of the root with its padding.
     cdef Py_ssize_t n_coordinates, width, variance_stride
     cdef bint reduced

@@ -8,6 +8,7 @@ class ProblemArrays:
     scale: float
     variance_scale: float
     complete: bool
+    few_parameters: bool
     uniform: bool
     def __init__(
         self,

@@ -17,6 +17,9 @@ cdef double ZERO = 1e-9, RESIDUE = 1e-11
 cdef enum:
     SPARSE_BEYOND = 128
     SPARSE_ONE_IN = 6
+# In a basis's coordinates a score costs more, and an update or a factorisation far less.
+# That pays from so many treatments in all, and so many for each parameter.
+FEW_PARAMETERS = 96, 3
 
 
 @cython.final
@@ -64,6 +67,8 @@ cdef class ProblemArrays:
         self.uniform = variances is None
         self.n_coordinates = basis.shape[1] if self.reduced else v
         if self.reduced:
+            least, each = FEW_PARAMETERS
+            self.few_parameters = v >= max(least, each * max(self.n_coordinates, q))
             self.basis = np.ascontiguousarray(basis)
         if not self.complete:
             self.effects = np.ascontiguousarray(effects)

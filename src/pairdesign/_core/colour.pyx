@@ -13,7 +13,7 @@ from libc.stdint cimport uint64_t
 
 from .random cimport below, random_bits, uniform
 from .design_state cimport DesignState
-from .state cimport COORDINATES, LEAST_SLACK, entry
+from .state cimport LEAST_SLACK, entry
 
 cdef enum:
     # The tabu search's limits, for large designs, on turns without gain and on an end's rest.
@@ -65,8 +65,8 @@ cdef class ColourSearch:
         The search among nearly symmetric colourings takes at most `work`. With none, the
         design is only balanced, which needs no factorisation.
         """
-        if work > 0 and self.state.storage == COORDINATES:
-            raise ValueError("a search for colours needs a row per treatment")
+        if work > 0:
+            self.state.need_rows()
         self.state.read(pairs, counts)
         cdef Py_ssize_t size = 2 * self.state.size
         cdef Py_ssize_t[:, ::1] whole = np.zeros((2, size), dtype=np.intp)

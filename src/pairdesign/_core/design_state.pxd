@@ -35,6 +35,7 @@ cdef class DesignState(State):
 
     cdef double free_count(self, Py_ssize_t place) noexcept nogil
     cdef double room(self, Py_ssize_t i, Py_ssize_t j) noexcept nogil
+    cdef bint keeps_existing(self, const Move* move) noexcept nogil
     cdef bint keeps_repeats(self, const Move* move) noexcept nogil
     cdef double excess(self, const Move* move) noexcept nogil
     cdef bint starves(self, const Move* move) noexcept nogil

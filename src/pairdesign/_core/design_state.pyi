@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .arrays import ProblemArrays
-from .state import State
+from .state import State, Use
 
 class LimitArrays:
     n_slides: float
@@ -28,7 +28,8 @@ class DesignState(State):
         dye: bool,
         limits: LimitArrays,
         poll: Callable[[], object] | None = None,
-        storage: str = "dense",
+        use: Use = "entries",
+        storage: str | None = None,
     ) -> None: ...
     def exact_criterion(self, pairs: NDArray[np.int64], counts: NDArray[np.float64]) -> float: ...
 

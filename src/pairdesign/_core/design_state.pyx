@@ -6,9 +6,7 @@ cimport cython
 from libc.math cimport INFINITY
 
 from .arrays cimport ProblemArrays, check_slides
-from .state cimport (
-    DENSE, LEAST_SLACK, NEAR_ONE, Term, along, count_of, g_of, h_of, score_slide, term_of
-)
+from .state cimport LEAST_SLACK, NEAR_ONE, Term, along, count_of, score_slide, term_of
 
 # A slide that carries less than this share of the criterion carries only rounding error.
 cdef double NEGLIGIBLE = 1e-8
@@ -71,11 +69,13 @@ cdef class DesignState(State):
 
     def __init__(
         self, ProblemArrays arrays not None, bint dye, LimitArrays limits not None, poll=None,
-        storage="dense",
+        use="entries", storage=None,
     ):
+        if storage == "held":  # The older name of this use
+            use = "steps"
         if limits.v != arrays.v:
             raise ValueError("the limits are for another number of treatments")
-        State.__init__(self, arrays, dye, poll, storage)
+        State.__init__(self, arrays, dye, poll, use)
         self.limits = limits
         self.uses, self.group_uses = np.zeros((2, arrays.v))
         self.counts_between = limits.grouped and limits.max_repeats < INFINITY
@@ -122,6 +122,20 @@ cdef class DesignState(State):
         return self.limits.max_repeats - count_of(self, i, j) - (
             count_of(self, j, i) if self.dye else 0
         )
+
+    cdef bint keeps_existing(self, const Move* move) noexcept nogil:
+        """Tell whether a move drops only slides that have not been run. They must be in use."""
+        cdef Py_ssize_t i, j
+        cdef int t
+        if not self.limits.has_existing:
+            return True
+        for t in range(move.size):
+            i, j = move.red[t], move.green[t]
+            if not self.dye and i < j:
+                i, j = j, i
+            if move.amount[t] < 0 and self.free_count(self.slot[i, j] - 1) < -move.amount[t]:
+                return False
+        return True
 
     cdef bint keeps_repeats(self, const Move* move) noexcept nogil:
         """Tell whether a move keeps the cap between groups, where its terms may interact."""
@@ -190,13 +204,10 @@ cdef class DesignState(State):
         return found
 
     cdef bint is_critical(self, const Move* move, Py_ssize_t red, Py_ssize_t green) noexcept nogil:
-        cdef double g, h = 0, count, variance = self.arrays.variance(red, green)
+        cdef double g, h, count, variance = self.arrays.variance(red, green)
         cdef Term term
         cdef int t
-        if self.storage == DENSE:
-            g = g_of(self, red, green)
-        else:
-            score_slide(self, red, green, &g, &h)
+        score_slide(self, red, green, &g, &h)
         for t in range(move.size):
             term = term_of(self, t)
             g -= along(self, term.a, red, green) * along(self, term.u, red, green)
@@ -205,8 +216,6 @@ cdef class DesignState(State):
         if self.limits.is_exempt(red, green):
             return False
         count = count_of(self, red, green)
-        if self.storage == DENSE:
-            h = h_of(self, red, green)
         for t in range(move.size):
             term = term_of(self, t)
             h -= (

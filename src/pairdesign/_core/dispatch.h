@@ -29,7 +29,13 @@ typedef struct {
 } pd_ends;
 
 typedef struct {
-    void (*update)(pd_out, pd_out, ptrdiff_t, ptrdiff_t, pd_in, int);
+    const double *g_lost, *g_kept, *g_own, *g_dye, *h_lost, *h_kept, *h_own, *h_dye, *variance;
+    double sign, slack, price, level, g_shift, h_shift, bar;
+    ptrdiff_t lost;
+} pd_row;
+
+typedef struct {
+    void (*update)(pd_out, pd_out, ptrdiff_t, ptrdiff_t, pd_in, int, int);
     ptrdiff_t (*next_row)(const pd_scan *, ptrdiff_t, double);
     void (*add_difference)(pd_out, double, pd_in, pd_in, ptrdiff_t);
     double (*dot_differences)(pd_in, pd_in, pd_in, pd_in, ptrdiff_t);
@@ -38,6 +44,9 @@ typedef struct {
     void (*combine)(pd_out, pd_in, ptrdiff_t, const int *, pd_in, ptrdiff_t, ptrdiff_t);
     void (*expand)(pd_out, const pd_blocks *, pd_in, ptrdiff_t);
     ptrdiff_t (*end_margins)(pd_out, const pd_ends *, ptrdiff_t);
+    ptrdiff_t (*passing_ends)(int *, const pd_row *, ptrdiff_t);
+    void (*mix)(double *, double, const double *, double, const double *, double, const double *,
+                ptrdiff_t);
 } pd_loops;
 
 #endif

@@ -1,4 +1,3 @@
-from .state import State
+from .criterion import Criterion
 
-class EndScanner:
-    def __init__(self, state: State) -> None: ...
+class EndScanner(Criterion): ...

@@ -6,21 +6,21 @@ cimport cython
 from libc.stddef cimport ptrdiff_t
 from libc.string cimport memcpy
 
+from .design_state cimport DesignState
 from .loops cimport N_PRODUCTS, SPAN, Ends, aligned_zeros, loops, padded
-from .state cimport COORDINATES, Term, dot, term_of
+from .state cimport Move, Term, dot, term_of
 
 cdef enum:
     LOOK_BACK = 64  # the earlier blocks that are compared
 
 
 @cython.final
-cdef class EndScanner:
-    """It must `refresh` before its first scan, and then `follow` every move of its state."""
+cdef class EndScanner(Criterion):
+    """It keeps the diagonals of G and H by treatment, and the rest in coordinates."""
 
-    def __init__(self, State state not None):
-        if state.storage != COORDINATES:
+    def __init__(self, DesignState state not None):
+        if not state.arrays.few_parameters or state.n != state.null.width:
             raise ValueError("ends are scanned in coordinates")
-        self.state = state
         self.split_basis(np.asarray(state.arrays.basis))
         self.own_g, self.own_h = np.asarray(aligned_zeros(2, state.v))
         self.inputs = aligned_zeros(N_PRODUCTS, state.n)
@@ -56,6 +56,34 @@ cdef class EndScanner:
         self.blocks = Blocks(&table[0, 0], &first[0], &coordinates[0], &parents[0], count)
         self.work = 15 * count + 5 * first[count]
 
+    cdef int refactorise(self) except -1 nogil:
+        self.rest()
+        return self.state.refactorise()
+
+    cdef int commit(self, const Move* move) except -1 nogil:
+        self.state.commit(move)
+        if self.following:
+            self.follow(move.size)
+        return 0
+
+    cdef void scan_ends(
+        self, Py_ssize_t red, Py_ssize_t green, bint moves_red, double bar
+    ) noexcept nogil:
+        cdef Py_ssize_t c
+        if not self.following:
+            self.refresh()
+        self.n_offers = 0
+        cdef const double* margin = self.margins(red, green, moves_red, bar)
+        if margin != NULL:
+            self.state.meter.work += self.state.v
+            for c in range(self.state.v):
+                if margin[c] > 0:
+                    self.offer_swap(red, green, c if moves_red else red, green if moves_red else c)
+
+    cdef void rest(self) noexcept nogil:
+        """Spare the moves before the next scan the upkeep of the diagonals."""
+        self.following = False
+
     cdef void expand(self) noexcept nogil:
         loops.expand(&self.products[0, 0], &self.blocks, &self.inputs[0, 0], self.inputs.shape[1])
         self.state.meter.work += self.work
@@ -63,6 +91,7 @@ cdef class EndScanner:
     cdef void refresh(self) noexcept nogil:
         """Compute the diagonals afresh."""
         cdef Py_ssize_t i
+        self.following = True
         for i in range(self.state.v):
             self.state.multiply(&self.state.basis[i, 0], &self.state.Gx[0], &self.state.Hx[0])
             self.own_g[i] = dot(self.state, &self.state.basis[i, 0], &self.state.Gx[0])

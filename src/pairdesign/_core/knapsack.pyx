@@ -11,8 +11,10 @@ from libc.math cimport INFINITY, log, pow
 from libc.stdint cimport uint64_t
 
 from .arrays cimport check_slides
+from .criterion cimport Criterion
 from .design_state cimport BestDesign, DesignState, spare_uses
 from .random cimport below, random_bits, uniform
+from .scans cimport criterion_of
 from .state cimport Move, add_term
 
 cdef enum:
@@ -32,6 +34,7 @@ cdef class BudgetSearch:
     """Improves a design by slides on the `candidates`, whose new slides cost at most `budget`."""
 
     cdef DesignState state
+    cdef Criterion criterion
     cdef readonly BestDesign best
     #: The share of its time that a run has used. It cools by that, if it is behind in its work.
     cdef public double time_used
@@ -51,6 +54,7 @@ cdef class BudgetSearch:
         if not (candidates.shape[0] and prices.shape[0] == prices.shape[1] == state.v):
             raise ValueError("there must be a candidate, and a price for every pair")
         self.state, self.candidates, self.prices, self.budget = state, candidates, prices, budget
+        self.criterion = criterion_of(state)
         self.best = BestDesign(state.v)
         self.changes = np.empty((MOST_CHANGES, 3), dtype=np.intp)
 
@@ -62,7 +66,7 @@ cdef class BudgetSearch:
         self.state.read(pairs, counts)
         self.seed, self.spent, self.time_used = seed, 0, 0
         with nogil:
-            self.state.refactorise()
+            self.criterion.refactorise()
             for k in range(self.state.size):
                 self.spent += (
                     self.state.free_count(k) * self.prices[self.state.red[k], self.state.green[k]]
@@ -119,7 +123,7 @@ cdef class BudgetSearch:
         cdef Move move
         move.size = 0
         add_term(&move, red, green, amount)
-        self.state.apply(&move)
+        self.criterion.apply(&move)
         self.spent += amount * self.prices[red, green]
         self.changes[self.n_changes, 0], self.changes[self.n_changes, 1] = red, green
         self.changes[self.n_changes, 2] = amount
@@ -132,7 +136,7 @@ cdef class BudgetSearch:
         for k in range(self.n_changes - 1, -1, -1):
             move.size = 0
             add_term(&move, self.changes[k, 0], self.changes[k, 1], -self.changes[k, 2])
-            self.state.apply(&move)
+            self.criterion.apply(&move)
         self.spent = spent
         return 0
 
@@ -179,7 +183,7 @@ cdef class BudgetSearch:
                     continue
                 move.size = 0
                 add_term(&move, red, green, -1)
-                loss = -self.state.gain(&move)
+                loss = -self.criterion.gain(&move)
                 score = self.blurred((1 if thrifty else loss) / self.prices[red, green])
                 for earlier in range(n_needed):
                     loss = INFINITY if needed[earlier] == k else loss
@@ -192,8 +196,7 @@ cdef class BudgetSearch:
             if self.state.limits.survive:
                 move.size = 0
                 add_term(&move, red, green, -1)
-                self.state.prepare(&move)
-                if self.state.critical(&move):
+                if self.criterion.prepare(&move):
                     needed[n_needed] = chosen
                     continue
             self.change(red, green, -1)
@@ -215,7 +218,7 @@ cdef class BudgetSearch:
             if spare_uses(self.state, red) >= 1 and spare_uses(self.state, green) >= 1:
                 move.size = 0
                 add_term(&move, red, green, 1)
-                score = self.blurred(self.state.gain(&move) / (price if by_price else 1))
+                score = self.blurred(self.criterion.gain(&move) / (price if by_price else 1))
                 self.state.meter.work += 15
                 if score > most:
                     chosen, most = k, score

@@ -44,22 +44,35 @@ cdef extern from "dispatch.h" nogil:
         const double* others
         double level, slack, price, g_wy, rest
 
+    # The same where G and H have a row per treatment, which `RowScanner.scan_ends` defines.
+    ctypedef struct Row "pd_row":
+        const double* g_lost
+        const double* g_kept
+        const double* g_own
+        const double* g_dye
+        const double* h_lost
+        const double* h_kept
+        const double* h_own
+        const double* h_dye
+        const double* variance
+        double sign, slack, price, level, g_shift, h_shift, bar
+        ptrdiff_t lost
+
     ctypedef struct Loops "pd_loops":
         void tile(Out, ptrdiff_t, In, ptrdiff_t, In, ptrdiff_t, ptrdiff_t, double) noexcept nogil
         void combine(Out, In, ptrdiff_t, const int*, In, ptrdiff_t, ptrdiff_t) noexcept nogil
         void expand(Out, const Blocks*, In, ptrdiff_t) noexcept nogil
         ptrdiff_t end_margins(Out, const Ends*, ptrdiff_t) noexcept nogil
         void eliminate(Out, ptrdiff_t, In, ptrdiff_t) noexcept nogil
-        void update(Out, Out, ptrdiff_t, ptrdiff_t, In, int) noexcept nogil
+        void update(Out, Out, ptrdiff_t, ptrdiff_t, In, int, bint) noexcept nogil
         ptrdiff_t next_row(const Scan*, ptrdiff_t, double) noexcept nogil
         void add_difference(Out, double, In, In, ptrdiff_t) noexcept nogil
         double dot_differences(In, In, In, In, ptrdiff_t) noexcept nogil
+        ptrdiff_t passing_ends(int*, const Row*, ptrdiff_t) noexcept nogil
+        void mix(
+            double*, double, const double*, double, const double*, double, const double*, ptrdiff_t
+        ) noexcept nogil
 
-
-# Matrices of up to this many rows are kept whole, since their rows are then quicker to read
-# than their columns are to update. Larger ones keep only the lower triangle.
-cdef enum:
-    WHOLE_UP_TO = 32
 
 cdef Loops loops
 

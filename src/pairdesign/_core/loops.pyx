@@ -37,11 +37,11 @@ cdef inline void update_row_twice(
 
 
 cdef void update "pd_update"(
-    Out G, Out H, ptrdiff_t stride, ptrdiff_t n, In terms, int count
+    Out G, Out H, ptrdiff_t stride, ptrdiff_t n, In terms, int count, bint mirrored
 ) noexcept nogil:
     # Sherman-Morrison, for one or two terms of four rows u, c, z, a:
     #   G -= outer(a, u);  H -= outer(a, z) + outer(c, u)
-    cdef ptrdiff_t i, s = stride, least = padded(n) >> 3 if n <= WHOLE_UP_TO else 0
+    cdef ptrdiff_t i, s = stride, least = padded(n) >> 3 if mirrored else 0
     cdef const double* u = terms
     cdef const double* c = u + s
     cdef const double* z = c + s

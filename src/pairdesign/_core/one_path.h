@@ -1,14 +1,15 @@
 /* The loops for one instruction set. paths.h includes this once for each, after defining
      PD(name)   the name with the path's suffix,
      PD_TARGET  the function attributes that select the instructions,
-     PD_LANES   the doubles in a vector, and
+     PD_LANES   the doubles in a vector,
+     PD_POSITIVE(x)  a bit for each lane of x that is above zero, and
      PD_ROWS    the rows of a tile that fit in registers. */
 
 /* Cython's loops, inlined here so that the compiler vectorises them for this path. */
 
 PD_TARGET static void PD(update)(pd_out G, pd_out H, ptrdiff_t stride, ptrdiff_t n, pd_in terms,
-                                 int count) {
-    pd_update(G, H, stride, n, terms, count);
+                                 int count, int mirrored) {
+    pd_update(G, H, stride, n, terms, count, mirrored);
 }
 
 PD_TARGET static ptrdiff_t PD(next_row)(const pd_scan *scan, ptrdiff_t row, double bar) {
@@ -116,9 +117,45 @@ PD_TARGET static void PD(eliminate)(pd_out a, ptrdiff_t stride, pd_in lower, ptr
     }
 }
 
+/* out[:n] = p * a + q * b + r * c, where out may be one of those */
+PD_TARGET static void PD(mix)(double *out, double p, const double *a, double q, const double *b,
+                              double r, const double *c, ptrdiff_t n) {
+    for (ptrdiff_t j = 0; j < (n + 7) / 8 * PD_BLOCK; j++)
+        PD_AT(out, j) = p * PD_AT(a, j) + q * PD_AT(b, j) + r * PD_AT(c, j);
+}
+
+/* Lists the treatments, but for the one lost, whose margin as a new end is positive. */
+PD_TARGET static ptrdiff_t PD(passing_ends)(int *passed, const pd_row *row, ptrdiff_t n) {
+    const pd_row r = *row;
+    ptrdiff_t count = 0;
+    for (ptrdiff_t first = 0; first < n; first += 64) {
+        const ptrdiff_t width = n - first < 64 ? n - first : 64;
+        unsigned long long bits = 0;
+        for (ptrdiff_t j = 0; j < width; j += PD_LANES) {
+            const ptrdiff_t c = first + j;
+            PD(vector) g_w = PD_AT(r.g_kept + c, 0), h_w = PD_AT(r.h_kept + c, 0);
+            if (r.g_dye) {
+                g_w -= r.sign * PD_AT(r.g_dye + c, 0);
+                h_w -= r.sign * PD_AT(r.h_dye + c, 0);
+            }
+            const PD(vector) g_xy = PD_AT(r.g_lost + c, 0) - g_w + r.g_shift;
+            const PD(vector) h_xy = PD_AT(r.h_lost + c, 0) - h_w + r.h_shift;
+            const PD(vector) margin =
+                (r.level + r.slack * (PD_AT(r.h_own + c, 0) - 2 * h_w)) +
+                (g_xy * (2 * h_xy - r.bar * g_xy) -
+                 r.price * (PD_AT(r.variance + c, 0) + (PD_AT(r.g_own + c, 0) - 2 * g_w)));
+            bits |= (unsigned long long)PD_POSITIVE(margin) << j;
+        }
+        if (width < 64) bits &= (1ULL << width) - 1;
+        if (r.lost >= first && r.lost < first + 64) bits &= ~(1ULL << (r.lost - first));
+        for (; bits; bits &= bits - 1) passed[count++] = (int)first + pd_lowest_bit(bits);
+    }
+    return count;
+}
+
 static const pd_loops PD(loops) = {
     PD(update), PD(next_row), PD(add_difference), PD(dot_differences), PD(tile), PD(eliminate),
-    PD(combine), PD(expand), PD(end_margins),
+    PD(combine), PD(expand), PD(end_margins), PD(passing_ends), PD(mix),
 };
 
 #undef PD_AT
@@ -127,4 +164,5 @@ static const pd_loops PD(loops) = {
 #undef PD
 #undef PD_TARGET
 #undef PD_LANES
+#undef PD_POSITIVE
 #undef PD_ROWS

@@ -2,10 +2,20 @@
 #include "dispatch.h"
 
 /* loops.pyx defines these. */
-static void pd_update(pd_out, pd_out, ptrdiff_t, ptrdiff_t, pd_in, int);
+static void pd_update(pd_out, pd_out, ptrdiff_t, ptrdiff_t, pd_in, int, int);
 static ptrdiff_t pd_next_row(const pd_scan *, ptrdiff_t, double);
 static void pd_add_difference(pd_out, double, pd_in, pd_in, ptrdiff_t);
 static ptrdiff_t pd_end_margins(pd_out, const pd_ends *, ptrdiff_t);
+
+static inline int pd_lowest_bit(unsigned long long bits) {
+#if defined(__GNUC__)
+    return __builtin_ctzll(bits);
+#else
+    int place = 0;
+    for (; !(bits & 1); bits >>= 1) place++;
+    return place;
+#endif
+}
 
 /* SSE2 and NEON both hold two doubles. */
 #define PD(name) pd_portable_##name
@@ -13,19 +23,23 @@ static ptrdiff_t pd_end_margins(pd_out, const pd_ends *, ptrdiff_t);
 #if defined(__GNUC__)
 #define PD_TARGET __attribute__((flatten))
 #define PD_LANES 2
+#define PD_POSITIVE(x) (((x)[0] > 0) | ((x)[1] > 0) << 1)
 #else
 #define PD_TARGET
 #define PD_LANES 1
+#define PD_POSITIVE(x) ((x) > 0)
 #endif
 #include "one_path.h"
 
 /* MSVC has no target attribute, and GCC for Windows cannot align its stack for wide vectors. */
 #if defined(__GNUC__) && defined(__x86_64__) && !defined(_WIN32)
 #include <cpuid.h>
+#include <immintrin.h>
 
 #define PD(name) pd_avx2_##name
 #define PD_TARGET __attribute__((flatten, target("avx2")))
 #define PD_LANES 4
+#define PD_POSITIVE(x) _mm256_movemask_pd(_mm256_cmp_pd(x, _mm256_setzero_pd(), _CMP_GT_OQ))
 #define PD_ROWS 4
 #include "one_path.h"
 
@@ -36,6 +50,7 @@ static ptrdiff_t pd_end_margins(pd_out, const pd_ends *, ptrdiff_t);
 #define PD_TARGET __attribute__((flatten, target("avx512f,prefer-vector-width=512")))
 #endif
 #define PD_LANES 8
+#define PD_POSITIVE(x) _mm512_cmp_pd_mask(x, _mm512_setzero_pd(), _CMP_GT_OQ)
 #define PD_ROWS 8
 #include "one_path.h"
 

@@ -1,11 +1,13 @@
 cimport cython
 
 from .design_state cimport DesignState
+from .ends cimport EndScanner
 from .state cimport Move
 
 
 @cython.final
 cdef class Relabellings:
+    cdef EndScanner criterion
     cdef DesignState state
     # images[t, k] is what relabelling k makes of treatment t. That adds changes[t, k] to its row
     # of the basis, in columns[k].

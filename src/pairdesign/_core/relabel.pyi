@@ -1,7 +1,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from .design_state import DesignState
+from .criterion import Criterion
 
 class Relabellings:
-    def __init__(self, state: DesignState, images: NDArray[np.int64]) -> None: ...
+    def __init__(self, criterion: Criterion, images: NDArray[np.int64]) -> None: ...

@@ -10,16 +10,16 @@ cimport cython
 from libc.math cimport INFINITY
 
 from .design_state cimport may_take
-from .state cimport COORDINATES, LEAST_SLACK, add_term, dot
+from .state cimport LEAST_SLACK, add_term, dot
 
 
 @cython.final
 cdef class Relabellings:
     """Maps of the treatments, as the columns of `images`, and the moves that they make."""
 
-    def __init__(self, DesignState state not None, const long long[:, ::1] images not None):
-        if state.storage != COORDINATES:
-            raise ValueError("relabellings are scored in coordinates")
+    def __init__(self, EndScanner criterion not None, const long long[:, ::1] images not None):
+        cdef DesignState state = criterion.state
+        self.criterion = criterion
         maps = np.asarray(images)
         if not (maps.size and len(maps) == state.v > maps.max() and maps.min() >= 0):
             raise ValueError("a relabelling must map the treatments to treatments")
@@ -54,6 +54,7 @@ cdef class Relabellings:
         cdef double g_xy, h_xy, g_xx, h_xx, added, gain, denominator
         cdef bint flips
         cdef Move trial
+        self.criterion.rest()
         for place in range(self.state.size):
             red, green, row = self.state.red[place], self.state.green[place], place % n_rows
             if self.state.free_count(place) < 1:

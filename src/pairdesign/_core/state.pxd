@@ -52,8 +52,9 @@ cdef class State:
     # For `stays_connected`: a forest, and each treatment's red steps from its parent.
     cdef Py_ssize_t[::1] parent, height
 
-    # Beyond WHOLE_UP_TO rows, only the lower triangles are kept up to date.
+    # Unless `mirrored`, only the lower triangles are kept up to date.
     cdef double[:, ::1] G, H
+    cdef bint mirrored
     cdef double psi, ridge
     # What the fixed edges' precisions are multiplied by: 1, but in a measure of another total.
     cdef double fixed_weight
@@ -77,6 +78,7 @@ cdef class State:
     cdef bint singular
     cdef readonly double criterion
 
+    cdef int need_rows(self) except -1
     cdef void clear(self) noexcept nogil
     cdef void put(self, Py_ssize_t red, Py_ssize_t green, double amount) noexcept nogil
     cdef int read(self, const long long[:, ::1] pairs, const double[::1] counts) except -1
@@ -201,6 +203,9 @@ cdef inline void score_slide(
     """Compute x'Gx and x'Hx for one slide, in any storage."""
     cdef Move move
     cdef Forms forms
+    if s.storage == DENSE:
+        g[0], h[0] = g_of(s, red, green), h_of(s, red, green)
+        return
     move.size = 0
     add_term(&move, red, green, 1)
     s.score(&move, &forms)

@@ -1,10 +1,14 @@
 from collections.abc import Callable
+from typing import Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .arrays import ProblemArrays
 from .meter import Meter
+
+Use: TypeAlias = Literal["entries", "values", "moves", "steps"]
+HELD_FROM: int
 
 class State:
     meter: Meter
@@ -14,7 +18,7 @@ class State:
         arrays: ProblemArrays,
         dye: bool,
         poll: Callable[[], object] | None = None,
-        storage: str = "dense",
+        use: Use = "entries",
     ) -> None: ...
     def load(self, pairs: NDArray[np.int64], counts: NDArray[np.float64]) -> None: ...
     def start(self, pairs: NDArray[np.int64], counts: NDArray[np.float64]) -> None: ...

@@ -11,7 +11,7 @@ from libc.math cimport INFINITY
 from libc.string cimport memcpy, memset
 
 from .dense cimport LOWER, WHOLE, Panel, add_product, columns, factorise, find_tops, transpose
-from .loops cimport WHOLE_UP_TO, aligned_zeros, loops, padded
+from .loops cimport aligned_zeros, loops, padded
 from .arrays cimport check_slides
 
 # Added to the diagonal while a design may be singular, so that G exists and an effect that
@@ -39,26 +39,43 @@ cdef enum:
     # A strip of G this wide stays in the second-level cache while a sparse root runs over it.
     STRIP = 64
 
-_STORAGES = {"dense": DENSE, "held": HELD, "coordinates": COORDINATES}
+# From so many treatments on, G and H outgrow the second-level cache, and steps hold updates back.
+HELD_FROM = 320
+# Up to so many rows both triangles are kept, since a row is then quicker to read than a column is
+# to update. Moves read far more rows for each update.
+MIRRORED_UP_TO, MIRRORED_FOR_MOVES = 32, 160
+
+
+cdef Storage storage_for(ProblemArrays arrays, use) except *:
+    if use not in ("entries", "values", "moves", "steps"):
+        raise ValueError(f"a state has no use {use!r}")
+    if arrays.few_parameters and use in ("values", "moves"):
+        return COORDINATES
+    if use == "values" and arrays.v > MIRRORED_UP_TO or use == "steps" and arrays.v >= HELD_FROM:
+        return HELD
+    return DENSE
 
 
 cdef class State:
     """Counts on pairs, with the matrices that score any change to them.
 
-    `storage` changes the costs, and neither the formulas nor the results:
+    `use` says what it is for:
+    "entries" of G and H, read directly; "values" of designs; many "moves"; or fewer "steps", which
+    have a row per treatment. From that it chooses a storage, which changes only the costs:
 
-    - "dense": G and H have a row per treatment, and every move updates them. A score is O(1).
-    - "held": updates wait, and are applied as one product. That suits matrices beyond the cache.
+    - DENSE: G and H have a row per treatment, and every move updates them. A score is O(1).
+    - HELD: updates wait, and are applied as one product. That suits matrices beyond the cache.
       `evaluate` leaves H out.
-    - "coordinates": G and H have a row per column of the basis.
+    - COORDINATES: G and H have a row per column of the basis.
     """
 
-    def __init__(self, ProblemArrays arrays not None, bint dye, poll=None, storage="dense"):
+    def __init__(self, ProblemArrays arrays not None, bint dye, poll=None, use="entries"):
         cdef Py_ssize_t v = arrays.v, r = arrays.n_coordinates
         cdef Py_ssize_t q = arrays.width
-        self.storage = _STORAGES[storage]
-        if self.storage == COORDINATES and not arrays.reduced:
-            raise ValueError("only a model with a basis has coordinates")
+        self.storage = storage_for(arrays, use)
+        self.mirrored = self.storage == COORDINATES or (
+            v + dye <= (MIRRORED_FOR_MOVES if use == "moves" else MIRRORED_UP_TO)
+        )
         self.arrays = arrays
         self.dye = dye
         self.keep_ridge = not arrays.complete
@@ -108,6 +125,11 @@ cdef class State:
                 Panel(&arrays.root[0, 0], arrays.root.shape[1], q, NULL), 0, v, WHOLE, self.meter,
             )
         self.meter.poll = poll
+
+    cdef int need_rows(self) except -1:
+        if self.storage == COORDINATES:
+            raise ValueError("this kernel needs a state with a row per treatment")
+        return 0
 
     # The list of pairs
 
@@ -321,7 +343,7 @@ cdef class State:
         self.invert()
         memset(&self.H[0, 0], 0, self.side * self.stride * sizeof(double))
         add_product(&self.H[0, 0], self.stride, 1, V, V, 0, self.arrays.width, LOWER, self.meter)
-        if self.n <= WHOLE_UP_TO or self.storage == COORDINATES:
+        if self.mirrored:
             self.mirror()
         self.peak_psi = self.psi
         self.n_updates = 0
@@ -513,19 +535,19 @@ cdef class State:
         """Compute Ax for a slide."""
         cdef Py_ssize_t k, s = self.stride, low = min(red, green), high = max(red, green)
         cdef double sign = 1 if red > green else -1
-        if self.n <= WHOLE_UP_TO:
-            for k in range(padded(self.n)):
-                out[k] = matrix[red * s + k] - matrix[green * s + k]
-        else:
-            for k in range(low):
-                out[k] = sign * (matrix[high * s + k] - matrix[low * s + k])
-            for k in range(low, high):
-                out[k] = sign * (matrix[high * s + k] - matrix[k * s + low])
-            for k in range(high, self.n):
-                out[k] = sign * (matrix[k * s + high] - matrix[k * s + low])
+        cdef const double* dye = matrix + self.v * s if self.dye else &self.zeros[0]
+        if self.mirrored:
+            loops.mix(out, 1, matrix + red * s, -1, matrix + green * s, 1, dye, self.n)
+            return
+        for k in range(low):
+            out[k] = sign * (matrix[high * s + k] - matrix[low * s + k])
+        for k in range(low, high):
+            out[k] = sign * (matrix[high * s + k] - matrix[k * s + low])
+        for k in range(high, self.n):
+            out[k] = sign * (matrix[k * s + high] - matrix[k * s + low])
         if self.dye:
             for k in range(self.n):
-                out[k] += matrix[self.v * s + k]
+                out[k] += dye[k]
 
     cdef void respond(self, Py_ssize_t red, Py_ssize_t green) noexcept nogil:
         """Compute `Gx` and `Hx` for a slide."""
@@ -534,7 +556,8 @@ cdef class State:
 
     cdef void prepare(self, const Move* move) noexcept nogil:
         """Write each term's u = Gx, z = Hx, a = beta u and c = beta (z - h a) to `terms`."""
-        cdef Py_ssize_t i, j, k
+        cdef Py_ssize_t i, j
+        cdef const double* zeros = &self.zeros[0]
         cdef int t, earlier
         cdef double g, h, beta, variance
         cdef Term term, old
@@ -550,29 +573,20 @@ cdef class State:
             else:
                 self.response(&self.G[0, 0], i, j, term.u)
                 self.response(&self.H[0, 0], i, j, term.z)
-            for earlier in range(-self.n_held, 0):
+            for earlier in range(-self.n_held, t):
                 old = term_of(self, earlier)
                 g = along(self, old.u, i, j)
                 h = along(self, old.z, i, j)
-                loops.add_difference(term.u, -g, old.a, &self.zeros[0], self.n)
-                loops.add_difference(term.z, -h, old.a, &self.zeros[0], self.n)
-                loops.add_difference(term.z, -g, old.c, &self.zeros[0], self.n)
-            for earlier in range(t):
-                old = term_of(self, earlier)
-                g = along(self, old.u, i, j)
-                h = along(self, old.z, i, j)
-                for k in range(self.n):
-                    term.u[k] -= g * old.a[k]
-                    term.z[k] -= h * old.a[k] + g * old.c[k]
+                loops.add_difference(term.u, -g, old.a, zeros, self.n)
+                loops.mix(term.z, 1, term.z, -h, old.a, -g, old.c, self.n)
             g = along(self, term.u, i, j)
             h = along(self, term.z, i, j)
             variance = self.arrays.variance(i, j) / move.amount[t]
             beta = 1 / (variance + g)
             self.singular |= not 1 + g / variance > LEAST_SLACK
             self.pending_gain += beta * h
-            for k in range(self.n):
-                term.a[k] = beta * term.u[k]
-                term.c[k] = beta * (term.z[k] - h * beta * term.u[k])
+            loops.mix(term.a, beta, term.u, 0, zeros, 0, zeros, self.n)
+            loops.mix(term.c, beta, term.z, -h * beta, term.a, 0, zeros, self.n)
         self.meter.work += move.size * (20 + (3 + 0.4 * self.n_held) * self.n)
         if self.storage == HELD:
             self.meter.work += move.size * 8 * self.n  # Columns are read from memory.
@@ -601,15 +615,18 @@ cdef class State:
     cdef int flush(self) except -1 nogil:
         """Apply the held terms to G and H."""
         cdef Py_ssize_t t, count = self.n_held, n = padded(self.n), s = self.stride
-        cdef bint whole = self.n <= WHOLE_UP_TO or self.storage == COORDINATES
+        cdef bint whole = self.mirrored
         cdef double* u = &self.terms[0, 0]
         self.n_held = 0
-        if count <= MOST_TERMS and (self.n <= WHOLE_UP_TO or not whole):
+        if count <= MOST_TERMS:
             for t in range(0, count, 2):
                 loops.update(
-                    &self.G[0, 0], &self.H[0, 0], s, self.n, u + 4 * t * s, min(2, count - t)
+                    &self.G[0, 0], &self.H[0, 0], s, self.n, u + 4 * t * s, min(2, count - t),
+                    whole,
                 )
-            return self.meter.spend((1 + count) * self.n * (1 + 0.08 * self.n) if count else 0)
+            return self.meter.spend(
+                (1 + count) * self.n * (1 + 0.05 * (1 + whole) * self.n) if count else 0
+            )
         # G -= A.T @ U;  H -= [C, A].T @ [U, Z]
         add_product(
             &self.G[0, 0], s, -1, Panel(u + 3 * s, 4 * s, n, NULL), Panel(u, 4 * s, n, NULL),

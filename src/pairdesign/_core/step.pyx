@@ -10,7 +10,7 @@ from .random cimport random_bits
 from .loops cimport Scan, aligned_zeros, loops
 from .design_state cimport DesignState, BestDesign, spare_uses
 from .arrays cimport check_slides
-from .state cimport COORDINATES, HELD, LEAST_SLACK, Move, Term, add_term, g_of, h_of, term_of
+from .state cimport LEAST_SLACK, Move, Term, add_term, g_of, h_of, term_of
 
 # Changes within this share of each other are tied, and the earlier pair wins.
 cdef double TIE = 1e-9
@@ -57,8 +57,8 @@ cdef struct Tracked:
 cdef class Stepper:
     """Steps a design that has no dye effect to the number of slides in its limits.
 
-    In held storage a step costs O(1) per pair in use, or per pair among any `candidates`, which
-    a step up then keeps to for as long as one has room.
+    While the state holds updates back, a step costs O(1) per pair in use, or per pair among any
+    `candidates`, which a step up then keeps to for as long as one has room.
     """
 
     cdef DesignState state
@@ -81,8 +81,9 @@ cdef class Stepper:
     cdef Py_ssize_t n_tracked
 
     def __init__(self, DesignState state not None, candidates=None):
-        if state.dye or state.storage == COORDINATES:
-            raise ValueError("stepping ignores colours, and needs a row per treatment")
+        state.need_rows()
+        if state.dye:
+            raise ValueError("stepping ignores colours")
         self.candidates = np.empty((0, 2), dtype=np.int64) if candidates is None else candidates
         check_slides(self.candidates, state.v)
         self.state = state
@@ -100,7 +101,7 @@ cdef class Stepper:
 
     cdef make_room(self, Py_ssize_t n_pairs):
         """Allocate for tracking the candidates, or so many pairs in use."""
-        if self.state.storage == HELD:
+        if self.state.most_held:
             n_pairs = max(1, n_pairs, self.candidates.shape[0])
             self.memory = np.empty(n_pairs * sizeof(Tracked), dtype=np.uint8)
             self.tracked = <Tracked*>&self.memory[0]
@@ -109,7 +110,7 @@ cdef class Stepper:
         """List the pairs that a step may change, just after a refresh."""
         cdef Py_ssize_t i, j, k
         self.n_tracked = 0
-        if self.state.storage == HELD:
+        if self.state.most_held:
             self.n_tracked = self.candidates.shape[0] if up else self.state.size
         for k in range(self.n_tracked):
             i = self.candidates[k, 0] if up else self.state.red[k]

@@ -12,7 +12,7 @@ from libc.math cimport INFINITY
 
 from .arrays cimport ProblemArrays, adjacency, check_slides
 from .design_state cimport DesignState, LimitArrays
-from .state cimport COORDINATES, Move, add_term, count_of
+from .state cimport Move, add_term, count_of
 
 
 @cython.final
@@ -31,8 +31,7 @@ cdef class Window(DesignState):
     cdef const double[::1] first_counts
 
     def __init__(self, DesignState whole not None, treatments):
-        if whole.storage == COORDINATES:
-            raise ValueError("a window needs a row per treatment")
+        whole.need_rows()
         nodes = np.unique(np.asarray(treatments, dtype=np.int64))
         if not (len(nodes) and 0 <= nodes[0] and nodes[len(nodes) - 1] < whole.v):
             raise ValueError("a treatment index is out of range")
@@ -44,7 +43,7 @@ cdef class Window(DesignState):
         pairs, counts = self.within(pairs), counts.take(self.places_within(pairs))
         DesignState.__init__(
             self, arrays_within(whole.arrays, nodes), whole.dye,
-            limits_within(whole, nodes, places, pairs, counts),
+            limits_within(whole, nodes, places, pairs, counts), None, "moves",
         )
         self.read(pairs, counts)
         self.first_pairs, self.first_counts = pairs, counts

@@ -1,7 +1,7 @@
 """The least squares fit that a set of slides allows."""
 
 from functools import cached_property
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
@@ -10,8 +10,8 @@ from .._base.public import internal
 from .._core.state import State
 from .problem import Problem
 
-# In coordinates a score costs more, and an update or a factorisation far less.
-_LEAST_FOR_COORDINATES, _TREATMENTS_PER_COORDINATE = 96, 3
+if TYPE_CHECKING:
+    from .._core.state import Use
 
 
 def tally(slides: Ints, n_treatments: int) -> tuple[Ints, Floats]:
@@ -22,24 +22,24 @@ def tally(slides: Ints, n_treatments: int) -> tuple[Ints, Floats]:
     return np.stack(np.divmod(keys, n_treatments), axis=1), counts.astype(np.float64)
 
 
+def slide_forms(matrix: Floats, slides: Ints, dye_effect: bool = False) -> Floats:
+    """Find x'Ax for each slide. With a dye effect, the matrix's last row is the dye's."""
+    red, green = slides.T
+    values = matrix[red, red] + matrix[green, green] - 2 * matrix[red, green]
+    if dye_effect:
+        values += matrix[-1, -1] + 2 * (matrix[red, -1] - matrix[green, -1])
+    return np.asarray(values)
+
+
 def suits_coordinates(problem: Problem) -> bool:
-    """Tell whether a model has so few parameters that G and H are best kept in those."""
-    basis, size = internal(problem).basis, len(problem.treatments)
-    if basis is None or size < _LEAST_FOR_COORDINATES:
-        return False
-    return size >= _TREATMENTS_PER_COORDINATE * max(basis.shape[1], min(len(problem.weights), size))
+    """Tell whether a model has so few parameters that no work need grow as its treatments cubed."""
+    model = internal(problem)
+    return model.basis is not None and model.arrays.few_parameters
 
 
-def judging_storage(problem: Problem) -> str:
-    """Choose how a state that only evaluates is kept. Leaving H out pays on all but small ones."""
-    if suits_coordinates(problem):
-        return "coordinates"
-    return "held" if len(problem.treatments) > 32 else "dense"
-
-
-def loaded_state(problem: Problem, slides: Ints, dye_effect: bool, storage: str = "dense") -> State:
+def loaded_state(problem: Problem, slides: Ints, dye_effect: bool, use: "Use" = "entries") -> State:
     """Compute the kernels' state for some slides afresh."""
-    state = State(internal(problem).arrays, dye_effect, storage=storage)
+    state = State(internal(problem).arrays, dye_effect, use=use)
     state.load(slides, np.ones(len(slides)))
     return state
 
@@ -71,7 +71,7 @@ class Fit(Frozen):
     null_space: Floats
 
     def __init__(self, problem: Problem, slides: Ints, dye_effect: bool) -> None:
-        state = loaded_state(problem, slides, dye_effect, judging_storage(problem))
+        state = loaded_state(problem, slides, dye_effect, "values")
         self._read(problem, state, state.criterion, len(slides))
 
     def _read(self, problem: Problem, state: State, criterion: float, n_slides: int) -> None:

@@ -25,13 +25,10 @@ LEAST_POLL = 5e5
 #: The end of a run takes about so many exact checks: the last design's, and its colours.
 CHECKS_AT_END = 2
 
-# Storage
+# Strategy
 
-#: From so many treatments on, G and H outgrow the second-level cache, and updates are held back.
-LEAST_HELD = 320
-#: Up to so many, with most pairs allowed and time enough, annealing the whole design in dense
-#: storage is slower than windows but does better.
-MOST_WHOLE = 600
+#: From so many treatments on, a step over all pairs is slow, and a search works in windows.
+LEAST_LARGE, LEAST_IN_WINDOWS = 320, 320
 
 
 def factorisation(n_treatments: int) -> float:
@@ -72,8 +69,10 @@ def stepping(start: int, n_slides: int, n_treatments: int) -> float:
 
 #: Temperatures, as multiples of the criterion per slide. Where there are many runs, some start
 #: hotter, since the smallest designs have the highest barriers between them.
-HOT, COLD = (0.08, 0.08, 0.3, 2.0), 0.015
-#: In coordinates, the shares of scans that lead to a move, at the start and the end of a run.
+HOT, COLD = (0.055, 0.055, 0.3, 2.0), 0.012
+#: Where caps leave under this share of spare uses, slides can only cross, which takes more heat.
+TIGHT_CAPS, CROSSING_HEAT = 0.1, 2.3
+#: In a reduced model, the shares of scans that lead to a move, at the start and the end of a run.
 #: Two-level factors and main effects settle into regular designs while still warm. Interactions
 #: of larger factors do not, and go on gaining as they cool.
 WARM_SCANS, COOL_SCANS = (0.12, 0.065), (0.08, 0.025)
@@ -88,11 +87,6 @@ COOLING_SHARE, LONGEST_COOLING = 0.6, 1e9
 FULL_COOLING, COOLING_WINDOW, COOLING_HEAT, COOLING_RANGE = 3.6e6, 128, 0.06, 5
 #: The share of the time left that a round plans to take, since a run cut off gains nothing.
 FILL = 0.85
-#: The share of the time left that goes to designs with a rotation, and the most treatments and
-#: orbits of slides for which they are tried.
-ROTATED_SHARE, MOST_ROTATED, MOST_ORBITS = 0.5, 128, 40
-#: The moves per orbit in a short and a long run, and their temperatures, per orbit as above.
-MOVES_PER_ORBIT, ROTATED_HEAT = (50, 300), (0.03, 0.004)
 
 
 def default_search(n_treatments: int, dye_effect: bool) -> float:
@@ -101,10 +95,10 @@ def default_search(n_treatments: int, dye_effect: bool) -> float:
     So this gives every size about as many moves: under 0.1 s on the paper's problems, seconds
     at 256 treatments, and at most 20 s. Colours double the choices.
     """
-    return float(min(2e5 * n_treatments**1.9, 2e10)) * (1 + dye_effect)
+    return float(min(5e4 * n_treatments**1.9, 5e9)) * (1 + dye_effect)
 
 
-def search_in_coordinates(n_treatments: int, n_coordinates: int, n_slides: int) -> float:
+def search_of_ends(n_treatments: int, n_coordinates: int, n_slides: int) -> float:
     """Size the default search of a reduced model: thousands of scans for each end of a slide."""
     scan = 300 + n_treatments * (1 + n_coordinates / 15)
     return min(1.1e4 * scan * min(n_slides, 4 * n_coordinates), 1e10)
@@ -172,3 +166,8 @@ LANES = 32
 FIRST_SHIFT, LONGEST_SHIFT = 2e5, 1e7
 #: Until it has had this much, the whole proof may end soon, and the bound so far matters less.
 SOON = 5e9
+
+
+def star_bound(n_treatments: int, dye_effect: bool) -> float:
+    """Size the star bound of a default call."""
+    return float(min(2e4 * n_treatments**1.9, 2e9)) * (1 + dye_effect)

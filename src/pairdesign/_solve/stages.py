@@ -10,18 +10,18 @@ from .._base.words import listing, option, plural
 from .._model.bound.measure import criterion_bound, measure_so_far
 from .._model.design import Design
 from .._model.errors import InfeasibleError, NoDesignFoundError
-from .._model.fit import suits_coordinates
 from .._model.problem import unit_of
 from . import effort
 from .context import Context
 from .feasibility import check_feasible, possible_sizes, without_self_self
-from .guidance import few_pairs, guiding_arrays
+from .guidance import guiding_arrays
 from .incumbent import Incumbent
 from .proof.tree import Proof
+from .search.ends import EndSearch
 from .search.pairs import PairSearch
 from .search.priced import PricedSearch, likely_size
 from .search.rounds import Search
-from .search.windows import windows_work
+from .search.windows import WindowSearch, windows_work
 from .start.colouring import assemble, assign_colours, colouring_work
 from .start.first import first_design
 from .start.measure import measure_in_time
@@ -33,6 +33,9 @@ from .task import Counts, Task
 _WIDEST_TRUSTED_GAP = 0.5
 # The shares of the time and the effort for the design from which a priced search starts.
 _START_TIME, _START_EFFORT = 0.25, 0.25
+
+#: The search that each strategy names.
+SEARCHES = {"whole": PairSearch, "windows": WindowSearch, "ends": EndSearch}
 
 
 def stepped_design(task: Task, context: Context) -> Design:
@@ -79,9 +82,8 @@ def _solved(task: Task, context: Context, prove: bool, hints: Iterable[Counts]) 
         return incumbent
     start = first_design(incumbent, context, hints)
     if not incumbent.settled and context.remaining > 0:
-        _improve(
-            incumbent, PairSearch(incumbent, start, context) if start else None, context, prove
-        )
+        kind = SEARCHES[task.strategy.search]
+        _improve(incumbent, kind(incumbent, start, context) if start else None, context, prove)
     if not (incumbent.counts or incumbent.settled):
         incumbent.consider(incumbent.coloured(drafted(task)))
     return incumbent
@@ -89,9 +91,9 @@ def _solved(task: Task, context: Context, prove: bool, hints: Iterable[Counts]) 
 
 def _needs_guidance(task: Task, context: Context) -> bool:
     """Tell whether time is better spent on the measure than on a search that can try every pair."""
-    problem = task.problem
-    short = context.time_limit * effort.WORK_PER_SECOND < windows_work(problem)
-    return not (suits_coordinates(problem) or (short and task.limited and few_pairs(problem)))
+    short = context.time_limit * effort.WORK_PER_SECOND < windows_work(task)
+    strategy = task.strategy
+    return strategy.guided and not (short and task.limited and strategy.tries_every_pair)
 
 
 def _start_at_any_cost(incumbent: Incumbent, context: Context, hints: Iterable[Counts]) -> Counts:
@@ -147,7 +149,7 @@ def _proof(incumbent: Incumbent, context: Context, prove: bool) -> Proof | None:
         size <= effort.MOST_TREATMENTS_UNASKED and context.remaining > effort.PROOF_SET_UP * size**2
     )
     # With no limits to tighten it, a reduced model's root gives only the measure's bound.
-    unasked &= task.limited or not suits_coordinates(task.problem)
+    unasked &= task.limited or task.strategy.guided
     measure = measure_so_far(task.problem, task.n_slides)
     trusted = measure.finished and measure.gap < _WIDEST_TRUSTED_GAP
     if trusted and (unasked or (prove and Proof.fits(size))):

@@ -12,10 +12,11 @@ from .._base.tolerance import in_rounding_units
 from .._core.design_state import DesignState, LimitArrays
 from .._core.state import State
 from .._model.design import Design, no_slides, under
-from .._model.fit import judging_storage, tally
+from .._model.fit import tally
 from .._model.limits import OVERDRAFT, Limits
 from .._model.problem import Problem
 from .prices import PriceTable
+from .strategy import Strategy, strategy_of
 
 #: Distinct pairs, and the number of slides on each.
 Counts = tuple[Ints, Floats]
@@ -65,19 +66,22 @@ class Task:
         self.max_repeats = limits.max_repeats or math.inf
 
     @cached_property
+    def most_uses(self) -> Floats:
+        """The caps. Where the least uses take every channel, as in a loop, those are the most."""
+        needed = self.limits.survive_loss and not self.grouped and self.prices is None
+        if needed and self.least_uses.sum() == 2 * self.n_slides:
+            return np.minimum(self.caps, self.least_uses)
+        return self.caps
+
+    @cached_property
     def limit_arrays(self) -> LimitArrays:
         """The limits as the kernels see them."""
-        least, caps = np.zeros(len(self.caps)), self.caps
-        if self.limits.survive_loss:
-            least = self.least_uses
-            # Where the least uses take every channel, as in a loop, they are also the most.
-            if least.sum() == 2 * self.n_slides and not self.grouped and self.prices is None:
-                caps = np.minimum(caps, least)
+        least = self.least_uses if self.limits.survive_loss else np.zeros(len(self.caps))
         return LimitArrays(
             self.n_slides,
             *self.existing_counts,
             self.max_repeats,
-            caps,
+            self.most_uses,
             least,
             bool(self.limits.survive_loss),
             self.exempt,
@@ -120,6 +124,11 @@ class Task:
             return self.problem, self.n_slides
         return self.prices.problem, self.prices.total(self.money)
 
+    @property
+    def strategy(self) -> Strategy:
+        """What suits the problem's shape."""
+        return strategy_of(self.problem)
+
     def keywords(self) -> list[str]:
         """Name the options that limit the design."""
         names = list(self.limits.in_force())
@@ -139,10 +148,8 @@ class Task:
 
     def judge(self) -> DesignState:
         """Make a state that can check designs. One thread may use it at a time."""
-        storage = judging_storage(self.problem)
-        return DesignState(
-            self.model.arrays, self.problem.dye_effect, self.limit_arrays, storage=storage
-        )
+        dye_effect = self.problem.dye_effect
+        return DesignState(self.model.arrays, dye_effect, self.limit_arrays, use="values")
 
     def criterion(self, counts: Counts, judge: DesignState | None = None) -> float:
         """Give a design's exact criterion; infinity if it breaks a limit or costs too much."""

@@ -10,6 +10,7 @@ from ..._base.frozen import Floats, Ints
 from ..._core.isomorphs import tuple_orbits
 from ..._core.star import StarBound
 from ..._core.state import State
+from ..._model.fit import slide_forms
 from ..task import Counts, Task
 
 # Memory and work grow as the cube of the number of treatments.
@@ -64,8 +65,8 @@ def _start(task: Task, relaxed: Counts, run: Floats, pair_orbits: Ints) -> tuple
     arrays, (first, second) = task.model.arrays, pairs.T
     state = State(arrays, False)
     state.load(pairs, counts + _SPREAD * task.n_slides / len(counts))
-    gains, new = state.sensitivity() / arrays.scale, np.maximum(counts - run[first, second], 0)
-    gains = gains[first, first] + gains[second, second] - 2 * gains[first, second]
+    gains = slide_forms(state.sensitivity() / arrays.scale, pairs)
+    new = np.maximum(counts - run[first, second], 0)
     price = (gains / task.model.slide_variances(pairs))[new >= _IN_USE * new.max()].min()
     inverse = state.covariance() / arrays.variance_scale
     inverse = inverse - inverse.mean(axis=0)

@@ -20,8 +20,6 @@ from . import stars
 _KEEP = 1 - PROOF_TOLERANCE / 2
 # A tree stops growing when its open nodes take this many bytes.
 _MEMORY = 2**28
-# The share of the default's work that the star bound gets, so that it hardly shows.
-_STAR_SHARE = 0.1
 
 
 def task_colours(task: Task) -> Colours | None:
@@ -104,8 +102,8 @@ class Proof:
         self._explore(min(end, effort.UNASKED_PROOF), until)
         if self._stars_wanted and not self._star_work and self._wanted(until):
             problem = self._incumbent.task.problem
-            usual = effort.default_search(len(problem.treatments), problem.dye_effect)
-            self._climb(_STAR_SHARE * self._context.effort * usual)
+            usual = effort.star_bound(len(problem.treatments), problem.dye_effect)
+            self._climb(self._context.effort * usual)
         self._explore(end, until)
 
     def _explore(self, end: float, until: float) -> None:

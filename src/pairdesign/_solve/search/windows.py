@@ -5,53 +5,77 @@ import math
 
 import numpy as np
 
-from ..._base.frozen import Ints
 from ..._core.anneal import Annealer
 from ..._core.design_state import DesignState
+from ..._core.repair import Repair
 from ..._core.window import Window, neighbourhoods
-from ..._model.problem import Problem
 from .. import effort
 from ..context import Context, Stop
-from ..guidance import few_pairs, guiding_arrays
 from ..incumbent import Incumbent
-from ..task import Counts
+from ..task import Counts, Task
+from .pairs import PairSearch
+from .rounds import Kernel
 
 # A window that wanders may raise the criterion by this share. More shows that it has clashed with
 # another of its round.
 _MOST_RISE = 0.05
 
 
-def windows_work(problem: Problem) -> float:
+def windows_work(task: Task) -> float:
     """Size the default search."""
-    return effort.search_in_windows(len(problem.treatments), problem.dye_effect, few_pairs(problem))
+    few_pairs = task.strategy.tries_every_pair
+    return effort.search_in_windows(len(task.caps), task.problem.dye_effect, few_pairs)
 
 
-class WindowSearch:
+class WindowSearch(PairSearch):
     """Improves the incumbent in rounds, whose windows are fixed before threads take them."""
 
-    def __init__(
-        self,
-        incumbent: Incumbent,
-        promising: Ints,
-        context: Context,
-        random: np.random.Generator,
-    ) -> None:
-        self._incumbent, self._promising = incumbent, promising
-        self._context, self._random = context, random
+    def __init__(self, incumbent: Incumbent, start: Counts, context: Context) -> None:
+        super().__init__(incumbent, start, context)
         self._visits = np.zeros(len(incumbent.task.caps))
         #: The most work that one cooling has had.
         self._longest = 0.0
         #: The best design that the windows have reached, and its criterion by their updates.
         self._best: tuple[Counts | None, float] = None, math.inf
 
-    def improve(self, work: float) -> None:
+    def _whole(self) -> DesignState:
+        task = self._incumbent.task
+        return DesignState(self._arrays, task.problem.dye_effect, task.limit_arrays, use="steps")
+
+    def _kernel(self) -> Kernel:
+        """Make the one kernel that works on the whole design, which only repairs it."""
+        state = self._whole()
+        repair = Repair(state, self._promising)
+
+        def run(start: Counts, seed: int, work: float, number: int) -> None:
+            repair.mend(*start, seed, work)
+
+        return Kernel(repair, state, run)
+
+    def short_runs(self) -> None:
+        """Make none, since no proof would end soon."""
+
+    def default(self) -> None:
+        """Bring the start within the limits, and spend the default effort."""
+        if not self._incumbent.counts:
+            super().default()
+        self._improve(self._context.effort * windows_work(self._incumbent.task))
+
+    def until_deadline(self) -> None:
+        """Use the time that is left, unless a design meets the bound."""
+        while self._context.remaining > 0.002 and not self._incumbent.settled:
+            if self._incumbent.counts:
+                self._improve(math.inf)
+            else:
+                super().default()
+
+    def _improve(self, work: float) -> None:
         """Spend some work or the time that is left, and offer the result to the incumbent."""
         incumbent, context = self._incumbent, self._context
         task, start = incumbent.task, incumbent.counts
         if start is None or context.remaining <= 0:
             return
-        arrays = guiding_arrays(task.problem)
-        whole = DesignState(arrays, task.problem.dye_effect, task.limit_arrays, storage="held")
+        whole = self._whole()
         context.figures.stage, whole.meter.poll = "search", context.poll
         self._best = None, math.inf
         with contextlib.suppress(Stop):
@@ -75,7 +99,7 @@ class WindowSearch:
             self._cool(whole, cooling)
         size, count, each = effort.windows(n_treatments, min(work, fitting) - cooling)
         while work > cooling and self._goes_on():
-            self._round(whole, size, count, each)
+            self._windows(whole, size, count, each)
             work -= count * each
 
     def _cool(self, whole: DesignState, work: float) -> None:
@@ -86,7 +110,7 @@ class WindowSearch:
         while (
             self._goes_on() and (past := max(done / work, (context.elapsed - began) / seconds)) < 1
         ):
-            self._round(whole, size, count, each, hot / effort.COOLING_RANGE**past)
+            self._windows(whole, size, count, each, hot / effort.COOLING_RANGE**past)
             done += count * each
 
     def _goes_on(self) -> bool:
@@ -95,11 +119,11 @@ class WindowSearch:
             1 + 1e-10
         )
 
-    def _round(
+    def _windows(
         self, whole: DesignState, size: int, count: int, work: float, heat: float = 0
     ) -> None:
         """Let windows that share no treatment wander at a `heat`, or else anneal for a gain."""
-        task, random = self._incumbent.task, self._random
+        task, random = self._incumbent.task, self._seeds
         links = np.concatenate((self._promising, whole.counts()[0]))
         urgency = random.random(len(self._visits)) / (1 + self._visits - self._visits.min())
         numbers = neighbourhoods(links, urgency, size, count)[task.groups]

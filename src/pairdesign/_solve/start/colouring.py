@@ -7,7 +7,6 @@ from ..._core.design_state import DesignState
 from ..._model.design import Design, extended
 from .. import effort
 from ..context import Context
-from ..guidance import search_storage
 from ..task import Counts, Task
 
 
@@ -32,8 +31,9 @@ def assign_colours(
     work: float = effort.COLOURING,
 ) -> Counts:
     """Colour the new slides nearly symmetrically, seeking the best Eff(dye)."""
-    storage = "dense" if work else search_storage(task.problem)  # The smallest will do.
-    state = state or DesignState(task.model.arrays, False, task.limit_arrays, storage=storage)
+    if state is None:
+        arrays = task.model.arrays
+        state = DesignState(arrays, False, task.limit_arrays, use="entries" if work else "values")
     return ColourSearch(state).assign(*counts, work)
 
 

@@ -4,9 +4,7 @@ import math
 from collections.abc import Iterable
 
 from ..._model.bound.measure import measure_so_far
-from ..._model.fit import suits_coordinates
 from ..context import Context
-from ..guidance import stepping_storage
 from ..incumbent import Incumbent
 from ..task import Counts, Task
 from .stepping import best_stepped, drafted, grow, may_encircle, resized, stepping_state
@@ -28,12 +26,12 @@ def first_design(incumbent: Incumbent, context: Context, hints: Iterable[Counts]
             incumbent.consider(counts)
     if incumbent.counts and context.effort < 1:
         return incumbent.counts
-    if suits_coordinates(task.problem) and not measure_so_far(task.problem, task.n_slides).finished:
+    if not (task.strategy.guided or measure_so_far(task.problem, task.n_slides).finished):
         offer(drafted(task))  # A step would cost as much as a hundred moves of the search.
         return first
     if task.limited:
         offer(grow(task, context))
-    large, timed = stepping_storage(task.problem) == "held", context.time_limit < math.inf
+    large, timed = task.strategy.slow_steps, context.time_limit < math.inf
     # Rounding ignores the limits, so a large run with a time limit does not try it.
     hurried = task.limited and (context.remaining <= 0 or (large and timed))
     if not (task.existing.n_slides or hurried):

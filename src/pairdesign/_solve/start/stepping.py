@@ -15,14 +15,7 @@ from ..._model.bound.measure import measure_so_far
 from ..._model.design import Design, DesignData
 from .. import effort
 from ..context import Context, Stop
-from ..guidance import (
-    few_pairs,
-    guiding_arrays,
-    promising_pairs,
-    ranked_pairs,
-    search_storage,
-    stepping_storage,
-)
+from ..guidance import guiding_arrays, promising_pairs, ranked_pairs
 from ..task import Counts, Task
 from .colouring import assign_colours, colouring_work, with_existing
 from .rounding import rounded_slides, smallest_size
@@ -44,15 +37,15 @@ def _starts(
 def stepping_state(task: Task, *, singular_start: bool = False) -> DesignState:
     """Make a state for steps, which ignore colours."""
     arrays = guiding_arrays(task.problem, singular_start=singular_start)
-    return DesignState(arrays, False, task.limit_arrays, storage=stepping_storage(task.problem))
+    return DesignState(arrays, False, task.limit_arrays, use="steps")
 
 
 def _stepper(task: Task, state: DesignState, *, exact: bool) -> Stepper:
     """Equip a state. A large one keeps to the promising pairs, unless the steps must be exact."""
-    if stepping_storage(task.problem) == "dense":
+    if not task.strategy.slow_steps:
         return Stepper(state)
     measure = measure_so_far(task.problem, task.n_slides)
-    if few_pairs(task.problem):
+    if task.strategy.tries_every_pair:
         candidates = measure.allowed
     elif exact:
         return Stepper(state)
@@ -75,8 +68,7 @@ def may_encircle(task: Task) -> bool:
 
 def drafted(task: Task, counts: Counts | None = None) -> Counts:
     """Complete a design with no factorisation. It is seldom good, and may break a limit."""
-    storage = search_storage(task.problem)
-    state = DesignState(task.model.arrays, False, task.limit_arrays, storage=storage)
+    state = DesignState(task.model.arrays, False, task.limit_arrays, use="values")
     if counts is None or counts[1].sum() > task.n_slides or may_encircle(task):
         counts = task.existing_counts
     draft = _draft(task, state, counts)
@@ -108,7 +100,7 @@ def grow(
     A large design starts from a spanning tree, and an `encircled` one from a graph with no
     bridge. If time runs out, the rest is drafted.
     """
-    large = stepping_storage(task.problem) == "held"
+    large = task.strategy.slow_steps
     if large and context.remaining <= 0:
         return drafted(task)
     state, counts = stepping_state(task, singular_start=True), task.existing_counts
@@ -142,11 +134,7 @@ def best_stepped(
         return None, 0
     work = farthest = effort.STEPPING
     if not exact:
-        work = effort.STEPPING_BEFORE_SEARCH
-        if search_storage(task.problem) == "coordinates":
-            work = farthest = effort.STEPPING_BEFORE_SEARCH / 100
-        elif stepping_storage(task.problem) == "held":
-            farthest = work
+        work, farthest = task.strategy.stepping_work, task.strategy.farthest_start
     smallest = smallest_size(measure)
     most = 2 * n_slides
     if smallest <= 2 * MAX_SLIDES and effort.stepping(smallest, n_slides, n_treatments) < farthest:
