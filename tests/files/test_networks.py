@@ -2,6 +2,7 @@
 
 import json
 import re
+from functools import partial
 from pathlib import Path
 
 import networkx
@@ -23,7 +24,8 @@ from pairdesign import (
     write_layout,
 )
 from pairdesign._base.public import internal
-from pairdesign._files.formats.edges import read_edges
+from pairdesign._files.tables import read_candidates, read_results
+from pairdesign._model.tables.roles import Reader
 
 from cases import DATA
 
@@ -137,7 +139,7 @@ def test_files_as_they_are_saved(said, text, remark):
 @pytest.mark.parametrize("text", ["3,4,1\n1,2,1\n2,3,1\n", "x,y,1\na,b,1\nb,x,1\n"])
 def test_no_line_of_a_bare_list_is_taken_for_a_header(text):
     save("bare.csv", text)
-    assert len(read_edges("bare.csv").edges) == 3
+    assert len(read_candidates("bare.csv", Reader()).edges) == 3
 
 
 def test_a_treatment_with_no_pair_in_a_matrix_is_not_dropped(said):
@@ -264,7 +266,10 @@ CELLS = ["", "a", "b", "from", "to", "sd", "score", "cost", "1", "0", "-2", "1e4
 )
 def test_any_table_is_read_or_refused(rows):
     save("any.csv", "\n".join(map(",".join, rows)))
-    for read in read_layout, read_edges, lambda path: read_edges(path, results=True):
+    for read in (
+        read_layout,
+        *(partial(own, reader=Reader()) for own in (read_candidates, read_results)),
+    ):
         try:
             read("any.csv")
         except ValueError as error:
@@ -276,7 +281,7 @@ def test_tables_of_results_with_failed_runs():
         {"ligand_i": ["a", "b"], "ligand_j": ["b", "c"], "uncertainty": ["0.5", "Error"]}
     )
     known = pandas.DataFrame({"ligand": ["d"], "dG": [-9.5], "sd": [2]})
-    with pytest.warns(UserWarning, match="entry 2 of measured has no number"):
+    with pytest.warns(UserWarning, match="measured: Row 2: a pair has no number"):
         problem = network(PAIRS, measured=[results, known])
     assert list(internal(problem).spec.measured) == [("a", "b", 0.25), ("d", None, 4)]
 

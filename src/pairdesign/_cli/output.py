@@ -3,8 +3,6 @@
 import argparse
 import functools
 import os
-import re
-import shlex
 from collections.abc import Callable, Iterator, Mapping
 
 from .. import plot
@@ -12,13 +10,17 @@ from .._base.checks import whole_number
 from .._files.atomic import check_writable
 from .._files.formats.stored import json_text
 from .._files.write import check_output, write_layout
+from .._model.tables.roles import Reading
 from .._render.blocks import View
 from .._render.design import DesignView
 from .._render.page import check_page, write_page
+from .._render.read_as import read_as_data
 from .._render.text import render_text
 from . import console
 from .flags import BATCH_SIZE, FILES, FORCE, FORMAT, given
 from .pictures import check_picture, picture
+from .typed import reader_of
+from .values import for_shell
 
 #: Writes a file, given its name.
 Save = Callable[[str], object]
@@ -49,13 +51,6 @@ def check_outputs(args: argparse.Namespace) -> None:
             (check_page if kind == "report" else check_picture)(path)
 
 
-def _quoted_for_windows(word: str) -> str:
-    """Quote all that cmd.exe or PowerShell would act on, such as ^, <, & and a comma."""
-    if re.fullmatch(r"[\w+=:./\\-]+", word):
-        return word
-    return '"' + re.sub(r'(\\*)("|\Z)', r"\1\1\2\2", word) + '"'
-
-
 def command_line(args: argparse.Namespace, windows: bool = os.name == "nt") -> str:
     """Quote the command for the system's shell, less its files, so that it can be run again."""
     writing = {flag.name for flag in (*FILES, FORMAT, FORCE)}
@@ -64,7 +59,11 @@ def command_line(args: argparse.Namespace, windows: bool = os.name == "nt") -> s
         flag, has_value, value = word.partition("=")
         if flag not in writing:
             words += [flag, value] if has_value and flag.startswith("--") else [word]
-    return " ".join(map(_quoted_for_windows if windows else shlex.quote, words))
+    return " ".join(for_shell(word, windows) for word in words)
+
+
+def _readings(args: argparse.Namespace) -> list[Reading]:
+    return list(reader_of(args).readings.values())
 
 
 def deliver(
@@ -75,7 +74,10 @@ def deliver(
     One file that fails does not cost the others, or the printed result.
     """
     data = view.data() if args.json else None
-    result = json_text(data | keys) if isinstance(data, dict) else render_text(view)
+    if isinstance(data, dict):
+        result = json_text(data | keys | {"read_as": read_as_data(_readings(args))})
+    else:
+        result = render_text(view, _readings(args))
     written, failures = [], []
     for kind, path in _destinations(args):
         try:
@@ -98,7 +100,9 @@ def deliver_design(args: argparse.Namespace, view: DesignView, **keys: object) -
     saves: dict[str, Save] = {
         "output": functools.partial(write_layout, view.design, format=args.format),
         "contrast_matrix": functools.partial(write_layout, view.design, format="contrasts"),
-        "report": functools.partial(write_page, view, command=command_line(args)),
+        "report": functools.partial(
+            write_page, view, command=command_line(args), readings=_readings(args)
+        ),
         "plot": picture(plot.design_graph, view.design),
         "plot_errors": picture(plot.standard_errors, view.design),
     }

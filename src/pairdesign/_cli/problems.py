@@ -10,23 +10,35 @@ from .._base.public import changed, internal
 from .._files.formats.pair_variances import read_pair_variances
 from .._files.meaning.carry import carried_over
 from .._files.meaning.matching import UnknownTreatments, respelled
-from .._files.read import read_layout
+from .._files.read import read_design
 from .._files.table.source import naming
-from .._model.build.network import check_joined
+from .._files.tables import read_results
+from .._model.build.network import check_joined, without_failed
 from .._model.design import Design, under, with_notes
 from .._model.measured import ZERO
 from .._model.notes import Caution, Note
 from .._model.problem import Problem, problem_from, restated
 from .._model.spec import ProblemSpec
 from . import values
-from .flags import BASELINES, MODEL, NETWORK, READING, SCORES, TABLES, TREATMENTS, as_flag, given
+from .flags import (
+    BASELINES,
+    MODEL,
+    NETWORK,
+    READING,
+    RETRY_FAILED,
+    SCORES,
+    TABLES,
+    TREATMENTS,
+    as_flag,
+    given,
+)
 from .levels import forbidden_pairs, selected
-from .typed import OwnEffects, network_from, results_from, treatments_from
+from .typed import OwnEffects, network_from, reader_of, treatments_from
 
 # The notes that describe a file's own effects, and those on what it stored.
 _OF_EFFECTS = ("all_pairs", "likely_reference", "baselines")
 _OF_STORED = ("stored", "edited", "limits_broken", "existing_assumed")
-_OF_OWN_NETWORK = ("equal_variances", "problem_empty")
+_OF_OWN_NETWORK = ("equal_variances", "problem_empty", "repeats_pooled")
 
 
 class Request(NamedTuple):
@@ -41,7 +53,9 @@ def _labelled(spec: ProblemSpec) -> Problem:
     """Build a problem of the same treatments, against which files can be matched."""
     if spec.factors is not None:
         return problem_from(ProblemSpec(spec.factors, references=spec.references))
-    names = [*(spec.treatments or ()), *spec.references, *[ZERO] * bool(spec.absolute)]
+    names = [*(spec.treatments or ()), *spec.references]
+    if spec.absolute:
+        names.append(ZERO)
     return Problem(list(dict.fromkeys(names)), "all-pairs")
 
 
@@ -50,9 +64,9 @@ def _modelled(
 ) -> Problem:
     """Apply the flags that say what is estimated, how each pair varies, and what is known."""
     changes, labelled = given(args, *MODEL), functools.cache(lambda: _labelled(spec))
-    for keyword in given(args, *MODEL[-2:], TABLES[-1]) if spec.network else ():
+    if spec.network and (unfit := [*given(args, *MODEL[-2:], TABLES[-1])]):
         raise ValueError(
-            f"a network has no dyes, and its own variances; leave out {as_flag(keyword)}"
+            f"a network has no dyes, and its own variances; leave out {as_flag(unfit[0])}"
         )
     if args.pair_variances and args.variance_ratios is not None:
         raise ValueError("give --variance-ratios or --pair-variances, not both")
@@ -62,15 +76,17 @@ def _modelled(
         chosen = (label for words in exclude for label in selected(labelled(), words))
         changes["exclude"] = [*spec.exclude, *chosen]
     if args.measured and not args.network:
-        results = results_from(args, notes)
+        found = read_results(args.measured, reader_of(args))
+        results = found.for_planning()
+        notes += found.notes
         with naming(args.measured[0]):
             named = {label for edge in results for label in edge[:2] if isinstance(label, str)}
             label_of = {label: respelled([label], labelled())[0] for label in sorted(named)}
-        changes["measured"] = [(label_of[a], b and label_of[b], own) for a, b, own, *_ in results]
+        changes["measured"] = [(label_of[a], b and label_of[b], own) for a, b, own in results]
     problem = problem_from(spec.supplied(**changes))
     if args.pair_variances:
-        names = [name for name in problem.treatments if name != ZERO]
-        variances = read_pair_variances(args.pair_variances, names)
+        names = problem.treatments[: len(problem.treatments) - internal(problem).has_zero]
+        variances = read_pair_variances(args.pair_variances, names, reader_of(args))
         problem = problem_from(internal(problem).spec.supplied(pair_variances=variances))
     if forbid := getattr(args, "forbid", None):
         gone = set(labelled().treatments) - set(problem.treatments)
@@ -103,7 +119,7 @@ def _as_named(layout: Design, effects: OwnEffects, path: str, args: argparse.Nam
             respelled(named, layout.problem)
         except ValueError:
             problem = _labelled(ProblemSpec(treatments=named, references=args.references or ()))
-            return read_layout(path, problem=problem, **given(args, *READING))
+            return read_design(path, reader_of(args), problem=problem, **given(args, *READING))
     return layout
 
 
@@ -113,14 +129,16 @@ def _from_file(path: str, args: argparse.Namespace, notes: list[Note]) -> Design
     keywords["factors"] = values.parse_factors(args.factors) if args.factors else None
     keywords["baselines"] = values.baselines(args.baselines) if args.baselines else None
     if not given(args, *TABLES[1:], *TREATMENTS, *NETWORK):
-        return read_layout(path, **keywords)
+        return read_design(path, reader_of(args), **keywords)
     if args.contrasts and (args.baselines or args.parametrization or args.max_order):
         raise ValueError(
             "--contrasts replaces the factorial effects; "
             "leave out --baselines, --parametrization and --max-order"
         )
     # These flags name treatments, so the layout is read before the model is applied.
-    layout = read_layout(path, **keywords | {"weights": None, "effect_weights": None})
+    layout = read_design(
+        path, reader_of(args), **keywords | {"weights": None, "effect_weights": None}
+    )
     effects = OwnEffects(args.contrasts) if args.contrasts else None
     if effects and not args.factors:
         layout = _as_named(layout, effects, path, args)
@@ -132,8 +150,8 @@ def _from_file(path: str, args: argparse.Namespace, notes: list[Note]) -> Design
 
 def _treatments(
     args: argparse.Namespace, effects: OwnEffects | None, notes: list[Note]
-) -> ProblemSpec:
-    """Describe the treatments that the flags name."""
+) -> tuple[ProblemSpec, list[tuple[str, str]]]:
+    """Describe the treatments that the flags name, and list a network's failed pairs."""
     if (
         args.factors
         and getattr(args, "treatments", None)
@@ -145,13 +163,15 @@ def _treatments(
         raise ValueError(
             "give factors, --treatments or --network, not both; --references adds treatments"
         )
+    failed = []
     if args.network:
-        spec = network_from(args, notes)
+        spec, results = network_from(args, notes)
+        failed = results.failed
         respelled(args.references or (), _labelled(spec))
     elif args.factors:
         spec = ProblemSpec(values.parse_factors(args.factors))
     elif args.treatments:
-        spec = ProblemSpec(treatments=treatments_from(args.treatments, notes))
+        spec = ProblemSpec(treatments=treatments_from(args.treatments, reader_of(args), notes))
     elif effects:
         spec = ProblemSpec(treatments=effects.labels())
     else:
@@ -159,7 +179,7 @@ def _treatments(
             "say what to compare: give factors such as 3x4 or strain=Pera,DBA diet=low,high, "
             "or --treatments A,B,C, or --contrasts, or --network FILE"
         )
-    return spec.replace(references=args.references or ())
+    return spec.replace(references=args.references or ()), failed
 
 
 def _from_flags(path: str | None, args: argparse.Namespace, notes: list[Note]) -> Request:
@@ -167,19 +187,27 @@ def _from_flags(path: str | None, args: argparse.Namespace, notes: list[Note]) -
     if given(args, BASELINES):
         raise ValueError("--baselines is for factors taken from a file; write each baseline first")
     effects, layout = OwnEffects(args.contrasts) if args.contrasts else None, None
-    spec = _treatments(args, effects, notes)
+    spec, failed = _treatments(args, effects, notes)
     try:
         layout = (
             None
             if path is None
-            else read_layout(path, problem=_labelled(spec), **given(args, *READING))
+            else read_design(
+                path, reader_of(args), problem=_labelled(spec), **given(args, *READING)
+            )
         )
     except UnknownTreatments as error:
         if spec.network or path is None:
             raise
         spec = spec.replace(references=[*spec.references, *error.labels])
-        layout = read_layout(path, problem=_labelled(spec), **given(args, *READING))
+        layout = read_design(
+            path, reader_of(args), problem=_labelled(spec), **given(args, *READING)
+        )
         notes.append(Note("outside", labels=error.labels))
+    if failed and not args.retry_failed:
+        spec = without_failed(
+            spec, failed, notes, {*map(frozenset, layout.labels if layout else ())}
+        )
     problem = _modelled(spec, effects, args, notes)
     if spec.network:
         layout = layout and changed(layout, notes=_without(layout, _OF_OWN_NETWORK))
@@ -190,10 +218,10 @@ def _from_flags(path: str | None, args: argparse.Namespace, notes: list[Note]) -
 
 
 def _check_reading(path: str | None, args: argparse.Namespace) -> None:
-    for keyword in given(args, BASELINES, *READING) if path is None else ():
-        raise ValueError(f"{as_flag(keyword)} says how to read a layout; add --existing FILE")
-    for keyword in given(args, *SCORES) if not args.network else ():
-        raise ValueError(f"{as_flag(keyword)} applies to the pairs of --network; add that")
+    if path is None and (idle := [*given(args, BASELINES, *READING)]):
+        raise ValueError(f"{as_flag(idle[0])} says how to read a layout; add --existing FILE")
+    if not args.network and (idle := [*given(args, *SCORES, RETRY_FAILED)]):
+        raise ValueError(f"{as_flag(idle[0])} applies to the pairs of --network; add that")
 
 
 def layout_from(path: str, args: argparse.Namespace) -> Design:
@@ -201,13 +229,15 @@ def layout_from(path: str, args: argparse.Namespace) -> Design:
     _check_reading(path, args)
     notes: list[Note] = []
     layout = _from_flags(path, args, notes).existing if args.network else None
-    return with_notes(layout or _from_file(path, args, notes), *notes)
+    layout = layout or _from_file(path, args, notes)
+    reader_of(args).check_used()
+    return with_notes(layout, *notes)
 
 
 def _within_file(path: str, args: argparse.Namespace) -> bool:
     """Tell whether the contrasts name the file's treatments, in a spelling of its own."""
     try:
-        own = read_layout(path, **given(args, *READING)).problem
+        own = read_design(path, reader_of(args), **given(args, *READING)).problem
         if args.contrasts[0] in ("all-pairs", "levels"):
             return True
         named = OwnEffects(args.contrasts).labels()
@@ -227,11 +257,13 @@ def build_request(args: argparse.Namespace) -> Request:
         problem = layout.problem
     else:
         problem, layout, _ = _from_flags(path, args, notes)
+    reader_of(args).check_used()
     if layout is None:
         return Request(problem, None, tuple(notes))
     # What the file stored does not hold for a larger design.
-    batched = layout.batches is not None and hasattr(args, "batch_size")
-    earlier = [*internal(layout).limits.in_force(), *["batch_size"] * batched]
+    earlier = list(internal(layout).limits.in_force())
+    if layout.batches is not None and hasattr(args, "batch_size"):
+        earlier.append("batch_size")
     omitted = internal(problem).spec.omitted
     if cut := [key for key in omitted if key in ("max_uses", "slide_cost")]:
         problem = restated(problem, omitted=tuple(key for key in omitted if key not in cut))

@@ -8,20 +8,32 @@ from typing import Any
 from .._base.checks import check_treatment_count, distinct_names, positive_number
 from .._base.tolerance import TOLERANCE
 from .._files.formats.contrasts import read_contrasts
-from .._files.formats.edges import read_edges
 from .._files.meaning.matching import respelled
-from .._files.table.grid import clean
-from .._files.table.source import decode, naming, read_bytes
-from .._model.build.network import Edge, network_spec
+from .._files.table.source import naming
+from .._files.tables import read_candidates, read_names, read_results
+from .._model.build.network import distinct_pairs, network_spec
 from .._model.effects.formulas import formula_labels, split_formulas
 from .._model.notes import Note
 from .._model.problem import Problem
 from .._model.spec import ProblemSpec
+from .._model.tables.results import Results
+from .._model.tables.roles import Reader
 from .flags import SCORES, as_flag, given
 
 _SETS = ("all-pairs", "levels")
 _FILE_NAME = re.compile(r"[^-−]*|.*\.(csv|tsv|txt|tab|xlsx?)", re.IGNORECASE | re.DOTALL)
-_HEADING = re.compile(r"(treatment|name|label|ligand|sample|condition|target|id)s?", re.IGNORECASE)
+
+
+def reader_of(args: argparse.Namespace) -> Reader:
+    """Give the one reader of a command's tables. `deliver` shows what it has read."""
+    if not hasattr(args, "reader"):
+        settings: dict[str, dict[str, list[str]]] = {"columns": {}, "where": {}}
+        for keyword, own in settings.items():
+            for key, value in getattr(args, keyword, None) or ():
+                own.setdefault(key, []).append(value)
+        args.reader = Reader(settings["columns"], settings["where"])
+    reader: Reader = args.reader
+    return reader
 
 
 class OwnEffects:
@@ -32,7 +44,9 @@ class OwnEffects:
         if self._set and len(set(words)) > 1:
             raise ValueError(f"--contrasts {self._set} names every effect; give it or your own")
         self._formulas, self._tables = [], {}
-        for word in () if self._set else words:
+        for word in words:
+            if word in _SETS:
+                continue
             if os.path.exists(word) or _FILE_NAME.fullmatch(word):
                 self._tables[word] = read_contrasts(word)
             else:
@@ -62,7 +76,7 @@ class OwnEffects:
         return {"contrasts": dict(effects), "weights": weights}
 
 
-def treatments_from(words: list[str], notes: list[Note]) -> list[str]:
+def treatments_from(words: list[str], reader: Reader, notes: list[Note]) -> list[str]:
     """Read --treatments: names, their number, or a file with a name on each line."""
     if len(words) > 1:
         return words
@@ -71,39 +85,19 @@ def treatments_from(words: list[str], notes: list[Note]) -> list[str]:
         return [f"T{number}" for number in range(1, int(words[0]) + 1)]
     if not os.path.exists(path := os.path.expanduser(words[0])) and "." not in path:
         return words
-    with naming(path):
-        text, assumed = decode(read_bytes(path), None)
-        lines = [line for line in text.split("\n") if line.strip(" \t,;") and line[0] != "#"]
-        rows = [[clean(cell).strip('"') for cell in re.split("[\t,;]", line)] for line in lines]
-        rows = [list(filter(None, row)) for row in rows]
-        if len(rows) > 1 and max(map(len, rows)) > 1:
-            raise ValueError("it has several columns; keep one name on each line")
-    names = [name for row in rows for name in row]
-    if names and _HEADING.fullmatch(names[0]):
-        assumed.append(Note("header_line", path=path, name=names.pop(0)))
-    notes += assumed
-    return names
+    return read_names(path, reader, notes)
 
 
-def results_from(args: argparse.Namespace, notes: list[Note]) -> list[Edge]:
-    """Read the files of --measured."""
-    results = []
-    for path in args.measured or ():
-        found = read_edges(path, results=True)
-        results += found.edges
-        notes += found.notes
-    return results
-
-
-def network_from(args: argparse.Namespace, notes: list[Note]) -> ProblemSpec:
+def network_from(args: argparse.Namespace, notes: list[Note]) -> tuple[ProblemSpec, Results]:
     """Read --network, with --min-score and --measured."""
-    scored = given(args, *SCORES)
-    edges, kind, nodes, assumed = read_edges(args.network, scores=bool(scored))
-    notes += assumed
-    for keyword in scored if kind != "score" else ():
-        raise ValueError(
-            f"{as_flag(keyword)} needs scores, but {args.network} gives each pair's {kind}"
-        )
+    scored, reader = given(args, *SCORES), reader_of(args)
+    candidates = read_candidates(args.network, reader, scores=bool(scored))
+    with naming(args.network):
+        edges, kind = distinct_pairs(candidates), candidates.kind
+    notes += candidates.located_notes()
+    if scored and kind != "score":
+        held = "has none" if kind == "equal" else f"gives each pair's {kind}"
+        raise ValueError(f"{as_flag(next(iter(scored)))} needs scores, but {args.network} {held}")
     if args.min_score is not None:
         if not 0 <= args.min_score < float("inf"):
             raise ValueError(f"--min-score must be a number from 0 up, not {args.min_score}")
@@ -116,6 +110,9 @@ def network_from(args: argparse.Namespace, notes: list[Note]) -> ProblemSpec:
         edges = [edge._replace(variance=scale * edge.variance) for edge in edges]
     if getattr(args, "budget", None) and all(edge.cost == 1 for edge in edges):
         notes.append(Note("one_price"))
-    results = results_from(args, notes)
+    candidates.edges = edges
+    results = read_results(args.measured or [], reader, candidates=candidates)
+    results.for_planning()  # Its complaints name their own file.
+    notes += results.notes
     with naming(args.network):
-        return network_spec(edges, results, nodes, scores=kind == "score")
+        return network_spec(candidates, results).settled(scores=kind == "score"), results

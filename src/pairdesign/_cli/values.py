@@ -6,6 +6,7 @@ Only the spelling is checked here. The library decides whether a value makes sen
 import math
 import os
 import re
+import shlex
 import unicodedata
 from collections.abc import Sequence
 
@@ -18,6 +19,15 @@ _FACTOR_FORMS = "write level counts as 3x4 or 2^4, or each factor as name=level,
 def quoted(text: str) -> str:
     """Quote what the user typed, cut short if it is long."""
     return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def for_shell(word: str, windows: bool = os.name == "nt") -> str:
+    """Quote a word for the system's shell. cmd.exe and PowerShell act on ^, <, & and a comma."""
+    if not windows:
+        return shlex.quote(word)
+    if re.fullmatch(r"[\w+=:./\\-]+", word):
+        return word
+    return '"' + re.sub(r'(\\*)("|\Z)', r"\1\1\2\2", word) + '"'
 
 
 def number(text: str) -> float:
@@ -71,6 +81,14 @@ def pair(text: str) -> tuple[str, str]:
             "and repeat the option for each pair"
         )
     return labels[0], labels[1]
+
+
+def setting(text: str) -> tuple[str, str]:
+    """Read ROLE=NAME or NAME=VALUE. What follows the first = may be anything, or empty."""
+    key, equals, value = text.partition("=")
+    if not (equals and key.strip()):
+        raise ValueError(f"{quoted(text)} needs a name, then =, then a value, as in sd=error")
+    return key.strip(), value.strip()
 
 
 def assignments(text: str) -> list[tuple[str, str]]:

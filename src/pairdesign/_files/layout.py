@@ -9,7 +9,8 @@ from .._base.public import changed, internal
 from .._model.design import Design
 from .._model.notes import Note
 from .._model.problem import Problem
-from .table.grid import clean, folded
+from .._model.tables.cells import clean, folded
+from .._model.tables.roles import Roles, places
 
 #: What a pair of columns with the names of samples may be called.
 SAMPLE_STEMS = ("sample", "samples", "sampleid", "samplename")
@@ -54,6 +55,15 @@ class Layout:
     own: OwnColumns | None = None
     spelt: Sequence[str] = ()
     notes: list[Note] = field(default_factory=list)
+    #: The roles of the file's own columns, how many of its rows were used, and the places there
+    #: of each of `columns`.
+    roles: Roles | None = None
+    rows_kept: int = 0
+    places: dict[str, list[int]] = field(default_factory=dict)
+    #: Those of `columns` that have another role, and so are no factors unless the user says so.
+    aside: set[str] = field(default_factory=set)
+    #: What must be settled before the file can give its own problem.
+    question: ValueError | None = None
 
     def cells(self, column: str | None) -> list[str]:
         """Give each channel's cell in a column or, for None, its label."""
@@ -70,6 +80,41 @@ class Layout:
             Channel(line, label, (*values[:place], cell, *values[place + 1 :]), sample)
             for (line, label, values, sample), cell in zip(self.channels, cells, strict=True)
         ]
+
+    def relabel(self, column: str | None, cells: Sequence[str]) -> None:
+        """Replace a column's cells or, for None, the labels and any column that repeats them."""
+        if column is not None:
+            self.put(column, cells)
+            return
+        for name in [name for name in self.columns if self.cells(name) == self.cells(None)]:
+            self.put(name, cells)
+        labels = zip(self.channels, cells, strict=True)
+        self.channels = [channel._replace(label=label) for channel, label in labels]
+
+    def set_aside(self, column: str) -> None:
+        """Keep a column out of the factors."""
+        self.aside.add(column)
+        self.factors = [name for name in self.factors if name != column]
+        self.spare = [name for name in self.spare if name != column]
+
+    def give(self, role: str, columns: Sequence[str], more: bool = False) -> None:
+        """Record the role of some columns, in place of any others unless there are `more`."""
+        if self.roles:
+            earlier = self.roles.given.get(role, []) if more else []
+            self.roles.give(role, *earlier, *(k for c in columns for k in self.places.get(c, ())))
+
+    def chosen_for(self, role: str) -> list[str]:
+        """List the columns that the user gave a role, by their own names or by their headers."""
+        if self.roles is None:
+            return []
+        found = []
+        for name in self.roles.reader.columns.get(role, ()):
+            headers = {*places(self.roles.header, name)}
+            held = (column for column, own in self.places.items() if headers & {*own})
+            if column := self.column(name) or next(held, None):
+                self.roles.reader.met.add((role, name))
+                found.append(column)
+        return list(dict.fromkeys(found))
 
     def add(self, columns: dict[str, list[str]]) -> None:
         """Add columns that have a cell for each slide."""
@@ -115,14 +160,14 @@ def by_slide(columns: Iterable[tuple[str, list[str]]]) -> OwnColumns:
     return found
 
 
-def layout_of(design: Design, places: Sequence[int] | None = None) -> Layout:
+def layout_of(design: Design, lines: Sequence[int] | None = None) -> Layout:
     """Describe a design as the file that it came from."""
     problem = design.problem
     labels, *levels = descriptions(problem).values()
     values = [tuple(column[k] for column in levels) for k in range(len(labels))]
     samples = design.samples or [("", "")] * design.n_slides
     channels = [
-        Channel(places[number] if places else 0, labels[k], values[k], sample)
+        Channel(lines[number] if lines else 0, labels[k], values[k], sample)
         for number, pair in enumerate(design.slides.tolist())
         for k, sample in zip(pair, samples[number], strict=True)
     ]

@@ -1,38 +1,59 @@
 """Reading a layout that is already planned or run."""
 
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
 from .._base.checks import distinct_names, slide_count
-from .._base.public import internal
+from .._base.public import changed, internal
 from .._base.words import option
 from .._model.design import Design, with_notes
 from .._model.notes import Note
 from .._model.problem import Problem, check_problem
 from .._model.spec import FactorLevels, Ratios
-from .atomic import PathLike
-from .formats.entry import Channels
-from .formats.known import FORMATS
+from .._model.tables.cells import Row, clean, filled, folded
+from .._model.tables.dye_columns import Channels
+from .._model.tables.edge_roles import OWN
+from .._model.tables.frames import as_grid, is_frame
+from .._model.tables.results import blaming
+from .._model.tables.roles import Reader, Settings, places
+from .atomic import PathLike, as_path
+from .formats.channel_rows import find_columns
+from .formats.edge_plan import EDGE_PLAN
+from .formats.known import FORMATS, pair_tables
 from .formats.own_columns import with_source
 from .formats.problem_column import overflows
 from .formats.stored import with_omitted
 from .layout import MOST_COLUMNS, Layout
 from .meaning.baselines import Baselines, rebased
 from .meaning.carry import carried_over
+from .meaning.channel_roles import (
+    set_dyes_aside,
+    settle_reference,
+    settle_samples,
+    share_references,
+)
+from .meaning.confounding import note_confounded
 from .meaning.factor_columns import settle_factors
 from .meaning.inference import inferred, with_given_factors
 from .meaning.matching import match
 from .meaning.samples import WHOLE, offer_whole_labels
-from .table.grid import filled, read_table
-from .table.source import decode, is_workbook, joined, naming, opened, too_large
+from .table.grid import read_table
+from .table.source import decode, is_workbook, joined, opened, too_large
 from .table.stream import opening, picked_lines
+
+if TYPE_CHECKING:
+    import pandas
+
+# The usual header of each role by which a format is known.
+_USUAL = {"slide": "Array", "dye": "Dye", "first": "first", "second": "second"}
 
 
 def read_layout(
-    path: PathLike,
+    path: "PathLike | pandas.DataFrame",
     *,
     factors: FactorLevels | None = None,
     factor_columns: Sequence[str] | None = None,
@@ -50,18 +71,20 @@ def read_layout(
     green: str | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
+    columns: Settings | None = None,
+    where: Settings | None = None,
 ) -> Design:
     r"""Read the slides of an experiment, in their own order and colours.
 
     The file may be a limma or marray targets file, a maanova design, an SDRF of arrays or
     of SILAC, GEO's series matrix, SOFT or phenotype table, or what `write_layout` wrote.
     It may be gzipped, and a table may be text, CSV or xlsx. Its factor columns define the
-    effects; with none, they are all pairwise differences. Printing the result shows
-    whatever was assumed. The file's other columns are kept for `write_layout`.
+    effects; with none, they are all pairwise differences. Printing the result shows the
+    role of each column, and whatever was assumed. Other columns are kept for `write_layout`.
 
     Parameters
     ----------
-    path : str or path-like
+    path : str, path-like or pandas.DataFrame
         The file. Its kind is told from its content.
     factors : mapping or sequence of int, optional
         Factors as in `factorial`. They are matched to the columns of the same names, or
@@ -86,6 +109,13 @@ def read_layout(
         The worksheet, if several hold a layout.
     encoding : str, optional
         The code page of a file that is not Unicode. The default is Windows-1252.
+    columns : mapping, optional
+        The column, or a list of them, that plays a role: ``{"sample": "animal"}``. The roles are
+        ``red``, ``green``, ``slide``, ``dye``, ``treatment``, ``sample``, ``fraction``,
+        ``ignore``, and those of a list of pairs.
+    where : mapping, optional
+        The value, or a list of them, that a row must have in a column: ``{"organ": "leaf"}``.
+        With a row per channel, a slide is kept if either channel has it.
 
     Returns
     -------
@@ -107,15 +137,47 @@ def read_layout(
     >>> design.labels, design.problem.effects
     ((('mutant', 'wt'), ('wt', 'mutant')), ('mutant-wt',))
     """
-    model = {
-        "parametrization": parametrization,
-        "weights": weights,
-        "effect_weights": effect_weights,
-        "variance_ratios": variance_ratios,
-        "pair_variances": pair_variances,
-        "max_order": max_order,
-        "dye_effect": dye_effect,
-    }
+    reader = Reader(columns, where)
+    design = read_design(
+        path,
+        reader,
+        factors=factors,
+        factor_columns=factor_columns,
+        baselines=baselines,
+        references=references,
+        problem=problem,
+        red=red,
+        green=green,
+        sheet=sheet,
+        encoding=encoding,
+        parametrization=parametrization,
+        weights=weights,
+        effect_weights=effect_weights,
+        variance_ratios=variance_ratios,
+        pair_variances=pair_variances,
+        max_order=max_order,
+        dye_effect=dye_effect,
+    )
+    reader.check_used()
+    return changed(design, readings=tuple(reader.readings.values()))
+
+
+def read_design(
+    path: Any,
+    reader: Reader,
+    *,
+    factors: FactorLevels | None = None,
+    factor_columns: Sequence[str] | None = None,
+    baselines: Baselines | None = None,
+    references: Sequence[str] | None = None,
+    problem: Problem | None = None,
+    red: str | None = None,
+    green: str | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    **model: Any,
+) -> Design:
+    """Read a layout as `read_layout` does, with a reader that may serve other tables too."""
     options: dict[str, Any] = {key: value for key, value in model.items() if value is not None}
     if references is not None:
         references = distinct_names(references, "the references")
@@ -127,12 +189,12 @@ def read_layout(
         check_problem(problem)
         if factors is not None or references is not None:
             raise ValueError("a problem has its own factors and references; give it or those")
-    with naming(path):
-        layout = _load(path, _channel_names(red, green), sheet, encoding)
-        settle_factors(layout)
-        if factor_columns and WHOLE in factor_columns:
-            offer_whole_labels(layout)
-        columns = None if factor_columns is None else layout.chosen(factor_columns)
+    source = "table" if is_frame(path) else str(as_path(path))
+    with blaming(source):
+        layout = _load(path, reader, _channel_names(red, green, reader), sheet, encoding)
+        if layout.question and problem is None and factors is None:
+            raise layout.question
+        columns = _settle_roles(layout, factor_columns)
         if references is not None and layout.reference not in references:
             layout.reference = None
         stored = layout.design
@@ -142,14 +204,48 @@ def read_layout(
             found = _with_problem(layout, problem, columns, baselines, options)
         else:
             columns = list(layout.factors) if columns is None else columns
+            if references is None:
+                wanted = baselines.values() if isinstance(baselines, Mapping) else baselines or ()
+                settle_reference(layout, columns, list(map(str, wanted)))
             found = inferred(layout, columns, references, baselines, options)
         if problem is None and factors is None and Note("problem_empty") in layout.notes:
             found = _with_unknown_problem(found[0]), found[1]
+        if not stored and problem is None:
+            held = [found[0].treatments[k] for k in found[1]]
+            share_references(layout, held, internal(found[0]).spec.references)
         design = layout.design_for(*found)
+    if roles := layout.roles:
+        used = [
+            c for c, own in layout.places.items() if {*own} & {*roles.given.get("treatment", ())}
+        ]
+        note_confounded(layout, design, [*used, *design.problem.factors])
+        ours = [k for k, name in enumerate(roles.header) if OWN.fullmatch(folded(name))]
+        roles.done(
+            layout.rows_kept, silent=[*ours, *layout.places.get("Label", ())] if stored else ()
+        )
     if stored and problem is None and (factors, columns, references) != (None, None, None):
         layout.notes.append(Note("problem_replaced"))
     design = with_source(carried_over(stored, design) if stored else design, layout)
     return with_notes(design, *layout.notes)
+
+
+def _settle_roles(layout: Layout, factor_columns: Sequence[str] | None) -> list[str] | None:
+    """Find the dyes, the samples and the factors. Give the factors if the user named them."""
+    typed = layout.roles.reader.columns.get("treatment", []) if layout.roles else []
+    if typed and factor_columns is not None:
+        raise ValueError(f"give {option('factor_columns')} or the role 'treatment', not both")
+    for name in layout.chosen_for("ignore"):
+        layout.set_aside(name)
+    if layout.design is None:
+        set_dyes_aside(layout)
+    named = [layout.column(name) or name for name in factor_columns or ()]
+    settle_samples(layout, [*named, *layout.chosen_for("treatment")])
+    settle_factors(layout)
+    if WHOLE in (factor_columns or typed):
+        offer_whole_labels(layout)
+    if factor_columns is not None:
+        return layout.chosen(factor_columns)
+    return layout.chosen_for("treatment") or None
 
 
 def _with_unknown_problem(problem: Problem) -> Problem:
@@ -159,7 +255,14 @@ def _with_unknown_problem(problem: Problem) -> Problem:
     return with_omitted(problem, ["contrasts", "pair_variances"] if overflows(problem) else [])
 
 
-def _channel_names(red: object, green: object) -> Channels:
+def _channel_names(red: object, green: object, reader: Reader) -> Channels:
+    names = {"red": red, "green": green}
+    for role in names.keys() & reader.columns.keys():
+        if names[role] is not None or len(reader.columns[role]) != 1:
+            raise ValueError(f"the {role} channel is named more than once; name it once")
+        names[role] = reader.columns[role][0]
+        reader.met.add((role, reader.columns[role][0]))
+    red, green = names.values()
     if red is None and green is None:
         return None
     if red is None or green is None:
@@ -168,13 +271,62 @@ def _channel_names(red: object, green: object) -> Channels:
     return first, second
 
 
-def _load(path: PathLike, given: Channels, sheet: str | None, encoding: str | None) -> Layout:
+def _load(
+    path: Any, reader: Reader, given: Channels, sheet: str | None, encoding: str | None
+) -> Layout:
+    def scores(header: list[str]) -> list[float]:
+        usual = list(header)
+        for role in _USUAL.keys() & reader.columns.keys():
+            for k in (k for name in reader.columns[role] for k in places(header, name)):
+                usual[k] = _USUAL[role]
+        return [form.header_score(usual, given) if form.header_score else 0 for form in FORMATS]
+
+    def rank(header: list[str], following: list[list[str]]) -> float:
+        return 0 if following and max(map(len, following)) < 2 else max(scores(header))
+
+    wanted = (
+        "the columns Cy3 and Cy5 (a row per slide), or Array and Dye (a row per channel); "
+        f"if the channels have other names, give them as {option('red')} and {option('green')}, "
+        f"or for a row per channel give {option('columns', {'slide': 'NAME', 'dye': 'NAME'})}, "
+        f"or for a list of pairs {option('columns', {'first': 'NAME', 'second': 'NAME'})}"
+    )
+    if given:
+        wanted = f"the columns {given[0]!r} and {given[1]!r}"
+    if is_frame(path):
+        source, table = "table", as_grid(path)
+        table.rows[:] = [Row(row.line, list(map(clean, row.cells))) for row in table.rows]
+        if not table.rows or not any(scores(table.header.cells)):
+            raise ValueError(f"it has no rows under {wanted}")
+    else:
+        source = os.fsdecode(path)
+        found = _from_text(path, reader, given, encoding)
+        if isinstance(found, Layout):
+            return found
+        table = read_table(found, rank, wanted, sheet=sheet, encoding=encoding)
+    if len(filled(table.header.cells)) > MOST_COLUMNS:
+        raise too_large(f"{MOST_COLUMNS:,} columns for a layout")
+    ranked = zip(FORMATS, scores(table.header.cells), strict=True)
+    form = next(form for form, score in ranked if score)
+    assert form.read_table is not None
+    slides = [places(table.header.cells, name) for name in reader.columns.get("slide", ())]
+    slides += find_columns(table.header.cells, form.slide_columns)
+    groups = [own[0] for own in slides if own and any(table.column(own[0]))]
+    layout = form.read_table(reader.roles(table, source, groups[:1]), given)
+    slide_count(len(layout.channels) // 2)
+    return layout
+
+
+def _from_text(
+    path: PathLike, reader: Reader, given: Channels, encoding: str | None
+) -> Layout | bytes:
+    """Read a file that is in a form of its own, or else give its bytes, which hold a table."""
+    source = os.fsdecode(path)
     with opened(path) as (head, rest):
         start = "" if is_workbook(head) else opening(head[:4096])
         for form in FORMATS:
             if form.starts and form.read_lines and form.starts(start):
                 lines, notes = picked_lines(head, rest, form.lines, encoding)
-                layout = form.read_lines(lines, given)
+                layout = form.read_lines(lines, given, reader, source)
                 return replace(layout, notes=notes + layout.notes)
         data = joined(head, rest)
     if not is_workbook(data):
@@ -182,28 +334,10 @@ def _load(path: PathLike, given: Channels, sheet: str | None, encoding: str | No
         for form in FORMATS:
             if form.starts and form.read_text and form.starts(text[:1000]):
                 return replace(form.read_text(text), notes=notes)
-
-    def scores(header: list[str]) -> list[float]:
-        return [form.header_score(header, given) if form.header_score else 0 for form in FORMATS]
-
-    def rank(header: list[str], following: list[list[str]]) -> float:
-        return 0 if following and max(map(len, following)) < 2 else max(scores(header))
-
-    wanted = (
-        f"the columns {given[0]!r} and {given[1]!r}"
-        if given
-        else "the columns Cy3 and Cy5 (a row per slide), or Array and Dye (a row per channel); "
-        f"if the channels have other names, give them as {option('red')} and {option('green')}"
-    )
-    table = read_table(data, rank, wanted, sheet=sheet, encoding=encoding)
-    if len(filled(table.header.cells)) > MOST_COLUMNS:
-        raise too_large(f"{MOST_COLUMNS:,} columns for a layout")
-    found = zip(FORMATS, scores(table.header.cells), strict=True)
-    layout = next(form.read_table for form, score in found if score and form.read_table)(
-        table, given
-    )
-    slide_count(len(layout.channels) // 2)
-    return layout
+        for table in pair_tables(text, notes).values():
+            assert EDGE_PLAN.read_table is not None
+            return EDGE_PLAN.read_table(reader.roles(table, source), given)
+    return data
 
 
 def _with_problem(

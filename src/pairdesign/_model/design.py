@@ -23,6 +23,9 @@ from .notes import Note
 from .problem import Problem, check_problem, restated
 from .samples import Samples, numbered_samples, pooled_graph, ratios_of
 from .spec import Pairs, Ratios
+from .tables.dye_columns import red_and_green
+from .tables.frames import is_frame
+from .tables.roles import Reading
 
 #: "Proved" means that no admissible design has a criterion lower by more than this share.
 PROOF_TOLERANCE = 1e-9
@@ -52,6 +55,8 @@ class DesignData:
     batches: Ints | None = None
     #: What a file held beside its first slides, which `_files` gives back on writing.
     source: Any = None
+    #: How the tables that it came from were read.
+    readings: tuple[Reading, ...] = ()
     #: What has been computed. A copy keeps it if it has the same problem, slides and samples.
     fits: Fits = dataclasses.field(default=None, compare=False)  # type: ignore[assignment]
 
@@ -115,7 +120,8 @@ class Design(Public[DesignData], Printable):
         What the slides are to estimate.
     slides : sequence of pairs
         The (red, green) treatments of each slide, as labels or indices. Colours are
-        kept as given. A self-self slide informs only the dye effect and the error.
+        kept as given. A self-self slide informs only the dye effect and the error. In a
+        DataFrame, columns named as dyes, such as Cy3 and Cy5, are taken by their names.
     samples : sequence of pairs of str, optional
         The biological sample in each channel, (red, green).
 
@@ -149,7 +155,7 @@ class Design(Public[DesignData], Printable):
         check_problem(problem)
         if isinstance(slides, Sized):
             slide_count(len(slides))
-        indices = internal(problem).labels.pairs(slides, "slides")
+        indices = internal(problem).labels.pairs(_red_first(slides), "slides")
         slide_count(len(indices))
         forbidden = np.isinf(internal(problem).slide_variances(indices))
         if forbidden.any():
@@ -159,7 +165,7 @@ class Design(Public[DesignData], Printable):
                 f"slide {number + 1} compares {red} with {green}, which is a forbidden pair; "
                 "remove the slide or allow the pair"
             )
-        names = None if samples is None else _checked_samples(samples, len(indices))
+        names = None if samples is None else _checked_samples(_red_first(samples), len(indices))
         self._hold(DesignData(problem, indices, names))
 
     @property
@@ -419,6 +425,14 @@ def rank_was_overstated(problem: Problem) -> bool:
         return False
     rows = model.contrasts.matrix
     return int(np.linalg.matrix_rank(rows / np.abs(rows).max(axis=1, keepdims=True))) > model.rank
+
+
+def _red_first(pairs: Any) -> Any:
+    """Give the rows of a DataFrame as (red, green), by its headers if they name the dyes."""
+    if not is_frame(pairs):
+        return pairs
+    columns = red_and_green(list(map(str, pairs.columns)))
+    return (pairs if columns is None else pairs.iloc[:, columns]).to_numpy()
 
 
 def _checked_samples(samples: object, count: int) -> Samples:

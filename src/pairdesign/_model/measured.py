@@ -15,6 +15,9 @@ from .._base.frozen import Floats, Ints
 from .._base.words import option
 from .effects.contrasts import AllPairs, ContrastMatrix, Contrasts
 from .labels import Labels
+from .tables.frames import is_frame
+from .tables.results import frame_edges, gathered, warn_of
+from .tables.roles import Reader
 from .variances import VARIANCE_RANGE
 
 #: The label of the extra node.
@@ -23,10 +26,21 @@ ZERO = "(zero)"
 Results = tuple[tuple[str, str | None, float], ...]
 
 
+def _rows_of(frame: Any, labels: Labels) -> list[tuple[object, ...]]:
+    """Read a DataFrame by its headers. A number that is no label is an index."""
+    results = gathered([frame_edges(frame, "measured", Reader(settable=False), results=True)])
+    warn_of(results.notes)
+
+    def treatment(cell: str | None) -> object:
+        return int(cell) if cell and cell.isdecimal() and cell not in labels.names else cell
+
+    return [(treatment(a), treatment(b), variance) for a, b, variance in results.for_planning()]
+
+
 def checked_results(measured: Any, labels: Labels) -> Results:
     """Check (a, b, variance) triples, where b is None for a known value of a."""
     name = option("measured")
-    rows = measured.to_numpy().tolist() if hasattr(measured, "iterrows") else measured
+    rows = _rows_of(measured, labels) if is_frame(measured) else measured
     results = []
     for number, entry in enumerate(ordered(rows, name), 1):
         where = f"entry {number} of {name}"
@@ -35,6 +49,8 @@ def checked_results(measured: Any, labels: Labels) -> Results:
         alone = row[1] is None or (isinstance(row[1], numbers.Real) and np.isnan(float(row[1])))
         first = labels.names[labels.index(row[0])]
         second = None if alone else labels.names[labels.index(row[1])]
+        if alone and labels.names[-1] == ZERO:
+            raise ValueError(f"{ZERO!r} stands for no treatment; give that one another name")
         if first == second:
             raise ValueError(f"{where} compares {first} with itself; for a known value, b is None")
         if row[2] == 0:

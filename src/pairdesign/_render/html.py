@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from .._base.words import visible
 from .blocks import BLANK, Block, Bullets, Facts, Section, View
+from .read_as import all_sections
 
 #: Colours are inherited or translucent, so that a notebook's dark theme works too.
 STYLE = """\
@@ -75,5 +76,5 @@ def render_html(view: View) -> str:
     title = f"<h3>{_inline(view.title)}</h3>\n{answer_html(view)}" if view.title else ""
     return (
         f'<div class="pairdesign tex2jax_ignore mathjax_ignore">\n<style>\n{STYLE}</style>\n'
-        f"{title}{''.join(section_html(section, 'h4') for section in view.sections())}</div>"
+        f"{title}{''.join(section_html(section, 'h4') for section in all_sections(view))}</div>"
     )

@@ -8,11 +8,13 @@ from .._base.checks import ordered
 from .._files.atomic import PathLike, check_writable, write_atomic
 from .._model.design import Design, check_design, with_notes
 from .._model.notes import Note
+from .._model.tables.roles import Reading
 from .._version import __version__
 from ..plot._graphs import TooDenseError, design_scene
 from .blocks import Section
 from .design import DesignView
 from .html import STYLE, answer_html, escape, section_html
+from .read_as import all_sections
 from .slide_tables import bench_section
 from .svg import as_svg
 
@@ -63,9 +65,11 @@ def _command(command: str | None) -> str:
     return f'<div class="command">\n<h2>To reproduce this design</h2>\n<pre>{lines}</pre>\n</div>\n'
 
 
-def _page(view: DesignView, command: str | None) -> str:
+def _page(view: DesignView, command: str | None, readings: Sequence[Reading] | None) -> str:
     title = escape(view.title)
-    warnings, *others = (section_html(section, "h2") for section in view.sections(full=True))
+    warnings, *others = (
+        section_html(section, "h2") for section in all_sections(view, readings, full=True)
+    )
     body = [answer_html(view), warnings, _graph(view), *others, _command(command)]
     bench = bench_section(view.design)
     bench = dataclasses.replace(bench, title=f"{bench.title}: {view.title}")
@@ -98,11 +102,13 @@ def check_page(path: PathLike) -> None:
         )
 
 
-def write_page(view: DesignView, path: PathLike, command: str | None) -> None:
+def write_page(
+    view: DesignView, path: PathLike, command: str | None, readings: Sequence[Reading] | None = None
+) -> None:
     """Write the report on a design and its analyses."""
     check_writable(path, replace=True)
     check_page(path)
-    write_atomic(path, _page(view, command).encode("utf-8"))
+    write_atomic(path, _page(view, command, readings).encode("utf-8"))
 
 
 def write_report(

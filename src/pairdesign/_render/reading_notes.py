@@ -3,7 +3,7 @@
 import shlex
 from collections.abc import Callable, Mapping, Sequence
 
-from .._base.words import listing, option
+from .._base.words import listing, option, plural
 
 
 def _at_a_shell() -> bool:
@@ -24,10 +24,7 @@ def _numbered(labels: Sequence[str], stems: Sequence[str], whole: Sequence[str] 
 
 def _factors(factors: Mapping[str, Sequence[str]]) -> str:
     """Spell some factors as they are given."""
-    if not _at_a_shell():
-        return option("factors", factors)
-    typed = [shlex.quote(f"{name}={','.join(levels)}") for name, levels in factors.items()]
-    return f"the factor{'s' * (len(typed) > 1)} {' '.join(typed)}"
+    return option("factors", dict(factors))
 
 
 def _maybe_samples(
@@ -45,6 +42,25 @@ def _slide_factors(columns: Sequence[str], every: Sequence[str]) -> str:
         f"effects differ between them, give {_columns(every)}; these slides can then estimate "
         "the interactions, but not such a factor's own effect."
     )
+
+
+def _rows(noun: str, lines: Sequence[int]) -> str:
+    return f"{noun.capitalize()}{'' if len(lines) == 1 else 's'} {listing(lines)}"
+
+
+def _alone(noun: str, lines: Sequence[int], known: bool) -> str:
+    meaning = "a known value of one treatment" if known else "a run of one treatment alone"
+    return (
+        f"{_rows(noun, lines)}: no second treatment is named, so this was taken as {meaning}, not "
+        "as a difference. If a label is missing, fill it in."
+    )
+
+
+def _given_twice(count: int, other: str, once: bool) -> str:
+    same = f"Also in {other}, with the same numbers: {plural(count, 'result')}."
+    if once:
+        return f"{same} Each was counted once."
+    return f"{same} Both were counted; if they are the same runs given twice, remove one copy."
 
 
 def _problem_cut(parts: Sequence[str]) -> str:
@@ -87,8 +103,11 @@ READING: Mapping[str, str | Callable[..., str]] = {
     "dyes_unclear": "The labels of {samples:list} do not say which channel is red ({labels:list}), "
     "so channel 1 was taken as red, and what is said of the dyes may be wrong. If those are two "
     "dyes, name them as {@red} and {@green}.",
-    "platforms": "The slides are on {platforms:#platform} ({platforms:list}), and all count. That "
-    "holds only for a gene that each platform has; the series matrix of one has its slides alone.",
+    "platforms": lambda platforms: (
+        f"The slides are on {plural(len(platforms), 'platform')} ({listing(platforms)}), and all "
+        "count. That holds only for a gene that each platform has; for one alone, give "
+        f"{option('where', {'platform_id': platforms[0]})}."
+    ),
     "labels_skipped": "The rows with the {labels:label|labels} {labels:list} were left out, since "
     "a comparison has two labels.",
     "fractions": "The {runs:#run} are fractions of {mixtures:#mixture}. Each mixture counts as "
@@ -147,14 +166,65 @@ READING: Mapping[str, str | Callable[..., str]] = {
     "merged_labels": "The labels {labels:list} were all taken as {treatment}.",
     "unused_columns": "Not taken as a factor: {columns:list}. To evaluate with other factors, "
     "name their columns in {@factor_columns}.",
+    "confounded": "The column {column} is confounded with {target}: these slides cannot tell "
+    "their effects apart. If it only describes the treatments, that does no harm.",
+    "misspelt_constant": lambda column, levels: (
+        f"The levels {levels[0]!r} and {levels[1]!r} of {column} look like misspellings of one "
+        f"another, so it was not taken as a factor. If it is one, name it in "
+        f"{option('factor_columns')}."
+    ),
+    "dye_in_labels": "The name of the dye was dropped from the end of {labels:list}.",
+    "from_titles": lambda groups, source: (
+        f"The channels of every slide are described alike, so the treatments were taken from the "
+        f"titles: {listing(groups)}. If all slides are replicates, give "
+        f"{option('columns', {'treatment': source})}."
+    ),
     "header_line": "The first line of {path}, {name!r}, was taken as a heading.",
     # Networks
     "in_file": "{path}: {note}",
-    "no_number": "{lines:Line|Lines} {lines:list}: a pair has no number, and was left out.",
+    "no_number": lambda noun, lines: (
+        f"{_rows(noun, lines)}: a pair has no number or is marked as failed, and was left out."
+    ),
+    "self_pairs": lambda noun, lines: (
+        f"{_rows(noun, lines)}: left out, since a treatment against itself says nothing."
+    ),
+    "alone": _alone,
+    "legs": "Each of the {count:#result} is a run of the {first} leg minus one of the {second} "
+    "leg, paired in the order of the rows, and their variances were added.",
+    "lone_legs": lambda noun, lines: (
+        f"{_rows(noun, lines)}: left out, having no run of the other leg to go with."
+    ),
+    "openfe_spread": "OpenFE's uncertainty here is the spread of a pair's repeats, not the "
+    "standard error of their mean, so each row counts as one run. Its raw report has "
+    "every run.",
+    "better_mapping": "Listed more than once, and given the better of the mappings: {pairs:list}.",
+    "repeats_pooled": "The repeats of {count:#pair} differ in variance. Each was given its pair's "
+    "mean precision, which leaves this layout's figures as they are.",
+    "cell_edited": "{lines:Line|Lines} {lines:list}: the {column} is not that of the stored "
+    "problem, and the edit was not used. To use the table's own numbers, empty the Problem "
+    "column; for results, give the file as {@measured}.",
+    "converted": "Converted from {unit} to {wanted}.",
+    "unit_assumed": "No unit is stated in {sources:list}, so {unit} was assumed.",
+    "given_twice": _given_twice,
+    "copied_rows": lambda noun, lines: (
+        f"{_rows(noun, lines)}: the same as an earlier row, and counted as a further run. If the "
+        "results were given twice, remove the copies."
+    ),
+    "case_matched": "Labels that differ only by case were matched: {pairs:list}.",
+    "affix_matched": "The labels differ from the others only by the prefix or suffix {parts}, and "
+    "were matched to them: {example}, and so on.",
+    "prefixed_labels": "These differ only by a prefix, but count as different treatments: "
+    "{pairs:list}. If they are the same, spell them alike.",
+    "not_candidates": "Not among the candidates, but counted as {labels:a treatment|treatments} "
+    "because of {labels:its|their} results: {labels:list}. Check the spelling.",
+    "failed_left_out": "Not planned again, having only failed runs: {pairs:list}. To allow "
+    "{pairs:it|them}, give {@retry_failed=True}.",
+    "failed_needed": "Kept as {pairs:a candidate|candidates} in spite of failed runs, since "
+    "nothing else joins the network: {pairs:list}.",
     "numbered": "The table has no labels, so its rows were numbered from 1.",
     "diagonal": "The diagonal was taken as each treatment by itself, not as a pair.",
-    "columns_unused": "Read {used:list}. A plan does not depend on {unused:list}.",
-    "equal_variances": "Every pair was given the variance 1, because {reason}.",
+    "equal_variances": "No column says how precise a pair is, so all were given the variance 1. "
+    "To say, add one named sd, variance or score.",
     "low_scores": "Left out by {@min_score}: {count:#pair}.",
     "unnamed_numbers": "Nothing says what the numbers are, so each was taken as a {kind}. To "
     "say, write variance, sd or score in {where}.",

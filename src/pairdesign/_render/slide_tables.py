@@ -9,7 +9,6 @@ from .._base.public import internal
 from .._base.words import listing, option, plural
 from .._files.formats.own_columns import run_numbers, slide_numbers
 from .._model.design import Design
-from .._model.measured import ZERO
 from .._model.problem import unit_of
 from .blocks import BLANK, Block, Facts, Section, Table
 
@@ -30,7 +29,9 @@ def _table(columns: _Columns) -> Table:
 
 
 def _ends(design: Design, slides: Ints) -> _Columns:
-    names = ["(alone)" if name == ZERO else name for name in design.problem.treatments]
+    names = list(design.problem.treatments)
+    if internal(design.problem).has_zero:
+        names[-1] = "(alone)"
     titles = "Red (Cy5)", "Green (Cy3)"
     if internal(design.problem).spec.network:  # No direction matters, and the extra node is last.
         titles, slides = ("First", "Second"), np.sort(slides)

@@ -1,10 +1,12 @@
 """Blocks as text for a console, in ASCII apart from the user's own labels."""
 
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from .._base.words import display_width, visible
+from .._model.tables.roles import Reading
 from .blocks import Block, Bullets, Facts, View
+from .read_as import all_sections
 
 _WIDTH = 79
 _INDENT = "  "
@@ -44,11 +46,11 @@ def _text_lines(block: Block) -> Iterator[str]:
             yield (_INDENT + "  ".join(map(_padded, row, widths, block.align))).rstrip()
 
 
-def render_text(view: View) -> str:
+def render_text(view: View, readings: Sequence[Reading] | None = None) -> str:
     """Lay a result out for a console."""
     head = [*_wrapped(view.title, ""), *_wrapped(view.answer(), "")]
     parts = ["\n".join(head)] if view.title else []
-    for section in view.sections():
+    for section in all_sections(view, readings):
         if section.blocks:
             body = "\n\n".join("\n".join(_text_lines(block)) for block in section.blocks)
             parts.append(f"{visible(section.title)}\n{body}")

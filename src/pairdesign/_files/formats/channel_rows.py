@@ -5,12 +5,12 @@ from collections.abc import Sequence
 
 from ..._base.words import listing, option
 from ..._model.notes import Note
+from ..._model.tables.cells import Row, clean, folded
+from ..._model.tables.dye_columns import DYES, Channels
+from ..._model.tables.roles import Roles
 from ..layout import Channel, Layout, by_slide
 from ..table.columns import data_rows, one_column, required
-from ..table.grid import Grid, Row, clean, folded
 from ..table.markers import without_markers
-from .entry import Channels
-from .slide_rows import DYES
 
 # Each in order of preference.
 SLIDE_COLUMNS = (
@@ -35,10 +35,20 @@ def has_channel_rows(header: Sequence[str]) -> bool:
     return bool(find_columns(header, DYE_COLUMNS) and find_columns(header, SLIDE_COLUMNS))
 
 
-def _sides(table: Grid, given: Channels) -> tuple[int, dict[str, int]]:
+def _likely(roles: Roles, role: str, names: Sequence[str]) -> list[int]:
+    """List the user's column for a role or else those with its usual names, the likeliest first."""
+    usual = filter(None, map(roles.free, find_columns(roles.header, names)))
+    found = roles.chosen(role) or [one_column(roles.table, same) for same in usual]
+    if not found:
+        answers = [{role: k} for k in roles.free()] or [{role: 0}]
+        raise roles.question(f"no column is left to name the {role}", answers)
+    return found
+
+
+def _sides(roles: Roles, given: Channels) -> tuple[int, dict[str, int]]:
     """Choose the dye column, and give 0 for each of its names for red, and 1 for green."""
     options = [given] if given else [*DYES, ("r", "g"), ("635", "532"), ("h", "l")]
-    columns = [one_column(table, same) for same in find_columns(table.header.cells, DYE_COLUMNS)]
+    table, columns = roles.table, _likely(roles, "dye", DYE_COLUMNS)
     for column in columns:
         found = {row.cells[column] for row in table.rows}
         for pair in options:
@@ -51,9 +61,12 @@ def _sides(table: Grid, given: Channels) -> tuple[int, dict[str, int]]:
     if len(dyes) == 1:
         required(table, table.rows[0], columns[0])
         raise ValueError(f"every row has the dye {dyes[0]}, so this is not a two-colour layout")
+    example = option(
+        "columns", dict(zip(("red", "green"), sorted({*table.column(columns[0])}), strict=False))
+    )
     raise ValueError(
         f"the column {table.header.cells[columns[0]]!r} holds {listing(dyes, 4)}; "
-        f"say which dye is {option('red')} and which is {option('green')}"
+        f"say which dye is {option('red')} and which is {option('green')}, as in {example}"
     )
 
 
@@ -61,13 +74,13 @@ def _dye(name: str) -> str:
     return folded(name).replace("fluor", "").replace("cyanine", "cy") or clean(name)
 
 
-def channel_groups(table: Grid, given: Channels) -> list[list[Row]]:
+def channel_groups(roles: Roles, given: Channels) -> list[list[Row]]:
     """Group the rows into channels: red, then green, for each slide."""
-    dye, sides = _sides(table, given)
-    candidates = [
-        one_column(table, same) for same in find_columns(table.header.cells, SLIDE_COLUMNS)
-    ]
+    table, (dye, sides) = roles.table, _sides(roles, given)
+    candidates = _likely(roles, "slide", SLIDE_COLUMNS)
     slide = next((k for k in candidates if any(r.cells[k] for r in table.rows)), candidates[0])
+    roles.give("slide", slide)
+    roles.give("dye", dye)
     slides: dict[str, tuple[list[Row], list[Row]]] = defaultdict(lambda: ([], []))
     for row in data_rows(table, [dye]):
         name, colour = required(table, row, slide), required(table, row, dye)
@@ -88,13 +101,17 @@ def channel_groups(table: Grid, given: Channels) -> list[list[Row]]:
 
 
 def layout_from(
-    table: Grid,
+    roles: Roles,
     groups: list[list[Row]],
     columns: dict[str, list[int]],
     factors: list[str],
     named: list[int],
 ) -> Layout:
     """Make a channel of each group of rows, given the columns of levels and of sample names."""
+    table, named = roles.table, [k for k in named if not roles.is_ignored(k)]
+    chosen = [*roles.chosen("treatment"), *roles.chosen("sample")]
+    listed = {own[0] for own in columns.values()}
+    columns = columns | {roles.header[k]: [k] for k in chosen if k not in listed}
     own_columns = by_slide(
         (name, ["; ".join(dict.fromkeys(row.cells[k] for row in rows)) for rows in groups])
         for k, name in enumerate(table.header.cells)
@@ -105,17 +122,18 @@ def layout_from(
         for row, cell in zip(table.rows, cells, strict=True):
             row.cells[k] = cell
     named = [k for k in named if any(row.cells[k] for row in table.rows)]
-    if not (factors or named):
+    if not (factors or named or chosen):
         raise ValueError(
             f"the header on line {table.header.line} has no column for the treatments; "
-            "add one named Treatment or Sample"
+            f"add one named Treatment or Sample, or give {option('columns', {'treatment': 'NAME'})}"
         )
     channels = []
     for rows in groups:
         values = {
             name: {
                 " ".join(r.value(k) if name in factors else r.cells[k] for k in own)
-                * bool(r.cells[own[0]])  # A unit alone is no level.
+                if r.cells[own[0]]  # A unit alone is no level.
+                else ""
                 for r in rows
             }
             for name, own in columns.items()
@@ -128,9 +146,12 @@ def layout_from(
             values = {name: {""} for name in values}  # A pool of treatments is a reference.
         levels = tuple("+".join(sorted(own)).strip() for own in values.values())
         channels.append(Channel(rows[0].line, sample, levels, sample))
-    return Layout(
+    layout = Layout(
         channels, list(columns), factors, list(columns), own=own_columns, notes=table.notes
     )
+    layout.roles, layout.rows_kept, layout.places = roles, sum(map(len, groups)), columns
+    roles.give("sample", *named[:1])
+    return layout
 
 
 def _is_dye(name: str, column: int, groups: list[list[Row]]) -> bool:

@@ -13,9 +13,9 @@ from ..._base.words import listing
 from ..._model.design import Design
 from ..._model.effects.contrasts import MORE_DIGITS
 from ..._model.problem import Problem
+from ..._model.tables.cells import Grid, Row, folded
+from ..._model.tables.numbers import Numbers, as_number
 from ..atomic import PathLike
-from ..table.grid import Grid, Row, folded
-from ..table.numbers import Numbers, as_number
 from ..table.source import naming
 from ..table.writer import Columns, check_table, table_bytes
 from .entry import Format

@@ -4,9 +4,12 @@ import re
 from collections import defaultdict
 
 from ..._base.words import option
+from ..._model.tables.cells import clean
+from ..._model.tables.dye_columns import Channels
+from ..._model.tables.roles import Reader, Roles
 from ..layout import Layout
-from ..table.grid import Grid, clean, split_line
-from .entry import Channels, Format
+from ..table.grid import split_line
+from .entry import Format
 from .geo_samples import GeoSample, layout_from_samples
 
 _START = re.compile(
@@ -21,7 +24,9 @@ _COLUMN = re.compile(rf"(?:!?sample_)?({_FIELDS})(?:\.[0-9]+(?:\.(.+))?)?", re.I
 _TAG_COLUMN = re.compile(r"(.+)[:.]ch([12])")
 
 
-def _from_lines(lines: list[tuple[int, str]], given: Channels) -> Layout:
+def _from_lines(
+    lines: list[tuple[int, str]], given: Channels, reader: Reader, source: str
+) -> Layout:
     """Read SOFT's ``!field = value`` lines, or a matrix's lines with a cell for each sample."""
     samples: list[GeoSample] = []
     block: list[GeoSample] = []
@@ -58,7 +63,7 @@ def _from_lines(lines: list[tuple[int, str]], given: Channels) -> Layout:
             "it is a GEO file that describes no samples, such as a platform or a DataSet; "
             "download the series matrix or the SOFT family file of the series (GSE)"
         )
-    return layout_from_samples(samples, given)
+    return layout_from_samples(samples, given, reader, source)
 
 
 def _field(name: str) -> re.Match[str] | None:
@@ -70,9 +75,9 @@ def _score(header: list[str], given: Channels) -> int:
     return 2 * bool(fields & {"source_name_ch1", "characteristics_ch1", "label_ch1"})
 
 
-def _from_table(table: Grid, given: Channels) -> Layout:
+def _from_table(roles: Roles, given: Channels) -> Layout:
     """Read a row per sample. GEOquery adds a column ``tag:ch1`` for each characteristic."""
-    header = table.header.cells
+    table, header = roles.table, roles.header
     known = {k: match for k, name in enumerate(header) if (match := _field(name))}
     tags = {k: match for k, name in enumerate(header) if (match := _TAG_COLUMN.fullmatch(name))}
     fields = {match[1].lower() for match in known.values()}
@@ -94,9 +99,9 @@ def _from_table(table: Grid, given: Channels) -> Layout:
             if field not in fields and row.cells[k] not in ("", "NA"):
                 sample.fields[field].append(f"{match[1]}: {row.value(k)}")
         samples.append(sample)
-    layout = layout_from_samples(samples, given)
+    layout = layout_from_samples(samples, given, roles.reader, roles.source)
     layout.notes[:0] = table.notes
     return layout
 
 
-GEO = Format("geo", _score, _from_table, _START.search, lines=_LINE, read_lines=_from_lines)
+GEO = Format("geo", _score, _from_table, starts=_START.search, lines=_LINE, read_lines=_from_lines)

@@ -5,11 +5,13 @@ from typing import NamedTuple
 
 from ..._base.checks import slide_count
 from ..._model.notes import Caution, Note
+from ..._model.tables.cells import folded
+from ..._model.tables.dye_columns import Channels, is_dye
+from ..._model.tables.frames import grid_from
+from ..._model.tables.roles import Reader, Roles
 from ..layout import MOST_COLUMNS, Channel, Layout, by_slide
-from ..table.grid import folded
 from ..table.markers import explains, without_markers
 from ..table.source import MAX_CELLS, too_large
-from .entry import Channels
 
 _SOURCE = "source name"
 # More numeric levels than this were measured, as ages are, not chosen.
@@ -22,6 +24,13 @@ _DYES = (
 _DYE_IN_NAME = re.compile(
     r"(?<![\s,_(-])[\s,_(-]+(label+ed with )?cy(anine)?[ -]?[35]\b\)?"
     r"([ -]label+ed)?( \((red|green)\))?\.?$",
+    re.IGNORECASE,
+)
+_TAGGED = re.compile(r"([^:=]*)(?::|\s=|=\s)(.*)|([A-Za-z][\w ]*)=(.*)", re.DOTALL)
+_REMARK = re.compile(r"(?<=\S) \([^()]*\)$")
+_REPLICATE = re.compile(
+    r"(?<![\s,_.(-])[\s,_.(-]+((bio(logical)?|tech(nical)?)[ _.]?)?rep(l|licate|eat)?"
+    r"[ _.#-]*([0-9]+|[A-Z])(?![A-Za-z0-9]).*|(?<![\s,_.(-])[\s,_.(-]+dye[ _-]?swap.*",
     re.IGNORECASE,
 )
 _REFERENCE = re.compile(r"(?<![a-z])(ref|reference|pool|pooled|universal|uhrr?)(?![a-z])", re.I)
@@ -57,16 +66,40 @@ def _red_channel(sample: GeoSample, given: Channels) -> int | None:
     return votes.pop() if len(votes) == 1 else None
 
 
+def _tagged(text: str) -> tuple[str, str]:
+    """Split ``tag: value`` or ``tag = value``. Free text has no tag."""
+    match = _TAGGED.fullmatch(text.strip())
+    tag = (match[1] or match[3] or "").strip() if match else ""
+    if not (match and tag):
+        return "", text.strip()
+    return tag, (match[2] or match[4] or "").strip()
+
+
+def _without_remarks(cells: list[str]) -> list[str]:
+    """Drop a remark in brackets that every cell has, unless it tells two levels apart."""
+    remarks = {match[0] if (match := _REMARK.search(cell[:500])) else "" for cell in cells if cell}
+    plain = [_REMARK.sub("", cell[:500]) for cell in cells]
+    numbering = all(re.match(r" \((slide|array|chip|hyb|rep)\w* ?#?\d+\)", r) for r in remarks)
+    same = len(remarks) == 1 and all(remarks)
+    return plain if numbering or (same and ":" in max(remarks)) else cells
+
+
 def _described(sample: GeoSample, channel: int, spelling: dict[str, str]) -> dict[str, str]:
     """Give a channel's source and characteristics. Those are ``tag: value``, or free text."""
     found = {_SOURCE: _DYE_IN_NAME.sub("", sample.text(f"source_name_ch{channel}"))}
     found["organism"] = sample.text(f"organism_ch{channel}")
     for text in filter(None, sample.fields.get(f"characteristics_ch{channel}", ())):
         parts = list(filter(str.strip, text.split(";")))
-        for part in parts if all(":" in part for part in parts) else [text]:
-            tag, colon, value = map(str.strip, part.partition(":"))
-            if not (colon and tag):
-                tag, value = "characteristics", part.strip()
+        tagged = [_tagged(part) for part in parts]
+        # With no colon, only a list is surely one of names and values: "p = 0.05" is not.
+        if not all(tag for tag, _ in tagged) or (len(parts) == 1 and ":" not in text):
+            rest = [part.strip() for part in parts if not is_dye(part.strip())]
+            whole = text if len(rest) == len(parts) else "; ".join(rest)
+            tagged = [_tagged(whole) if ":" in whole or " = " in whole else ("", whole.strip())]
+        for tag, value in tagged:
+            if is_dye(value):
+                continue
+            tag = tag or "characteristics"
             tag = spelling.setdefault(folded(tag), tag)
             if found.get(tag) not in (None, "", value):
                 value = f"{found[tag]}; {value}"
@@ -120,7 +153,38 @@ def _factors(columns: dict[str, list[str]], reference: str | None) -> list[str]:
     return choices[0]
 
 
-def layout_from_samples(every: list[GeoSample], given: Channels) -> Layout:
+def _title_groups(samples: list[GeoSample], sources: list[str]) -> tuple[str | None, list[str]]:
+    """Give the source that is called a reference, if one is on every slide, and the titles.
+
+    A title stands for the channel that is not that reference, less its replicate's number.
+    """
+    hubs = set.intersection(*({a, b} for a, b in zip(sources[::2], sources[1::2], strict=True)))
+    named = [hub for hub in hubs if _REFERENCE.search(hub)]
+    if len(named) != 1 or sources.count(named[0]) != len(samples):
+        return None, []
+    titles = [_REPLICATE.sub("", sample.text("title")[:500]) for sample in samples]
+    return named[0], [own if own == named[0] else titles[k // 2] for k, own in enumerate(sources)]
+
+
+def _kept(
+    samples: list[GeoSample], stated: dict[str, list[str]], reader: Reader, source: str
+) -> Roles:
+    """Tabulate the channels, and keep the samples that the user asked for."""
+    own = [_identifiers(samples, field) for field in _IDENTIFIERS]
+    rows = (
+        [*cells, *(column[k // 2] for column in own), "Cy3" if k % 2 else "Cy5", k // 2]
+        for k, cells in enumerate(zip(*stated.values(), strict=True))
+    )
+    table = grid_from([*stated, *_IDENTIFIERS, "label_ch1, label_ch2", ""], rows, "channel")
+    roles = reader.roles(table, source, groups=[len(table.header.cells) - 1])
+    roles.give("slide", len(stated))
+    roles.give("dye", len(stated) + len(_IDENTIFIERS))
+    return roles
+
+
+def layout_from_samples(
+    every: list[GeoSample], given: Channels, reader: Reader, source: str
+) -> Layout:
     """Make a slide of each sample that has two channels."""
     slide_count(len(every))
     paired = [any(key.endswith("_ch2") and s.text(key) for key in s.fields) for s in every]
@@ -137,11 +201,6 @@ def layout_from_samples(every: list[GeoSample], given: Channels) -> Layout:
         if sample.text("label_ch3") or sample.text("source_name_ch3"):
             raise ValueError(f"{sample.called()} has three channels, but a slide has two")
     reds = [_red_channel(sample, given) for sample in samples]
-    if unclear := [sample for sample, red in zip(samples, reds, strict=True) if not red]:
-        labels = [repr(unclear[0].text(f"label_ch{k}")) for k in (1, 2)]
-        notes.append(Caution("dyes_unclear", samples=[s.called() for s in unclear], labels=labels))
-    if len(platforms := {sample.text("platform_id") for sample in samples} - {""}) > 1:
-        notes.append(Caution("platforms", platforms=sorted(platforms)))
     spelling = {folded(_SOURCE): _SOURCE, "organism": "organism"}
     described = [
         _described(sample, channel, spelling)
@@ -151,9 +210,37 @@ def layout_from_samples(every: list[GeoSample], given: Channels) -> Layout:
     if len(spelling) > MOST_COLUMNS or len(spelling) * len(described) > MAX_CELLS:
         raise too_large(f"{MOST_COLUMNS:,} characteristics or {MAX_CELLS:,} cells")
     stated = {tag: [own.get(tag, "") for own in described] for tag in spelling.values()}
-    columns = {tag: without_markers(cells) for tag, cells in stated.items()}
-    reference = _reference(columns)
-    factors = _factors(columns, reference)
+    roles = _kept(samples, stated, reader, source)
+    kept = [row.line - 1 for row in roles.table.rows]
+    stated = {tag: [cells[k] for k in kept] for tag, cells in stated.items()}
+    samples, reds = [samples[k // 2] for k in kept[::2]], [reds[k // 2] for k in kept[::2]]
+    if unclear := [sample for sample, red in zip(samples, reds, strict=True) if not red]:
+        labels = [repr(unclear[0].text(f"label_ch{k}")) for k in (1, 2)]
+        notes.append(Caution("dyes_unclear", samples=[s.called() for s in unclear], labels=labels))
+    if len(platforms := {sample.text("platform_id") for sample in samples} - {""}) > 1:
+        notes.append(Caution("platforms", platforms=sorted(platforms)))
+    columns = {tag: _without_remarks(without_markers(cells)) for tag, cells in stated.items()}
+    places = {tag: [k] for k, tag in enumerate(stated)}
+    open_columns = {
+        tag: cells
+        for tag, cells in columns.items()
+        if tag == _SOURCE or not roles.is_ignored(places[tag][0])
+    }
+    reference = _reference(open_columns)
+    factors = _factors(open_columns, reference)
+    spare = [name for name in columns if factors or name != _SOURCE]
+    hub, titles = _title_groups(samples, columns[_SOURCE])
+    if hub and "title" not in columns:
+        places["title"] = [len(stated) + _IDENTIFIERS.index("title")]
+        groups, named = set(titles) - {hub}, reader.columns.get("treatment", ())
+        # Every slide is described alike, so only the titles can say how they differ.
+        alike = len(set(zip(*open_columns.values(), strict=True))) == 2
+        if "title" in named:
+            reference = hub
+        elif alike and all(groups) and 1 < len(groups) < len(samples) and not named:
+            reference, factors, spare = hub, ["title"], []
+            notes.append(Caution("from_titles", groups=sorted(groups), source=_SOURCE))
+        columns["title"] = titles
     rows = zip(columns[_SOURCE], zip(*columns.values(), strict=True), strict=True)
     channels = [Channel(samples[k // 2].line, *row, "") for k, row in enumerate(rows)]
     own = [(field, _identifiers(samples, field)) for field in _IDENTIFIERS]
@@ -161,11 +248,14 @@ def layout_from_samples(every: list[GeoSample], given: Channels) -> Layout:
         channels,
         list(columns),
         factors,
-        spare=[name for name in columns if factors or name != _SOURCE],
+        spare=spare,
         blanks_allowed=True,
         reference=reference,
         own=[column for column in own if any(column[1])] + by_slide(stated.items()),
         notes=notes,
+        roles=roles,
+        rows_kept=len(channels),
+        places=places,
     )
 
 

@@ -1,9 +1,14 @@
 """The list of formats. A table is read by the first that knows its header."""
 
+from ..._model.notes import Note
+from ..._model.tables.cells import Grid
+from .cinnabar import CINNABAR
 from .contrasts import CONTRASTS
 from .design_json import JSON
 from .edge_plan import EDGE_PLAN
 from .geo import GEO
+from .graphml import GRAPHML
+from .lomap import LOMAP
 from .maanova import MAANOVA
 from .proteomics import PROTEOMICS
 from .sdrf import SDRF
@@ -22,4 +27,17 @@ FORMATS = (
     MAANOVA,
     SWAP_FLAGS,
     EDGE_PLAN,
+    GRAPHML,
+    CINNABAR,
+    LOMAP,
 )
+
+
+def pair_tables(text: str, notes: list[Note]) -> dict[str, Grid]:
+    """Give the tables of a network that is in a form of its own; none for any other text."""
+    for form in FORMATS:
+        if form.starts and form.pair_tables and form.starts(text):
+            tables = form.pair_tables(text)
+            next(iter(tables.values())).notes.extend(notes)
+            return tables
+    return {}

@@ -1,8 +1,10 @@
 """The design files of maanova, and other plain tables with a row per channel."""
 
+from ..._model.tables.cells import folded
+from ..._model.tables.dye_columns import Channels
+from ..._model.tables.roles import Roles
 from ..layout import Layout
 from ..table.columns import cut_comments, is_bookkeeping, one_column
-from ..table.grid import Grid, folded
 from .channel_rows import (
     DYE_COLUMNS,
     SAMPLE_COLUMNS,
@@ -12,16 +14,16 @@ from .channel_rows import (
     has_channel_rows,
     layout_from,
 )
-from .entry import Channels, Format
+from .entry import Format
 
 
-def _columns(table: Grid, n_slides: int) -> tuple[dict[str, list[int]], list[str]]:
+def _columns(roles: Roles, n_slides: int) -> tuple[dict[str, list[int]], list[str]]:
     """Take each further column as a factor, unless it is plainly bookkeeping."""
-    header = table.header.cells
+    table, header = roles.table, roles.header
     own = {
         *SLIDE_COLUMNS,
         *SAMPLE_COLUMNS,
-        *(folded(header[same[0]]) for same in find_columns(header, DYE_COLUMNS)[:1]),
+        *(folded(header[k]) for role in ("slide", "dye") for k in roles.given[role]),
     }
     names = dict.fromkeys(name for name in map(folded, header) if name and name not in own)
     columns, factors = {}, []
@@ -36,10 +38,11 @@ def _columns(table: Grid, n_slides: int) -> tuple[dict[str, list[int]], list[str
     return columns, factors
 
 
-def _read(table: Grid, given: Channels) -> Layout:
+def _read(roles: Roles, given: Channels) -> Layout:
+    table = roles.table
     if not is_bookkeeping(table.header.cells[-1]):
         cut_comments(table, range(len(table.header.cells)))
-    groups = channel_groups(table, given)
+    groups = channel_groups(roles, given)
     for rows in groups:
         if len(rows) > 1:
             raise ValueError(
@@ -47,10 +50,10 @@ def _read(table: Grid, given: Channels) -> Layout:
                 "remove one, or give each slide its own name"
             )
     named = [one_column(table, same) for same in find_columns(table.header.cells, SAMPLE_COLUMNS)]
-    layout = layout_from(table, groups, *_columns(table, len(groups) // 2), named)
+    layout = layout_from(roles, groups, *_columns(roles, len(groups) // 2), named)
     if "0" in layout.cells(None):  # maanova's own convention
         layout.reference = "0"
     return layout
 
 
-MAANOVA = Format("maanova", lambda header, _: 2 * has_channel_rows(header), _read)
+MAANOVA = Format("maanova", lambda header, _: 2 * has_channel_rows(header), _read, SLIDE_COLUMNS)

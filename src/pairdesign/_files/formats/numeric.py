@@ -5,9 +5,10 @@ import warnings
 from collections import Counter
 
 from ..._model.notes import Note
+from ..._model.tables.cells import Grid, filled, folded
+from ..._model.tables.numbers import as_number
 from ..atomic import PathLike
-from ..table.grid import Grid, Rank, filled, folded, read_table
-from ..table.numbers import as_number
+from ..table.grid import Rank, read_table
 from ..table.source import read_bytes
 
 _EFFECT_CORNERS = ("effect", "effects", "contrast", "contrasts", "name")

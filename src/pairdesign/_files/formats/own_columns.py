@@ -18,13 +18,13 @@ from ..._base.frozen import Ints, read_only
 from ..._base.public import changed, internal
 from ..._model.design import Design
 from ..._model.notes import Caution, Note
+from ..._model.tables.cells import folded
+from ..._model.tables.dye_columns import column_key
+from ..._model.tables.numbers import as_number
 from ..layout import Layout, OwnColumns
-from ..table.grid import folded
 from ..table.markers import without_markers
-from ..table.numbers import as_number
 from ..table.writer import Columns, guarded
 from .r_names import r_names
-from .slide_rows import column_key
 
 _NUMBERING = re.compile(r"(slide|measurement|array|hyb|hybridi[sz]ation)(number|num|no|nr)?")
 _WHOLE = re.compile("[1-9][0-9]{0,8}")

@@ -15,7 +15,7 @@ from ..._model.design import Design
 from ..._model.limits import Limits
 from ..._model.notes import Note
 from ..._model.problem import Problem
-from ..table.grid import Grid, Row, clean, folded
+from ..._model.tables.cells import Grid, Row, clean, folded
 from ..table.source import MAX_BYTES
 from ..table.writer import Columns
 from .own_columns import run_numbers

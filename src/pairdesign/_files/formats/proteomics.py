@@ -6,16 +6,21 @@ from dataclasses import replace
 
 from ..._base.words import listing, option
 from ..._model.notes import Caution, Note
+from ..._model.tables.cells import Grid, Row, folded
+from ..._model.tables.dye_columns import Channels
+from ..._model.tables.roles import Roles
 from ..layout import Layout
 from ..table.columns import data_rows, required
-from ..table.grid import Grid, Row, folded
 from ..table.markers import without_markers
 from .channel_rows import find_columns
-from .entry import Channels, Format
+from .entry import Format
 from .sdrf import read_groups
 
 _RUNS = ("commentdatafile", "assayname")
 _MASSES = ("heavy", "medium", "intermediate", "light")
+_FRACTION = re.compile(
+    "(comment|factorvalue|characteristics)fraction(identifier|id|number)|commentfraction"
+)
 _NAME = re.compile(r"(?:^|;) *NT=([^;]*)", re.IGNORECASE)
 
 #: The rows of the red and of the green label.
@@ -32,35 +37,45 @@ def _label(text: str) -> str:
     return next((mass for mass in _MASSES if mass in text.casefold()), text)
 
 
-def _runs(table: Grid, given: Channels) -> list[_Run]:
+def _masses(label: str) -> list[int]:
+    """Give the places among the masses of a label's parts, so that the heaviest sorts first."""
+    return [k for k, mass in enumerate(_MASSES) if mass in label.split("+")]
+
+
+def _runs(roles: Roles, given: Channels) -> list[_Run]:
     """Pair the labels of each data file. Assay names may differ between the two."""
-    header = table.header.cells
-    columns = find_columns(header, ["commentlabel"])[0]
+    table, header = roles.table, roles.header
+    columns = _label_columns(roles)
     labels = []
     for row in table.rows:
         own = {
             _label(cell) for cell in without_markers([row.cells[k] for k in columns], names=True)
         }
-        if len(own - {""}) != 1:
+        own.discard("")
+        # A sample's lysine and arginine may be called heavy and medium.
+        if len(own) != 1 and not (own and own <= {*_MASSES}):
             raise ValueError(f"line {row.line} needs one label under {header[columns[0]]!r}")
-        labels.append(max(own))
+        labels.append("+".join(sorted(own, key=_masses)))
     present = sorted(set(labels))
-    pair = [mass for mass in _MASSES if mass in present]
+    pair = sorted(filter(_masses, present), key=_masses)
     if given:
         spelt = {folded(label): label for label in present}
-        pair = [spelt.get(folded(_label(name)), "") for name in given]
+        pair = [spelt.get(folded(name)) or spelt.get(folded(_label(name)), "") for name in given]
     if len(present) == 1:
         raise ValueError(f"every row has the label {present[0]!r}, so no run compares two samples")
     if len(set(pair) - {""}) != 2 or (len(present) > 2 and not given):
+        example = option("columns", {"red": present[0], "green": present[1]})
         raise ValueError(
             f"it has the labels {listing(present, 6)}, but a comparison has two; "
-            f"say which is {option('red')} and which is {option('green')}"
+            f"say which is {option('red')} and which is {option('green')}, as in {example}"
         )
     if others := [label for label in present if label not in pair]:
         table.notes.append(Caution("labels_skipped", labels=others))
     table.notes.append(Note("colours", what="label", red=pair[0], green=pair[1]))
-    candidates = [same[0] for same in find_columns(header, _RUNS)]
+    candidates = roles.chosen("slide") or [same[0] for same in find_columns(header, _RUNS)]
     named = [k for k in candidates if all(without_markers([r.cells[k] for r in table.rows]))]
+    roles.give("slide", (named or candidates)[0])
+    roles.give("dye", *columns)
     runs: dict[str, _Run] = defaultdict(lambda: ([], []))
     for row, label in zip(table.rows, labels, strict=True):
         if label in pair:
@@ -96,16 +111,25 @@ def _told_apart(table: Grid) -> list[str]:
     return names
 
 
-def _read(table: Grid, given: Channels) -> Layout:
-    labels = find_columns(table.header.cells, ["commentlabel"])[0]
+def _label_columns(roles: Roles) -> list[int]:
+    return roles.chosen("dye") or find_columns(roles.header, ["commentlabel"])[0]
+
+
+def _read(roles: Roles, given: Channels) -> Layout:
+    table, labels = roles.table, _label_columns(roles)
     rows = [Row(row.line, list(map(_term, row.cells))) for row in data_rows(table, labels)]
     table = replace(table, header=Row(table.header.line, _told_apart(table)), rows=rows)
+    roles.recast(table)
     names = list(map(folded, table.header.cells))
 
     def columns(*starts: str) -> list[int]:
-        return [k for k, name in enumerate(names) if name.startswith(starts)]
+        return [k for k, name in enumerate(names) if name.startswith(starts) and k not in fraction]
 
-    runs, fraction = _runs(table, given), columns("commentfractionidentifier")
+    runs = _runs(roles, given)
+    fraction = roles.chosen("fraction") + roles.free(
+        k for k, name in enumerate(names) if _FRACTION.fullmatch(name)
+    )
+    roles.give("fraction", *fraction)
     stated = columns("factorvalue", "commenttechnicalreplicate", "characteristicsbiologicalrep")
     mixtures = _mixtures(runs, stated + columns("sourcename"), fraction)
     if len(mixtures) < len(runs):
@@ -113,7 +137,7 @@ def _read(table: Grid, given: Channels) -> Layout:
     elif len(alike := _mixtures(runs, stated + columns("characteristics"), fraction)) < len(runs):
         table.notes.append(Caution("fractions_assumed", runs=len(runs), mixtures=len(alike)))
         mixtures = alike
-    return read_groups(table, [rows for mixture in mixtures for rows in mixture])
+    return read_groups(roles, [rows for mixture in mixtures for rows in mixture])
 
 
 def _score(header: list[str], given: Channels) -> int:
@@ -121,4 +145,4 @@ def _score(header: list[str], given: Channels) -> int:
     return 2 * bool(known and not find_columns(header, ["label"]))
 
 
-PROTEOMICS = Format("sdrf-proteomics", _score, _read)
+PROTEOMICS = Format("sdrf-proteomics", _score, _read, _RUNS)

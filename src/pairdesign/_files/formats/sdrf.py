@@ -3,17 +3,20 @@
 import re
 from collections import defaultdict
 
+from ..._model.tables.cells import Grid, Row, folded
+from ..._model.tables.dye_columns import Channels
+from ..._model.tables.roles import Roles
 from ..layout import Layout
 from ..table.columns import one_column
-from ..table.grid import Grid, Row, folded
 from .channel_rows import (
     SAMPLE_COLUMNS,
+    SLIDE_COLUMNS,
     channel_groups,
     find_columns,
     has_channel_rows,
     layout_from,
 )
-from .entry import Channels, Format
+from .entry import Format
 
 _BRACKETED = re.compile(r"(factor ?value|characteristics?) *\[(.*)\] *(\(.*\))?", re.IGNORECASE)
 
@@ -42,12 +45,22 @@ def _score(header: list[str], given: Channels) -> int:
     return 2 * (own and has_channel_rows(header))
 
 
-def read_groups(table: Grid, groups: list[list[Row]]) -> Layout:
+def read_groups(roles: Roles, groups: list[list[Row]]) -> Layout:
     """Read an SDRF whose rows are grouped into channels."""
-    named = [same[0] for same in find_columns(table.header.cells, SAMPLE_COLUMNS)]
-    layout = layout_from(table, groups, *_columns(table), named)
+    named = [same[0] for same in find_columns(roles.header, SAMPLE_COLUMNS)]
+    columns, factors = _columns(roles.table)
+    # The fractions of one mixture differ in these, but hold the same treatment.
+    fraction = roles.given.get("fraction", [])
+    columns = {name: own for name, own in columns.items() if own[0] not in fraction}
+    factors = [name for name in factors if name in columns]
+    factors = [name for name in factors if not roles.is_ignored(columns[name][0])]
+    layout = layout_from(roles, groups, columns, factors, named)
     layout.blanks_allowed = True
     return layout
 
 
-SDRF = Format("sdrf", _score, lambda table, given: read_groups(table, channel_groups(table, given)))
+def _read(roles: Roles, given: Channels) -> Layout:
+    return read_groups(roles, channel_groups(roles, given))
+
+
+SDRF = Format("sdrf", _score, _read, SLIDE_COLUMNS)

@@ -1,116 +1,36 @@
 """Layouts with a row per slide: limma and marray targets files."""
 
+import dataclasses
 import re
-from collections import defaultdict
-from collections.abc import Sequence
 
 from ..._model.notes import Caution, Note
+from ..._model.tables.cells import Grid, Row, computed, folded
+from ..._model.tables.dye_columns import DYES, NOT_TREATMENTS, Channels, channel_columns, stem_of
+from ..._model.tables.numbers import as_number
+from ..._model.tables.roles import Roles
 from ..layout import SAMPLE_STEMS, TREATMENT, Channel, Layout
 from ..table.columns import cut_comments, data_rows, is_bookkeeping, one_column, required
-from ..table.grid import Grid, Row, clean, computed, folded
 from ..table.markers import without_markers
-from ..table.numbers import as_number
-from .entry import Channels
 from .swap_flags import REWRITE, is_swap_flag
 
-#: The names of the (red, green) channels, the surest first.
-DYES = (
-    ("cy5", "cy3"),
-    ("red", "green"),
-    ("heavy", "light"),
-    ("alexa647", "alexa555"),
-    ("hy5", "hy3"),
-)
-_NOT_TREATMENTS = re.compile(
-    r"file|image|path|scan|date|comment|note|barcode|^original"
-    r"|signal$|intensit|mean|median|^(bg|bkg)|^ratio$|pixel|pmt"
-)
 _PROBES = re.compile(r"idref|(probe|gene|spot|feature|reporter|protein|peptide)(id|ids|name|num)?")
 
-#: The (red, green) columns for each stem: "RIN" for RIN.Cy5 and RIN.Cy3, "" for Cy5 and Cy3.
-_Pairs = dict[str, tuple[list[int], list[int]]]
 
-
-def _stem(name: str, dye: str) -> str | None:
-    """Give what is left of a header without the dye at its end or start, if it has it."""
-    if folded(name) == dye:
-        return ""
-    if dye not in folded(name):
-        return None
-    word = re.sub(r"(?<=[a-z])(?=\d)", "[ _.-]?", dye)
-    camel = word if dye[-1].isdigit() else f"(?-i:{word.title()})"
-    for pattern in (
-        rf"(.+)\.{word}",
-        rf"(.*[^\s_(\[:-])[\s_(\[:-]+{word}[)\]]?",
-        rf"(.+){camel}",
-        rf"{word}[\s._:-]+(.+)",
-        rf"{camel}((?-i:[A-Z(\[]).*)",
-    ):
-        if match := re.fullmatch(pattern, name, re.IGNORECASE):
-            return match[1]
-    return None
-
-
-def column_key(name: str) -> str:
-    """Give what two headers share if they name the same column, as Cy3 age and age.Cy3 do."""
-    for dye in DYES[0] if len(name) < 300 else ():
-        if (stem := _stem(name, dye)) is not None:
-            return f"{folded(stem) or stem}.{dye}"
-    return folded(name) or name
-
-
-def _paired(header: Sequence[str], dyes: tuple[str, str]) -> _Pairs:
-    plain = set(dyes) <= set(map(folded, header))
-    spelling: dict[str, str] = {}
-    pairs: _Pairs = defaultdict(lambda: ([], []))
-    for column, name in enumerate(header):
-        for side, dye in enumerate(dyes):
-            if len(name) < 300 and (stem := _stem(name, dye)) is not None:
-                if not plain and folded(stem) in ("red", "green", "channel"):  # "Red (Cy5)"
-                    stem = ""
-                pairs[spelling.setdefault(stem.casefold(), stem)][side].append(column)
-    return {stem: pair for stem, pair in pairs.items() if all(pair)}
-
-
-def _named(header: Sequence[str], name: str) -> list[int]:
-    exact = [k for k, own in enumerate(header) if own == clean(name)]
-    return exact or [k for k, own in enumerate(header) if own and folded(own) == folded(name)]
-
-
-def channel_columns(header: Sequence[str], given: Channels) -> tuple[int, _Pairs]:
-    """Find the paired columns of a header, and score how sure that is; 0 if there are none."""
-    if given:
-        pairs = {stem: pair for stem, pair in _paired(header, _folded(given)).items() if stem}
-        red, green = (_named(header, name) for name in given)
-        if red and green and red != green:
-            pairs[""] = red, green
-        return (2 if "" in pairs else min(1, len(pairs))), pairs
-    text = folded("".join(header))
-    for order, dyes in enumerate(DYES):
-        if dyes[0] in text and dyes[1] in text:
-            pairs = _paired(header, dyes)
-            if any(not _NOT_TREATMENTS.search(stem.casefold()) for stem in pairs):
-                return 1 + (order == 0), pairs
-    return 0, {}
-
-
-def _folded(names: tuple[str, str]) -> tuple[str, str]:
-    return folded(names[0]) or "?", folded(names[1]) or "?"
-
-
-def read_by_slide(table: Grid, given: Channels) -> tuple[Layout, list[Row], Layout | None]:
+def read_by_slide(roles: Roles, given: Channels) -> tuple[Layout, list[Row], Layout | None]:
     """Read a table whose header `channel_columns` knows.
 
     Give the layout, its rows and, if Cy3 and Cy5 name the treatments, its cells as they stand.
     """
-    header = table.header.cells
+    # A stored problem knows its own treatments, which may be named Cy3, NA or #N/A.
+    header, stored = roles.header, "problem" in map(folded, roles.header)
+    table = dataclasses.replace(roles.table, literal=roles.table.literal or stored)
     pairs = {
         stem: (one_column(table, red), one_column(table, green))
         for stem, (red, green) in channel_columns(header, given)[1].items()
     }
     sample = next((stem for name in SAMPLE_STEMS for stem in pairs if folded(stem) == name), None)
     others = [stem for stem in pairs if stem and stem != sample]
-    likely = [stem for stem in others if not _NOT_TREATMENTS.search(stem.casefold())] or others
+    likely = [stem for stem in others if not NOT_TREATMENTS.search(stem.casefold())] or others
     main = "" if "" in pairs else likely[0] if likely else str(sample)
     several = main != "" and len(likely) > 1
     keys = [k for stem in (likely if several else [main]) for k in pairs[stem]]
@@ -123,24 +43,24 @@ def read_by_slide(table: Grid, given: Channels) -> tuple[Layout, list[Row], Layo
         return [row.cells[k] for row in rows for k in pairs[stem]]
 
     places = [row.line for row in rows for _ in range(2)]
-    samples = list(map(computed, cells(sample), places))
+    samples = cells(sample) if table.literal else list(map(computed, cells(sample), places))
     names = samples if several else [required(table, r, k) for r in rows for k in pairs[main]]
     notes = table.notes
     red, green = (header[k] for k in pairs[main])
     if not given and "cy5" not in folded(red) and "red" not in folded(red):
         notes.append(Note("colours", what="column", red=red, green=green))
     columns = {stem: cells(stem) for stem in others}
-    # A stored problem knows its own treatments, which may be named Cy3, Cy5 or NA.
-    stored = "problem" in map(folded, header)
     if not stored:
         _refuse_data(table, names)
         _check_swaps(table, pairs[main])
         columns = {stem: without_markers(own) for stem, own in columns.items()}
         names, samples = without_markers(names), without_markers(samples, names=True)
-    for row in () if stored else rows:
-        if {row.cells[k].casefold() for k in pairs[main]} == set(DYES[0]):
-            raise ValueError(f"line {row.line} starts a second table; keep one to a file")
-    raw = Layout(_channels(places, names, columns, samples), others, likely * several, notes=notes)
+        for row in rows:
+            if {row.cells[k].casefold() for k in pairs[main]} == set(DYES[0]):
+                raise ValueError(f"line {row.line} starts a second table; keep one to a file")
+    raw = Layout(
+        _channels(places, names, columns, samples), others, likely if several else [], notes=notes
+    )
     layout = raw if main else _described(places, names, columns, samples, likely, notes)
     if main and not several:
         layout.spare = [stem for stem in likely if stem != main]
@@ -151,6 +71,18 @@ def read_by_slide(table: Grid, given: Channels) -> tuple[Layout, list[Row], Layo
     ]
     if table.comments:
         layout.own.append(("Comment", [table.comments.get(row.line, "") for row in rows]))
+    if "Label" in columns and "Label" not in layout.columns and not table.literal:
+        for channel in layout.channels:
+            computed(channel.label, channel.line)
+    layout.roles, layout.rows_kept = roles, len(rows)
+    layout.places = {name: [k] for k, name in enumerate(header) if name}
+    layout.places |= {stem: list(pair) for stem, pair in pairs.items() if stem}
+    if not several:
+        roles.give("red", pairs[main][0])
+        roles.give("green", pairs[main][1])
+    roles.give("sample", *(pairs[sample] if sample else ()))
+    if sample and roles.reader.columns.keys() & {"sample", "treatment"}:
+        layout.put(sample, samples)
     layout.spelt = () if several else (red, green)
     return layout, rows, None if main else raw
 
@@ -160,7 +92,7 @@ def offer_slide_columns(layout: Layout) -> None:
     taken = set(map(folded, [*layout.columns, *layout.spelt]))
     columns = {}
     for name, cells in layout.own or ():
-        paired = any(_stem(name[:300], dye) for pair in DYES for dye in pair)
+        paired = any(stem_of(name[:300], dye) for pair in DYES for dye in pair)
         if cells and not paired and folded(name) not in taken:
             taken.add(folded(name))
             columns[name] = cells = without_markers(cells)
@@ -225,7 +157,6 @@ def _described(
     columns = {**columns, **steady}
     if "Label" in steady:
         labels = [label or name for label, name in zip(steady["Label"], names, strict=True)]
-        labels = list(map(computed, labels, places))
         if len(set(labels)) == len(set(names)):
             names = labels
             del steady["Label"], columns["Label"]

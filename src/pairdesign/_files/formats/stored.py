@@ -11,12 +11,13 @@ import numpy as np
 from ..._base.checks import distinct_names, ordered, unknown, whole_number
 from ..._base.public import internal
 from ..._base.tolerance import same
-from ..._model.build.network import Edge, network_spec
+from ..._model.build.network import network_spec
 from ..._model.design import Design
 from ..._model.effects.contrasts import AllPairs
 from ..._model.labels import Labels
 from ..._model.problem import Problem, problem_from, restated
 from ..._model.spec import ProblemSpec
+from ..._model.tables.edges import Edge, Edges
 
 #: A document has the first version unless a reader of that would misread it.
 FORMAT_VERSION, NEWEST_VERSION = 1, 2
@@ -233,4 +234,6 @@ def stored_problem(document: object) -> Problem:
     for i, j, variance, *cost in arguments.pop("pairs"):
         first, second = (labels.names[labels.index(whole(k))] for k in (i, j))
         edges.append(Edge(first, second, variance, cost[0] if cost else 1.0, "a stored pair"))
-    return problem_from(network_spec(edges, nodes=labels.names).replace(**arguments))
+    return problem_from(
+        network_spec(Edges("pairs", edges, nodes=labels.names)).replace(**arguments)
+    )

@@ -2,9 +2,11 @@
 
 import re
 
+from ..._model.tables.cells import folded
+from ..._model.tables.dye_columns import Channels
+from ..._model.tables.roles import Roles
 from ..layout import Layout
-from ..table.grid import Grid, folded
-from .entry import Channels, Format
+from .entry import Format
 
 REWRITE = (
     "marks dye swaps, but does not say what each colour held; add the columns Cy3 and Cy5, with "
@@ -22,8 +24,8 @@ def _score(header: list[str], given: Channels) -> float:
     return 0.5 * (not given and any(map(is_swap_flag, header)))
 
 
-def _refuse(table: Grid, given: Channels) -> Layout:
-    raise ValueError(f"the column {next(filter(is_swap_flag, table.header.cells))!r} {REWRITE}")
+def _refuse(roles: Roles, given: Channels) -> Layout:
+    raise ValueError(f"the column {next(filter(is_swap_flag, roles.header))!r} {REWRITE}")
 
 
 SWAP_FLAGS = Format("swap-flags", _score, _refuse)

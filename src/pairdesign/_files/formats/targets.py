@@ -5,15 +5,17 @@ import dataclasses
 from ..._base.public import changed, internal
 from ..._model.design import Design
 from ..._model.problem import Problem
+from ..._model.tables.cells import clean
+from ..._model.tables.dye_columns import Channels, channel_columns, column_key
+from ..._model.tables.roles import Roles
 from ..layout import Layout, descriptions, layout_of
-from ..table.grid import Grid, clean
 from ..table.writer import Columns, check_table, single_line, table_bytes
 from .edge_plan import edge_columns
-from .entry import Channels, Format
+from .entry import Format
 from .own_columns import slide_numbers, target_names, with_own_columns
 from .problem_column import existing_in, is_ours, problem_column, run_columns, stored_in
 from .r_names import r_names
-from .slide_rows import channel_columns, column_key, offer_slide_columns, read_by_slide
+from .slide_rows import offer_slide_columns, read_by_slide
 
 _CHANNELS = (("Cy3", 1), ("Cy5", 0))
 
@@ -67,16 +69,23 @@ def _own_design(problem: Problem, known: dict[str, int], raw: Layout) -> Design:
     return raw.design_for(problem, treatments)
 
 
-def _read(table: Grid, given: Channels) -> Layout:
-    layout, rows, raw = read_by_slide(table, given)
+def _read(roles: Roles, given: Channels) -> Layout:
+    table = roles.table
+    layout, rows, raw = read_by_slide(roles, given)
     layout.existing = existing_in(table, rows)
     own, spelt, derived = layout.own or [], layout.spelt, set[str]()
     if raw and (stored := stored_in(table, rows, raw.cells(None))):
         problem, limits, known = stored
         design = changed(_own_design(problem, known, raw), existing=layout.existing, limits=limits)
+        places, stems = layout.places, [*descriptions(problem), "Sample"]
         layout = layout_of(design, [row.line for row in rows])
-        layout.notes = table.notes
-        stems = [*descriptions(problem), "Sample"]
+        layout.notes, layout.places = table.notes, places
+        layout.roles, layout.rows_kept = roles, len(rows)
+        for stem in raw.columns:  # What the lab has added, such as the sex of each sample.
+            if stem not in stems and layout.column(stem) is None:
+                layout.put(stem, raw.cells(stem))
+        roles.give("problem", *places.get("Problem", ()))
+        layout.give("treatment", stems[1:-1] or stems[:1])
         derived = {column_key(f"{stem}.{dye}") for stem in stems for dye, _ in _CHANNELS}
     layout.own, layout.spelt = [], spelt
     for name, cells in own:

@@ -11,7 +11,7 @@ from ..._base.public import internal
 from ..._base.words import listing, option
 from ..._model.effects.factors import treatment_labels
 from ..._model.problem import Problem, problem_from
-from ..table.grid import clean
+from ..._model.tables.cells import clean
 
 Baselines = Mapping[str, str] | Sequence[str]
 

@@ -26,15 +26,18 @@ def carried_over(stored: Design, design: Design) -> Design:
         bound, start, notes = old.bound, old.start, list(old.notes)
     else:
         bound, start, notes = 0.0, None, [note for note in old.notes if note.code != "stored"]
-        if dropped := ["its bound"] * bool(old.bound) + ["its notes"] * (
-            len(notes) < len(old.notes)
-        ):
+        dropped = ["its bound"] if old.bound else []
+        if len(notes) < len(old.notes):
+            dropped.append("its notes")
+        if dropped:
             notes.append(Note("edited", dropped=dropped))
     kept = old.limits.in_force() if bound else _limits_kept(stored, design)
     if broken := [keyword for keyword in old.limits.in_force() if keyword not in kept]:
         notes.append(Note("limits_broken", keywords=broken))
     limits = Limits(**kept)
-    of_slides = {key: getattr(old, key) for key in ("existing", "order", "batches", "source")}
+    of_slides = {
+        key: getattr(old, key) for key in ("existing", "order", "batches", "source", "readings")
+    }
     return changed(design, limits=limits, start=start, bound=bound, notes=tuple(notes), **of_slides)
 
 

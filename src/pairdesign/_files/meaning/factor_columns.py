@@ -1,8 +1,11 @@
 """Which of a layout's columns are its factors, and what is said of the others."""
 
+import re
 from collections.abc import Sequence
 
+from ..._analysis.spelling import lookalikes
 from ..._model.notes import Caution, Note
+from ..._model.tables.cells import folded
 from ..layout import TREATMENT, Layout
 from ..table.columns import is_bookkeeping
 from ..table.markers import explains
@@ -13,6 +16,13 @@ _NUMBERINGS = frozenset(("id", "ids", "no", "nr", "num", "number", "barcode", "r
 _INDIVIDUALS = frozenset(
     ("animal", "individual", "subject", "patient", "donor", "mouse", "rat", "fish", "plant", "pair")
 )
+# What a study records of its samples, as against what it varies.
+_RECORDED = re.compile(r"sex|gender|age|litter|cage|site|cent(er|re)|lab|plate")
+
+
+def determines(cells: Sequence[object], others: Sequence[object]) -> bool:
+    """Tell whether each value of one column goes with just one value of another."""
+    return len(set(zip(cells, others, strict=True))) == len(set(cells))
 
 
 def is_identifier(name: str, cells: Sequence[str]) -> bool:
@@ -29,10 +39,39 @@ def _by_slide(cells: Sequence[str]) -> bool:
     return cells[::2] == cells[1::2] and len(set(cells) - {""}) > 1
 
 
+def _drop_echoes(layout: Layout, varied: dict[str, list[str]]) -> None:
+    """Drop a misspelt constant, or a column such as sex, where it only follows other factors."""
+    for name, cells in list(varied.items()):
+        others = [own for other, own in varied.items() if other != name and not _by_slide(own)]
+        follows = bool(others) and determines(list(zip(*others, strict=True)), cells)
+        levels = sorted(set(cells) - {""})
+        if len(levels) == 2 and lookalikes(levels):
+            if follows or (others and min(map(cells.count, levels)) == 1):
+                layout.notes.append(Caution("misspelt_constant", column=name, levels=levels))
+                layout.set_aside(name)
+                del varied[name]
+        elif follows and _RECORDED.fullmatch(folded(name)):
+            layout.factors = [other for other in layout.factors if other != name]
+            del varied[name]
+
+
+def _labels_are_combinations(layout: Layout, varied: dict[str, list[str]]) -> bool:
+    """Tell whether the file's own names for its treatments are these columns' combinations."""
+    keys, labels = list(zip(*varied.values(), strict=True)), layout.cells(None)
+    named = layout.blanks_allowed and not any(channel.sample for channel in layout.channels)
+    if not (named and keys and determines(keys, labels) and determines(labels, keys)):
+        return False
+    return not any(is_identifier(name, cells) for name, cells in varied.items())
+
+
 def settle_factors(layout: Layout) -> None:
     """Leave out identifiers and columns that no slide compares, while other factors remain."""
     varied = {name: cells for name in layout.factors if len(set(cells := layout.cells(name))) > 1}
+    if layout.design is None:
+        _drop_echoes(layout, varied)
     compared = [name for name, cells in varied.items() if not _by_slide(cells)]
+    if compared and _labels_are_combinations(layout, varied):
+        compared = list(varied)
     kept = [name for name in compared if not is_identifier(name, varied[name])] or compared
     layout.spare = list(dict.fromkeys([*layout.spare, *layout.factors]))
     if layout.design is None and (kept or all(layout.cells(None))):
@@ -43,10 +82,14 @@ def settle_factors(layout: Layout) -> None:
 
 def name_blanks(layout: Layout, columns: Sequence[str]) -> None:
     """Fill the empty cells that mean a factor's absence: an input's, or beside its only level."""
-    if layout.blanks_allowed and len(columns) == 1:
+    if not layout.blanks_allowed:
+        return
+    if len(columns) == 1:
         labels = zip(layout.cells(columns[0]), layout.cells(None), strict=True)
-        layout.put(columns[0], [cell or label * is_control(label) for cell, label in labels])
-    for name in columns if layout.blanks_allowed else ():
+        layout.put(
+            columns[0], [cell or (label if is_control(label) else "") for cell, label in labels]
+        )
+    for name in columns:
         cells = layout.cells(name)
         empty = [
             k for k, c in enumerate(layout.channels) if not cells[k] and c.label != layout.reference
@@ -73,6 +116,8 @@ def unknown_levels(cells: dict[str, list[str]]) -> dict[int, str]:
 
 def note_unused(layout: Layout, columns: Sequence[str]) -> None:
     """Say which columns might have been factors, and which factors no slide compares."""
+    varying = [name for name in columns if len(set(layout.cells(name))) > 1]
+    layout.give("treatment", varying or ["source name"])
     if apart := [name for name in columns if _by_slide(layout.cells(name))]:
         layout.notes.append(Note("slide_factors_used", columns=apart))
     used = list(zip(*map(layout.cells, columns), strict=True))

@@ -15,8 +15,8 @@ from ..._model.effects.factors import treatment_labels
 from ..._model.notes import Caution, Note
 from ..._model.problem import Problem, problem_from
 from ..._model.spec import ProblemSpec
+from ..._model.tables.cells import clean
 from ..layout import TREATMENT, Layout
-from ..table.grid import clean
 from .baselines import Baselines, rebased, with_baselines
 from .factor_columns import name_blanks, note_unused, unknown_levels
 from .labels import crossed_parts, is_reference_word

@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Literal, NamedTuple
 
-from ..table.grid import folded
+from ..._model.tables.cells import folded
 
 _REFERENCE = re.compile(
     r"(common|universal|pooled)?(ref|reference|pool|pooled)(pool|rna|sample)?|uhrr?"
@@ -13,7 +13,7 @@ _REFERENCE = re.compile(
 _REPLICATE = r"(?:bio(?:logical)?[ _.-]?)?rep(?:l|licate)?"
 _NUMBERED = re.compile(
     rf"(.*?[^\s_.,#(-])([\s_.,(-]+(?:{_REPLICATE}|b?r)|(?-i:Rep)|(?<=\d)rep)?"
-    r"[\s_.,#(-]*(?<!\d)([0-9]{1,9})\)?",
+    r"[\s_.,#(-]*(?<!\d)([0-9]{1,9})((?-i:[abfmFM]))?\)?",
     re.IGNORECASE,
 )
 _TOKEN = re.compile(r"\d+(?:\.\d+)?|[^\W\d_]+|[+−-]")
@@ -32,6 +32,8 @@ class Numbered(NamedTuple):
     number: int
     #: Whether it calls the number a replicate's, as ``wt_rep2`` does.
     replicate: bool
+    #: A letter after the number, as a sex may be in ``oak11f``.
+    letter: str = ""
 
 
 def is_reference_word(label: str) -> bool:
@@ -39,12 +41,15 @@ def is_reference_word(label: str) -> bool:
     return bool(_REFERENCE.fullmatch(folded(label)))
 
 
-def numbered(label: str) -> Numbered | None:
-    """Split ``drug.1``, ``oak2`` or ``ctl_r3``."""
+def numbered(label: str, letters: bool = False) -> Numbered | None:
+    """Split ``drug.1``, ``oak2`` or ``ctl_r3``; with `letters`, ``oak11f`` too."""
     match = _NUMBERED.fullmatch(label) if len(label) < _LONGEST else None
     if not match or not (match[2] or any(map(str.isalpha, match[1]))):
         return None
-    return Numbered(match[1], int(match[3]), bool(match[2]))
+    minutes = match[4] == "m" and not label[match.end(1)].isdigit()  # wt_30m
+    if match[4] and (minutes or not letters):
+        return None
+    return Numbered(match[1], int(match[3]), bool(match[2]), match[4] or "")
 
 
 def crossed_parts(labels: Sequence[str]) -> dict[str, list[str]]:
@@ -78,7 +83,7 @@ class Parts:
         """Give one level for each factor and what else the label holds; None if that is unclear."""
         if len(factors) == 1 and label in self._levels[factors[0]].get(words(label), ()):
             return [label], ""
-        split = numbered(label)
+        split = numbered(label, letters=True)
         stem = self._search(split.stem, factors) if split else None
         if stem and not stem[1]:
             return stem[0], "number"

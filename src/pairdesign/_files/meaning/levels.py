@@ -3,7 +3,7 @@
 import re
 from collections.abc import Container, Iterable
 
-from ..table.grid import folded
+from ..._model.tables.cells import folded
 
 #: The level of a channel for which a factor was left empty.
 BLANK = "(blank)"

@@ -11,9 +11,9 @@ from ..._base.public import internal
 from ..._base.words import listing, option
 from ..._model.notes import Caution, Note
 from ..._model.problem import Problem
+from ..._model.tables.cells import clean, computed, folded
 from ..formats.r_names import r_names
 from ..layout import Layout
-from ..table.grid import clean, computed, folded
 from .factor_columns import note_unused
 from .labels import Parts, Rest, is_reference_word, numbered
 
@@ -150,7 +150,7 @@ class _Within:
 
         `cells` has the cell of each factor that has a column; the others are sought in `label`.
         """
-        split = numbered(label)
+        split = numbered(label, letters=True)
         if split and not cells and (index := self._exact(split.stem, (), line)) is not None:
             return index, {"number"}
         texts = [([name], cell) for name, cell in cells.items()]
@@ -197,13 +197,15 @@ def match(layout: Layout, problem: Problem, columns: Sequence[str] | None = None
         else:
             cells = dict(zip(columns, entry.levels, strict=False))
             own = {name: cells.pop(column) for name, column in named.items() if column in cells}
-            texts = ["_".join(cells.values())] * bool(cells) + [channel.label or entry.label]
+            texts = [channel.label or entry.label]
+            if cells:
+                texts.insert(0, "_".join(cells.values()))
             for text in texts:
                 if text == channel.sample and entry.levels and not any(map(str.isalpha, text)):
                     text = ""
                 index, rest = within.find(text, own, channel.line)
                 if index is not None:
-                    parts = [text] * (len(own) < max(1, len(problem.factors)))
+                    parts = [text] if len(own) < max(1, len(problem.factors)) else []
                     shown = "_".join([*parts, *own.values()])
                     if "words" in rest:
                         inside[shown] = problem.treatments[index]

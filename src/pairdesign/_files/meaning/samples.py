@@ -1,9 +1,10 @@
 """Labels that number the samples of a treatment."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Sequence
 
+from ..._base.words import listing, option
 from ..._model.notes import Caution, Note
 from ..layout import TREATMENT, Layout
 from .labels import is_reference_word, numbered, words
@@ -58,6 +59,22 @@ def _unreplicated(slides: list[tuple[str, str]], stems: dict[str, str]) -> bool:
     return all(len(partners[label]) == 1 for label in stems)
 
 
+def _ask_of_lettered(cells: Sequence[str], column: str | None, baselines: Collection[str]) -> None:
+    """Ask whether labels such as oak11f and oak12f are treatments or samples."""
+    labels = [label for label in in_order(cells) if label and not is_reference_word(label)]
+    splits = [split for label in labels if (split := numbered(label, letters=True))]
+    letters, stems = {split.letter.lower() for split in splits}, Counter(s.stem for s in splits)
+    if len(splits) < len(labels) or letters <= {"", "m"} or {*labels} & {*baselines}:
+        return  # With m alone, they may well be minutes.
+    if len(stems) > 1 and min(stems.values()) > 1:
+        factors = {column or TREATMENT: in_order(stems)}
+        raise ValueError(
+            f"{listing(labels, 6)} may be numbered samples of {listing(in_order(stems))}; if they "
+            f"are, give {option('factors', factors)}, and if each is a treatment, give "
+            f"{option('columns', {'treatment': WHOLE})}"
+        )
+
+
 def read_numbers(
     layout: Layout, columns: Sequence[str], baselines: Collection[str], references: Collection[str]
 ) -> None:
@@ -68,6 +85,8 @@ def read_numbers(
     """
     for column in [name for name in columns if name != WHOLE] if columns else [None]:
         cells = layout.cells(column)
+        if len(columns) < 2:
+            _ask_of_lettered([cell for cell in cells if cell not in references], column, baselines)
         stems = _stems(set(cells) - {"", *references})
         levels = in_order(stems.get(cell, cell) for cell in cells if cell)
         held = {(cell, c.sample) for cell, c in zip(cells, layout.channels, strict=True)}

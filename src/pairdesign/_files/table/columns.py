@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from ..._model.notes import Note
-from .grid import Grid, Row, filled, folded
+from ..._model.tables.cells import Grid, Row, filled, folded
 
 _BOOKKEEPING = re.compile(
     r"^(spot|label|id|no|row|index|batch|block|operator|barcode|rin|rep|replicate|names?|)$"
@@ -38,7 +38,9 @@ def cut_comments(table: Grid, columns: Sequence[int]) -> None:
 def one_column(table: Grid, columns: Sequence[int]) -> int:
     """Settle on one of the columns that share a name, if they agree."""
     used = [k for k in columns if any(row.cells[k] for row in table.rows)] or columns
-    for row in table.rows if len(used) > 1 else ():
+    if len(used) == 1:
+        return used[0]
+    for row in table.rows:
         if len({row.cells[k] for k in used}) > 1:
             raise ValueError(
                 f"the header on line {table.header.line} has the column "
@@ -55,7 +57,7 @@ def required(table: Grid, row: Row, column: int) -> str:
             f"line {row.line} has nothing under {table.header.cells[column]!r}; "
             "fill it in, or remove the line"
         )
-    return row.value(column)
+    return table.label(row, column)
 
 
 def data_rows(table: Grid, columns: Sequence[int]) -> list[Row]:

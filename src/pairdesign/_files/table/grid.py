@@ -4,16 +4,14 @@ import contextlib
 import csv
 import itertools
 import re
-import unicodedata
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
-from typing import NamedTuple
 
 from ..._base.checks import unknown
 from ..._base.words import listing, option
 from ..._model.notes import Note
+from ..._model.tables.cells import SPREADSHEET_ERRORS, Grid, Row, clean, filled
 from .source import MAX_CELLS, MAX_COLUMNS, MAX_LINES, decode, is_workbook, too_large
-from .workbook import UNCOMPUTED, read_sheets
+from .workbook import read_sheets
 from .writer import unguarded
 
 #: Scores a row as the header, given the next rows: 0 if it is not one, and more if surer.
@@ -25,74 +23,6 @@ _LONGEST_LINE = 2**20
 _OPEN_QUOTE = re.compile(r'(^|[\t;,|])"[^"]*$')
 _BEFORE_COMMENT = re.compile(r'(?:[^"#]|"[^"]*")++(?=#)')
 _PROSE = frozenset(("the", "and", "or", "is", "are", "was", "were", "with", "of", "in", "for"))
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\u00ad"))
-_SPREADSHEET_ERRORS = frozenset(
-    ("#N/A", "#NAME?", "#REF!", "#VALUE!", "#DIV/0!", "#NUM!", "#NULL!", "#SPILL!", UNCOMPUTED)
-)
-
-
-class Row(NamedTuple):
-    """The cells of one line."""
-
-    line: int
-    cells: list[str]
-    #: The text from a ``#`` outside quotes to the line's end, and the cell in which it starts.
-    comment: str = ""
-    commented: int = 0
-
-    def cut_comment(self) -> None:
-        """Drop the comment from the cells."""
-        rest = [""] * (len(self.cells) - self.commented - 1)
-        self.cells[self.commented :] = [self.cells[self.commented].partition("#")[0].strip(), *rest]
-
-    def value(self, column: int) -> str:
-        """Give a cell that matters, which therefore may not be a failed formula."""
-        return computed(self.cells[column], self.line)
-
-
-def computed(cell: str, line: int) -> str:
-    """Refuse a cell that is a failed formula."""
-    if cell == UNCOMPUTED:
-        raise ValueError(
-            f"line {line} has a formula with no saved value; "
-            "open the workbook in a spreadsheet and save it"
-        )
-    if cell in _SPREADSHEET_ERRORS:
-        raise ValueError(f"line {line} has the spreadsheet error {cell}; retype the cell")
-    return cell
-
-
-@dataclass(frozen=True)
-class Grid:
-    """Rows of trimmed text, each as wide as the header."""
-
-    header: Row
-    rows: list[Row]
-    notes: list[Note]
-    #: Empty for a worksheet.
-    delimiter: str
-    #: The comments that were cut from the ends of lines, by line.
-    comments: dict[int, str] = field(default_factory=dict)
-
-
-def clean(cell: str) -> str:
-    """Remove the differences between cells that nobody can see."""
-    if not (cell.isascii() and cell.isprintable()):
-        cell = re.sub(r"\s", " ", unicodedata.normalize("NFC", cell.translate(_INVISIBLE)))
-    return cell.strip()
-
-
-def folded(name: str) -> str:
-    """Reduce a header to its letters and digits, in lower case."""
-    return "".join(filter(str.isalnum, name.casefold()))
-
-
-def filled(cells: list[str]) -> list[str]:
-    """Drop the empty cells at the end of a row."""
-    width = len(cells)
-    while width and not cells[width - 1]:
-        width -= 1
-    return cells[:width]
 
 
 def read_table(
@@ -165,7 +95,7 @@ def _from_workbook(data: bytes, rank: Rank, wanted: str, sheet: str | None) -> G
 
 
 def _is_comment(row: Row) -> bool:
-    return row.cells[0].startswith("#") and row.cells[0] not in _SPREADSHEET_ERRORS
+    return row.cells[0].startswith("#") and row.cells[0] not in SPREADSHEET_ERRORS
 
 
 def _without_mark(cells: list[str]) -> list[str]:
@@ -216,7 +146,9 @@ def _reader(source: Iterable[str], delimiter: str, strict: bool) -> Iterator[lis
 
 def _requoted(line: str, delimiter: str) -> str:
     """Double the quotation marks that R's write.table escapes, if only that makes a line sound."""
-    for text in (line, line.replace('\\"', '""')) if '\\"' in line else ():
+    if '\\"' not in line:
+        return line
+    for text in line, line.replace('\\"', '""'):
         with contextlib.suppress(csv.Error):
             next(_reader([text], delimiter, True))
             return text

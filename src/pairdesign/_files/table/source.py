@@ -8,6 +8,7 @@ import zlib
 from collections.abc import Iterator
 
 from ..._model.notes import Note
+from ..._model.tables.results import blaming
 from ..atomic import PathLike, as_path
 
 MAX_BYTES = 64 * 2**20
@@ -33,17 +34,9 @@ _FOREIGN = (
 )
 
 
-@contextlib.contextmanager
-def naming(path: PathLike) -> Iterator[None]:
+def naming(path: PathLike) -> contextlib.AbstractContextManager[None]:
     """Put the file's name before any complaint about its content."""
-    name = as_path(path)
-    try:
-        yield
-    except ValueError as error:
-        if isinstance(error, UnicodeError):  # These ignore their arguments when printed.
-            raise ValueError(f"{name}: {error}") from None
-        error.args = (f"{name}: {error}",)
-        raise
+    return blaming(as_path(path))
 
 
 def too_large(what: str) -> ValueError:

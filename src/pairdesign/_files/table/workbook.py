@@ -7,11 +7,9 @@ import warnings
 import zipfile
 from typing import Any
 
+from ..._model.tables.cells import UNCOMPUTED
 from ..extras import require
 from .source import MAX_BYTES, MAX_CELLS, too_large
-
-#: Stands for a formula whose value no spreadsheet has computed.
-UNCOMPUTED = "#FORMULA!"
 
 Sheets = dict[str, list[list[str]]]
 

@@ -1,33 +1,25 @@
 """Problems on a network of pairs that can be measured."""
 
-import contextlib
 import math
 import numbers
-import warnings
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._base.checks import check_treatment_count, ordered
+from ..._base.checks import check_treatment_count, flag, ordered
 from ..._base.public import internal
 from ..._base.tolerance import same
 from ..._base.words import listing, option, plural
 from ..errors import InfeasibleError
+from ..notes import Caution, Note
 from ..problem import Problem, problem_from
 from ..spec import Measured, ProblemSpec
-from .edge_columns import MISSING, as_variance, edge_columns
-
-
-class Edge(NamedTuple):
-    """A pair, or with no `second` one treatment alone, and where it was given."""
-
-    first: str
-    second: str | None
-    variance: float
-    cost: float = 1.0
-    where: str = ""
+from ..tables.edges import Edge, Edges
+from ..tables.frames import as_text, is_frame, is_graph
+from ..tables.results import Results, frame_edges, gathered, labels_of, warn_of
+from ..tables.roles import Reader, Settings
 
 
 def network(
@@ -37,6 +29,9 @@ def network(
     weights: ArrayLike | Mapping[str, float] | None = None,
     absolute: Mapping[Any, float] | None = None,
     measured: Measured | None = None,
+    retry_failed: bool = False,
+    columns: Settings | None = None,
+    where: Settings | None = None,
 ) -> Problem:
     """Define the problem of measuring differences over a network of candidate pairs.
 
@@ -47,7 +42,8 @@ def network(
     pairs : sequence of (a, b, variance), pandas.DataFrame or networkx.Graph
         The pairs that can be measured, with the variance of one measurement of each. A table's
         column or an edge's attribute is named ``variance``, ``sd``, ``uncertainty`` or ``score``
-        (the variance is then 1/score), and there may be a ``cost``.
+        (the variance is then 1/score), and there may be a ``cost``. With none of
+        those, all variances are 1. Whatever is assumed of a table is said in a warning.
     contrasts : str, array_like or mapping, optional
         ``"all-pairs"``, ``"levels"`` for each treatment's own value, or as in `Problem`.
     weights : array_like or mapping, optional
@@ -57,6 +53,11 @@ def network(
     measured : sequence of (a, b, variance), or one or more pandas.DataFrame, optional
         Results in hand, with None as b for a known value of a. A table's row with no number,
         such as a failed run's, is left out with a warning.
+    retry_failed : bool, optional
+        Keep as candidates the pairs whose runs in `measured` have all failed.
+    columns, where : mapping, optional
+        The column that plays a role, as in ``{"sd": "error"}``, and the rows to keep, as in
+        ``{"target": "tyk2"}``. Each holds for every table that has the column.
 
     Returns
     -------
@@ -72,98 +73,71 @@ def network(
     >>> sorted(map(sorted, find_design(problem, 2).labels))
     [['b', 'c'], ['b', 'c']]
     """
-    nodes = list(pairs.nodes) if _is_graph(pairs) else []
-    edges, kind = edges_of(pairs, "pairs")
+    reader = Reader(columns, where)
+    (candidates,) = tables_of(pairs, "pairs", reader, results=False)
     if not isinstance(absolute, Mapping | None):
         raise TypeError(f"absolute must map labels to variances, not {absolute!r}")
-    edges += edges_of([(k, None, value) for k, value in (absolute or {}).items()], "absolute")[0]
-    results = [] if measured is None else edges_of(measured, "measured")[0]
-    spec = network_spec(edges, results, list(map(_label, nodes)), scores=kind == "score")
+    alone = [(label, None, value) for label, value in (absolute or {}).items()]
+    candidates.edges += edges_of_rows(alone, "absolute").edges
+    tables = [] if measured is None else tables_of(measured, "measured", reader, results=True)
+    reader.check_used()
+    results = gathered(tables, candidates)
+    spec = network_spec(candidates, results)
+    notes = [*candidates.located_notes(), *results.notes]
+    if not flag(retry_failed, "retry_failed"):
+        spec = without_failed(spec, results.failed, notes)
+    warn_of(notes)
     problem = problem_from(spec.replace(contrasts=contrasts, weights=weights))
     check_joined(problem)
     return problem
 
 
-def _is_graph(value: object) -> bool:
-    return hasattr(value, "nodes") and hasattr(value, "edges")
+def tables_of(given: Any, name: str, reader: Reader, *, results: bool) -> list[Edges]:
+    """Read triples, a graph, a DataFrame or several. Tables of candidates become one."""
+    if is_frame(given) or is_graph(given):
+        return [frame_edges(given, name, reader, results=results)]
+    if not (isinstance(given, list | tuple) and given and all(map(is_frame, given))):
+        return [edges_of_rows(given, name)]
+    tables = [
+        frame_edges(frame, f"table {number} of {name}", reader, results=results)
+        for number, frame in enumerate(given, 1)
+    ]
+    if results:
+        return tables
+    if len({(table.kind == "score", table.unit) for table in tables}) > 1:
+        raise ValueError(f"the tables of {name} differ in their kind of number; make them alike")
+    for table in tables[1:]:
+        tables[0].edges += [edge._replace(row=-1) for edge in table.edges]
+        tables[0].failed += table.failed
+        tables[0].notes += table.located_notes()
+    return tables[:1]
 
 
-def _label(value: object) -> str:
-    """Write a label as text. A table turns whole numbers into floats where one is missing."""
-    return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)
-
-
-def _is_missing(value: object) -> bool:
-    return value is None or str(value) == "<NA>" or (isinstance(value, float) and math.isnan(value))
-
-
-def _is_failure(value: object) -> bool:
-    return _is_missing(value) or (isinstance(value, str) and value.strip().casefold() in MISSING)
-
-
-def _number(value: object) -> object:
-    """Read a number from a column that one word has turned into text."""
-    with contextlib.suppress(ValueError):
-        return float(value) if isinstance(value, str) else value
-    return value
-
-
-def edges_of(given: Any, name: str) -> tuple[list[Edge], str]:
-    """Read triples, a DataFrame or a graph, and tell what kind of number they held."""
-    if isinstance(given, list | tuple) and given and all(hasattr(t, "itertuples") for t in given):
-        parts = [edges_of(table, name) for table in given]
-        return [edge for edges, _ in parts for edge in edges], parts[0][1]
-    header: list[str] = []
-    if _is_graph(given):
-        every = list(given.edges(data=True))
-        keys = list(dict.fromkeys(key for *_, data in every for key in data))
-        header = ["first", "second", *map(str, keys)] if every else []
-        rows = [[a, b, *map(data.get, keys)] for a, b, data in every]
-    elif hasattr(given, "itertuples"):
-        rows = list(map(list, given.itertuples(index=False)))
-        if list(given.columns) != [0, 1, 2]:
-            header = list(map(str, given.columns))
-    else:
-        rows = [ordered(row, f"each entry of {name}") for row in ordered(given, name)]
-    textual = [k for k in range(len(header)) if any(isinstance(row[k], str) for row in rows)]
-    names = header or ["first", "second", "variance"]
-    columns = edge_columns(names, textual, single=name == "measured")
+def edges_of_rows(rows: Any, name: str, *, values: bool = False) -> Edges:
+    """Read rows of (first, second, variance). With `values`, a value stands before the last."""
     edges = []
-    for number, row in enumerate(rows, 1):
-        where = f"entry {number} of {name}"
-        if len(row) != len(names) or _is_missing(row[columns.ends[0]]):
-            raise ValueError(f"{where} must be two labels and a variance, not {tuple(row)!r}")
-        figures: tuple[Any, ...] = (
-            row[columns.value],
-            1 if columns.cost is None else row[columns.cost],
+    for number, entry in enumerate(ordered(rows, name), 1):
+        row, where = ordered(entry, f"each entry of {name}"), f"entry {number} of {name}"
+        if len(row) != 3 + values or not as_text(row[0]):
+            wanted = "two labels, a value and a variance" if values else "two labels and a variance"
+            raise ValueError(f"{where} must be {wanted}, not {tuple(row)!r}")
+        for figure in row[2:]:
+            if isinstance(figure, bool) or not isinstance(figure, numbers.Real):
+                raise TypeError(f"{where} has {figure!r} where a number is needed")
+        value = float(row[2]) if values else math.nan
+        edges.append(
+            Edge(as_text(row[0]), as_text(row[1]) or None, float(row[-1]), 1, where, value)
         )
-        if header and _is_failure(figures[0]):
-            warnings.warn(f"{where} has no number, and was left out", UserWarning, stacklevel=3)
-            if name == "measured":
-                continue
-            figures = 0 if columns.kind == "score" else math.inf, 1
-        figures = tuple(map(_number, figures)) if header else figures
-        for value in figures:
-            if isinstance(value, bool) or not isinstance(value, numbers.Real):
-                raise TypeError(f"{where} has {value!r} where a number is needed")
-        first, second, *_ = [
-            None if _is_missing(row[k]) else _label(row[k]) for k in columns.ends
-        ] + [None]
-        variance = as_variance(float(figures[0]), columns.kind)
-        edges.append(Edge(str(first), second, variance, float(figures[1]), where))
-    return edges, columns.kind
+    return Edges(name, edges)
 
 
-def network_spec(
-    edges: Iterable[Edge],
-    results: Sequence[Edge] = (),
-    nodes: Sequence[str] = (),
-    *,
-    scores: bool = False,
-) -> ProblemSpec:
-    """Describe a network. A pair of a treatment with itself is an absolute measurement."""
+def distinct_pairs(candidates: Edges) -> list[Edge]:
+    """Keep one row for each pair: of several mappings, the better."""
+    header = " ".join(candidates.roles.header).casefold() if candidates.roles else ""
+    mappings = candidates.kind == "score" or "mapp" in header
+    doubled: dict[frozenset[str], str] = {}
     distinct: dict[frozenset[str], Edge] = {}
-    for edge in edges:
+    for edge in candidates.edges:
         ends = [edge.first, edge.second or edge.first]
         if not (edge.variance > 0 and 0 < edge.cost < math.inf):
             what = "cost" if edge.variance > 0 else "variance"
@@ -172,16 +146,29 @@ def network_spec(
                 f"{getattr(edge, what):g}; make it positive, or leave the pair out"
             )
         other = distinct.setdefault(frozenset(ends), edge)
-        if other is not edge and not same(np.array(other[2:4]), np.array(edge[2:4])).all():
+        if other is edge or same(np.array(other[2:4]), np.array(edge[2:4])).all():
+            continue
+        if not mappings:
             raise ValueError(
                 f"{other.where} and {edge.where} give {listing(list(dict.fromkeys(ends)))} "
                 "different values; a pair has one, in either direction, so keep one or their mean"
             )
-    named = (label for edge in [*distinct.values(), *results] for label in edge[:2] if label)
-    place = {label: k for k, label in enumerate(dict.fromkeys([*nodes, *map(str, named)]))}
+        doubled.setdefault(frozenset(ends), "-".join(ends))
+        distinct[frozenset(ends)] = min(other, edge, key=lambda own: own[2:4])
+    if doubled:
+        candidates.notes.append(Note("better_mapping", pairs=list(doubled.values())))
+    return list(distinct.values())
+
+
+def network_spec(candidates: Edges, results: Results | None = None) -> ProblemSpec:
+    """Describe a network. A pair of a treatment with itself is an absolute measurement."""
+    candidates.edges = distinct_pairs(candidates)
+    rows = sorted(candidates.edges + candidates.failed, key=lambda e: (e.row < 0, e.row))
+    named = labels_of([*rows, *(results.edges if results else ())])
+    place = {label: k for k, label in enumerate(dict.fromkeys([*candidates.nodes, *named]))}
     check_treatment_count(len(place))
     variances, costs = np.full((len(place),) * 2, np.inf), np.ones((len(place),) * 2)
-    for edge in distinct.values():
+    for edge in candidates.edges:
         i, j = place[edge.first], place[edge.second or edge.first]
         variances[i, j] = variances[j, i] = edge.variance
         costs[i, j] = costs[j, i] = edge.cost
@@ -193,10 +180,47 @@ def network_spec(
         pair_variances=variances,
         pair_costs=costs if (costs != 1).any() else None,
         absolute=alone,
-        measured=[edge[:3] for edge in results],
+        measured=results.for_planning() if results else [],
         network=True,
-        scores=scores,
+        scores=candidates.kind == "score",
     )
+
+
+def without_failed(
+    spec: ProblemSpec,
+    failed: Iterable[tuple[str, str]],
+    notes: list[Note],
+    planned: Collection[frozenset[str]] = (),
+) -> ProblemSpec:
+    """Take failed pairs out of the candidates, but for those `planned` or needed to join parts."""
+    place = {label: k for k, label in enumerate(spec.treatments or ())}
+    before = np.asarray(spec.pair_variances, dtype=np.float64)
+    pairs = {
+        (place[a], place[b]): f"{a}-{b}"
+        for a, b in failed
+        if {a, b} <= place.keys()
+        and frozenset((a, b)) not in planned
+        and before[place[a], place[b]] < np.inf
+    }
+    if not pairs:
+        return spec
+    from scipy.sparse.csgraph import connected_components
+
+    variances = before.copy()
+    for i, j in pairs:
+        variances[i, j] = variances[j, i] = np.inf
+    joined = np.isfinite(variances)
+    for first, second, _ in spec.measured or ():
+        joined[place[str(first)], place[str(second or first)]] = True
+    part = connected_components(joined, directed=False)[1]
+    needed = [(i, j) for i, j in pairs if part[i] != part[j]]
+    for i, j in needed:
+        variances[i, j] = variances[j, i] = before[i, j]
+    if needed:
+        notes.append(Caution("failed_needed", pairs=[pairs.pop(pair) for pair in needed]))
+    if pairs:
+        notes.append(Note("failed_left_out", pairs=list(pairs.values())))
+    return spec.settled(pair_variances=variances)
 
 
 def check_joined(problem: Problem, remedy: str = "add a pair that joins them") -> None:
@@ -208,6 +232,12 @@ def check_joined(problem: Problem, remedy: str = "add a pair that joins them") -
 
     assert problem.pair_variances is not None
     joined = np.isfinite(problem.pair_variances)
+    paired = joined.sum(axis=1) > joined.diagonal()
+    named = (label for result in model.spec.measured or () for label in result[:2] if label)
+    if outside := [own for own in dict.fromkeys(named) if not paired[model.labels.index(own)]]:
+        remedy = (
+            f"no candidate pair holds {listing(outside)}, so check the results' labels, {remedy}"
+        )
     joined[tuple(model.fixed_pairs.T)] = True
     part = connected_components(joined, directed=False)[1]
     if model.has_zero and (part == part[-1]).sum() == 1:

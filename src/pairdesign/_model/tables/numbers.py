@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Sequence
 
-from .grid import Grid, Row
+from .cells import Grid, Row
 
 _DECIMAL = r"[+-]?(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eE][+-]?[0-9]+)?"
 _NUMBER = re.compile(rf"({_DECIMAL})(?:\s*/\s*({_DECIMAL}))?")
@@ -27,7 +27,7 @@ class Numbers:
     """Reads a table's numbers, with the decimal mark that the table itself shows."""
 
     def __init__(self, table: Grid, columns: Sequence[int]) -> None:
-        self._header = table.header.cells
+        self._table = table
         cells = {_plain(row.cells[k]) for row in table.rows for k in columns}
         clear = [c for c in cells if _NUMBER.fullmatch(c) and not _GROUPED.fullmatch(c)]
         shown = {mark for mark in ".," if any(mark in cell for cell in clear)}
@@ -38,8 +38,8 @@ class Numbers:
 
     def read(self, row: Row, column: int) -> float:
         """Read one cell, or say why it is not clearly a number."""
-        cell = row.value(column)
-        where = f"line {row.line} has {cell[:40]!r} under {self._header[column]!r}"
+        cell, name = row.value(column), self._table.header.cells[column]
+        where = f"{self._table.place(row)} has {cell[:40]!r} under {name!r}"
         number = as_number(cell)
         if number is None:
             raise ValueError(f"{where}, which is not a number; write it like 2, -0.5 or 1/3")

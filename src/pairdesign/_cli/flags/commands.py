@@ -1,0 +1,174 @@
+"""Each command, with its flags under their headings."""
+
+from typing import NamedTuple
+
+from .. import values
+from .analyses import ANALYSES
+from .flag import Flag, Group, count_flag, file_flag
+from .networks import NETWORK
+from .output import BATCH_SIZE, FILES, FORCE, FORMAT, JSON, PLOT, PLOT_ERRORS
+from .problem import FACTORS, MODEL, TABLES, TREATMENTS
+from .reading import BASELINES, EXISTING, READING, ROLES
+from .search import ALGORITHM, BUDGET, COSTS, EFFORT, LIMITS, SEARCH
+
+
+class Command(NamedTuple):
+    """What a command is for, and its flags under their headings."""
+
+    purpose: str
+    usage: str
+    examples: str
+    own: Group
+    groups: dict[str, Group]
+
+
+_PROBLEM = {
+    "treatments and pairs": TREATMENTS + TABLES,
+    "model": MODEL,
+    "networks": NETWORK,
+    "reading any table": ROLES,
+}
+_PLANNING = _PROBLEM | {
+    "slides already run": (EXISTING, BASELINES, *READING),
+    "limits": LIMITS,
+    "samples and costs": COSTS,
+}
+_ONE_DESIGN = {
+    "analyses": sum(ANALYSES.values(), ()),
+    "output": (BATCH_SIZE, JSON, *FILES, FORMAT, FORCE),
+}
+_SLIDES = count_flag("--slides", "the number of slides, existing ones included", "N")._replace(
+    short="-n"
+)
+#: The flags that most people need, which help lists first.
+COMMON = ("--output", "--report", "--dye-effect", "--existing", "--batch-size")
+#: Slips that are no misspelling, with what to do instead.
+SLIPS = {
+    "arrays|chips|hybs|hybridi[sz]ations|n|n-slides|n-arrays|runs|measurements|edges": "--slides",
+    "dye-?swaps?|swaps?|dye-balance": "--dye-effect (colours are balanced in any case)",
+    "fold-?change|fc|lfc|log2?-?fc|delta": "--effect-size, on the log scale (twofold is 1)",
+    "sd|stdev|noise": "--sigma",
+    "replicates|reps": "--slides, the total; the design chooses the repeats",
+    "out|outfile|save": "--output",
+    "factors?|levels": "no flag (write factors as 3x4 or diet=low,high)",
+    "columns|cols?|roles?": "--column",
+    "filter|subset|select": "--where",
+    "reference|ref|control": "--references",
+}
+
+COMMANDS = {
+    "find": Command(
+        "find the best design for a number of slides",
+        "FACTORS -n N",
+        """\
+strain=Pera,DBA,I diet=low,high -n 12 -o targets.txt --report plan.html
+--treatments wt,mutant,rescue -n 9 --dye-effect --batch-size 3
+--existing targets.txt -n 16
+genotype=WT,KO --variance-ratios 1 --budget 3000 --slide-cost 100 --sample-cost 250
+--network candidates.csv -n 30 -o plan.csv""",
+        (FACTORS, _SLIDES, BUDGET),
+        _PLANNING | {"search": EFFORT + SEARCH} | _ONE_DESIGN,
+    ),
+    "evaluate": Command(
+        "judge a layout that is already planned or run",
+        "FILE [FACTORS]",
+        "targets.txt\ntargets.txt age=P11,P21 genotype=wt,mt --references Pool",
+        (
+            file_flag("file", "a targets, maanova, SDRF or GEO file, or what --output wrote"),
+            FACTORS._replace(help="factors such as age=P11,P21, to match to its columns or labels"),
+            Flag("--no-search", "skip the comparison with the best design, which may be slow"),
+        ),
+        {
+            "effects": TABLES + MODEL,
+            "networks": NETWORK,
+            "reading the file": (BASELINES, *READING, *ROLES),
+            "search": SEARCH,
+        }
+        | _ONE_DESIGN,
+    ),
+    "sweep": Command(
+        "compare the best designs over a range of sizes",
+        "FACTORS -n SIZES",
+        "2x3 -n 6-18\ndiet=low,high sex=f,m -n 4-24:2 --effect-size 1 --sigma 0.5 --plot power.png",
+        (
+            FACTORS,
+            Flag(
+                "--slides",
+                "the numbers of slides: 12,18,24 or 12-30, or 12-48:6 for every sixth",
+                "SIZES",
+                values.sizes,
+                "extend",
+                short="-n",
+            ),
+            Flag(
+                "--budget",
+                "budgets instead, written likewise",
+                "SUMS",
+                values.amounts,
+                "extend",
+                "budgets",
+                short="--budgets",
+            ),
+        ),
+        _PLANNING
+        | {
+            "search": SEARCH,
+            "power": ANALYSES["power"],
+            "output": (
+                JSON,
+                PLOT._replace(help="draw the efficiency or, with --effect-size, the power"),
+                PLOT_ERRORS,
+                FORCE,
+            ),
+        },
+    ),
+    "power": Command(
+        "find the fewest slides that detect an effect",
+        "FACTORS (--effect-size SIZE | -n N)",
+        "genotype=WT,KO diet=low,high --effect-size 1 --sigma 0.5\n2x3 -n 12 --sigma 0.5",
+        (
+            FACTORS,
+            _SLIDES._replace(help="show what the best N slides detect, not how many are needed"),
+            BUDGET._replace(help="show what the best design within this sum detects"),
+            Flag(
+                "--effects",
+                "those that must reach the power; a:b names a whole term",
+                "EFFECT,...",
+                str,
+                "append",
+            ),
+        ),
+        _PLANNING | {"search": SEARCH} | _ONE_DESIGN,
+    ),
+    "measure": Command(
+        "find the best share of the slides for each pair",
+        "FACTORS",
+        "3x4 --weights 1,2\n--network candidates.csv --measured results.tsv --total 20",
+        (FACTORS, count_flag("--max-slides", "list the sizes up to N that rounding reaches", "N")),
+        _PROBLEM | {"algorithm": ALGORITHM, "output": (JSON, PLOT, FORCE)},
+    ),
+}
+
+# The library's names whose flag is not the same word.
+_RENAMED = {"write_layout": "--output", "n_slides": "--slides", "sizes": "--slides"} | {
+    flag.dest: flag.name
+    for group in (SEARCH, ROLES, *ANALYSES.values())
+    for flag in group
+    if flag.dest
+}
+
+
+def as_flag(keyword: str, value: object = None) -> str:
+    """Spell one of the library's options as it is typed at a shell."""
+    flag = _RENAMED.get(keyword) or "--" + keyword.replace("_", "-")
+    if keyword == "factors" and isinstance(value, dict):  # These are words, with no flag.
+        typed = [values.for_shell(f"{name}={','.join(own)}") for name, own in value.items()]
+        return f"the factor{'' if len(typed) == 1 else 's'} {' '.join(typed)}"
+    if isinstance(value, dict):
+        words = [
+            f"{key}={one}"
+            for key, own in value.items()
+            for one in (own if isinstance(own, list) else [own])
+        ]
+        return " ".join(f"{flag} {values.for_shell(word)}" for word in words)
+    return flag if value is None or value is True else f"{flag} {value}"
