@@ -110,6 +110,13 @@ def test_a_dye_or_a_sex_is_not_the_treatment(read):
     design = read("\n".join(["Array,Dye,sex,line,stain", *rows]))
     assert design.problem.factors == {"line": ("wt", "ko")}
     assert "sex is confounded with line" in str(design)
+    design = read("Cy3,Cy5,sex.Cy3,sex.Cy5,age.Cy3,age.Cy5\nwt,ko,F,M,3,9\nko,wt,M,F,9,3")
+    assert (design.problem.treatments, str(design).count("is confounded")) == (("wt", "ko"), 2)
+    design = read("Array,Dye,Group,Pool\n1,Cy3,a,p1\n1,Cy5,b,p2\n2,Cy5,a,p1\n2,Cy3,b,p2")
+    assert design.samples == (("p2", "p1"), ("p1", "p2"))
+    rows = ["1,Cy3,a,2D", "1,Cy5,b,3D", "2,Cy5,a,3D", "2,Cy3,b,2D"]
+    design = read("\n".join(["Array,Dye,Group,culture", *rows]))
+    assert (list(design.problem.factors), design.samples) == (["Group", "culture"], None)
     balanced = "Cy3,Cy5,sex.Cy3,sex.Cy5\nwt,ko,F,M\nwt,ko,M,F\nko,wt,F,F"
     assert "confounded" not in str(read(balanced))
 
@@ -207,6 +214,11 @@ def test_a_setting_that_fits_nothing(said, flags, message):
         ("from,to,ddG,SD,SEM\na,b,1,0.6,0.3", 0.09),
         ("from,to,ddG,90% CI\na,b,1,1.644854", 1),
         ("from,to,ddG,ci95_low,ci95_high\na,b,1,-0.959964,2.959964", 1),
+        ("from,to,ddG,lower 95%,upper 95%\na,b,1,-0.959964,2.959964", 1),
+        ("from,to,ddG,2 sigma\na,b,1,1", 0.25),
+        ("from,to,FEP,FEP Error,Exp.,Exp. Error,Cycle Closure,CC Error\na,b,1,1,2,2,3,3", 1),
+        ("from,to,ddG,sd,unsigned error,error\na,b,1,1,3,\nb,c,1,1,3,no overlap", 1),
+        ("from,to,ddG,sd\na,b,1,1\nb,c,#N/A,#N/A\nc,d,timeout,1", 1),
         ("edge,ΔΔG\na~b,1 ± 0.2", 0.04),
         ("from,to,ddG,error,exp ddG,exp error\na,b,1,0,3,0.5", 0),
         ("from,to,ddG (kJ/mol),sd (kcal/mol)\na,b,4.184,0.5", 0.25),
@@ -216,6 +228,34 @@ def test_a_setting_that_fits_nothing(said, flags, message):
 )
 def test_kinds_of_error(text, variance):
     assert runs(text) == [("a", "b", 1, variance)]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "ligand,series,dG,sd\na,x,-9,0.5",
+        "ligand,smiles,Exp. dG,Exp. error,Pred. dG,Pred. error\na,CC,-9,0.5,-8,0.1",
+        "first,second,value,sd\na,NA,-9,0.5",
+    ],
+)
+def test_known_values(text):
+    assert runs(text) == [("a", None, -9, 0.25)]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("label,DG,sd,source\na,1,1,MLE", "fitted from a network's runs"),
+        ("from,to,CCC ddG,CCC error\na,b,1,1", "fitted from a network's runs"),
+        ("ligand,Exp. dG,Pred. dG,Pred. error\na,1,1,1", "add one named 'sd'"),
+        ("from,to,ddG,exp error\na,b,1,1", "add one named 'sd'"),
+        ("from,to,ddG,sd\na,b,1,-1", "line 2 has '-1' under 'sd'"),
+        ("from,to,ddG,sd,unit\na,b,1,1,kT\nb,c,1,1,kJ/mol", "cannot be converted"),
+    ],
+)
+def test_results_that_are_refused(text, message):
+    with pytest.raises(ValueError, match=message):
+        runs(text)
 
 
 def test_the_legs_of_a_raw_report(answer):

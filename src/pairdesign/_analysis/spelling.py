@@ -79,7 +79,9 @@ def misspellings(
 ) -> list[Note]:
     """Warn of the first few lookalikes; with `among`, only where one is in it."""
     pairs = [pair for pair in lookalikes(labels) if among is None or pair[1] in among]
-    shown = [*pairs[:_MOST_NOTES], *[None] * (len(pairs) > _MOST_NOTES)]
+    shown: list[tuple[str, str] | None] = [*pairs[:_MOST_NOTES]]
+    if len(pairs) > _MOST_NOTES:
+        shown.append(None)
     return [Caution("lookalikes", factor=factor, pair=pair) for pair in shown]
 
 

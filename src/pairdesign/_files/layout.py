@@ -111,9 +111,9 @@ class Layout:
         for name in self.roles.reader.columns.get(role, ()):
             headers = {*places(self.roles.header, name)}
             held = (column for column, own in self.places.items() if headers & {*own})
-            if column := self.column(name) or next(held, None):
+            if (column := self.column(name) or next(held, None)) in self.columns:
                 self.roles.reader.met.add((role, name))
-                found.append(column)
+                found.append(str(column))
         return list(dict.fromkeys(found))
 
     def add(self, columns: dict[str, list[str]]) -> None:

@@ -194,7 +194,7 @@ def read_design(
         layout = _load(path, reader, _channel_names(red, green, reader), sheet, encoding)
         if layout.question and problem is None and factors is None:
             raise layout.question
-        columns = _settle_roles(layout, factor_columns)
+        columns = _settle_roles(layout, factor_columns, problem.factors if problem else factors)
         if references is not None and layout.reference not in references:
             layout.reference = None
         stored = layout.design
@@ -229,7 +229,9 @@ def read_design(
     return with_notes(design, *layout.notes)
 
 
-def _settle_roles(layout: Layout, factor_columns: Sequence[str] | None) -> list[str] | None:
+def _settle_roles(
+    layout: Layout, factor_columns: Sequence[str] | None, factors: object
+) -> list[str] | None:
     """Find the dyes, the samples and the factors. Give the factors if the user named them."""
     typed = layout.roles.reader.columns.get("treatment", []) if layout.roles else []
     if typed and factor_columns is not None:
@@ -238,9 +240,10 @@ def _settle_roles(layout: Layout, factor_columns: Sequence[str] | None) -> list[
         layout.set_aside(name)
     if layout.design is None:
         set_dyes_aside(layout)
-    named = [layout.column(name) or name for name in factor_columns or ()]
+    names = [*(factor_columns or ()), *(factors if isinstance(factors, Mapping) else ())]
+    named = [layout.column(name) or name for name in names]
     settle_samples(layout, [*named, *layout.chosen_for("treatment")])
-    settle_factors(layout)
+    settle_factors(layout, named=bool(typed) or factor_columns is not None)
     if WHOLE in (factor_columns or typed):
         offer_whole_labels(layout)
     if factor_columns is not None:

@@ -80,7 +80,7 @@ def read_sheet(given: Any, reader: Reader) -> Roles:
     """
 
     def rank(header: list[str], following: list[list[str]]) -> int:
-        return spans(header, following) * (1 + len(reader.named_in(header)))
+        return 1 + len(reader.named_in(header)) if spans(header, following) else 0
 
     source = os.fsdecode(given) if _is_path(given) else "sheet"
     if not (_is_path(given) or is_frame(given) or isinstance(given, Mapping)):

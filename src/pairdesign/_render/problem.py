@@ -51,7 +51,7 @@ def problem_facts(problem: Problem) -> Iterator[tuple[str, str]]:
         elif allowed.size < variances.size:
             yield "Forbidden", plural(variances.size - allowed.size, "pair")
         if spec.variance_ratios is None and ((allowed != 1).any() or spec.scores):
-            origin = "; the variance is taken as 1/score" * spec.scores
+            origin = "; the variance is taken as 1/score" if spec.scores else ""
             yield (
                 "Pair variances",
                 _span(allowed.min(initial=np.inf), allowed.max(initial=0)) + origin,
@@ -136,7 +136,7 @@ def limit_facts(design: Design) -> list[tuple[str, str]]:
     )
     limits += _caps(own.max_samples, "sample", design.problem)
     if own.survive_loss:
-        proviso = ", wherever the allowed pairs permit" * (own.survive_loss is not True)
+        proviso = "" if own.survive_loss is True else ", wherever the allowed pairs permit"
         limits.append(f"every effect stays estimable if any one {unit} fails{proviso}")
     prices, costs = own.pair_costs(design.problem), []
     if own.budget or own.sample_cost or (prices != 1).any():

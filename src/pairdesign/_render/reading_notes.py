@@ -59,7 +59,7 @@ def _alone(noun: str, lines: Sequence[int], known: bool) -> str:
 def _given_twice(count: int, other: str, once: bool) -> str:
     same = f"Also in {other}, with the same numbers: {plural(count, 'result')}."
     if once:
-        return f"{same} Each was counted once."
+        return f"{same} Each was counted once; if they are separate runs, put them in one table."
     return f"{same} Both were counted; if they are the same runs given twice, remove one copy."
 
 

@@ -107,7 +107,7 @@ def _sample_names(design: Design, order: Ints) -> list[list[str]]:
         row = list(design.samples[slide] if design.samples else ("", ""))
         for side, label in enumerate(labels[slide]):
             if is_new[slide] and not row[side]:
-                colour = "rg"[side] * (label == labels[slide][1 - side])
+                colour = "rg"[side] if label == labels[slide][1 - side] else ""
                 own = f"{label}.s{numbers[slide] or slide + 1}{colour}"
                 row[side] = label if label in references else own
         names.append(row)
@@ -146,7 +146,7 @@ def samples_section(design: Design, full: bool = False) -> Section:
     names = design.problem.treatments
     counts = internal(design).sample_counts
     shared = bool((counts < design.uses).any())
-    title = "Samples needed" + " (one for each channel)" * (not shared)
+    title = "Samples needed" if shared else "Samples needed (one for each channel)"
     if not design.n_slides or internal(design.problem).spec.network:
         return Section("samples", title, [])
     red = np.bincount(design.slides[:, 0], minlength=len(names))

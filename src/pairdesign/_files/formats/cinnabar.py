@@ -26,13 +26,15 @@ def _starts(text: str) -> bool:
 
 def _tables(text: str) -> dict[str, Grid]:
     rows: dict[str, list[Row]] = {block: [] for block in _HEADERS}
-    block, delimiter = "", max(",;\t", key=lambda mark: text.count(mark) * (1 + (mark != ",")))
+    # Beside semicolons or tabs, some commas are decimal marks.
+    counts = {",": text.count(",") / 2, ";": text.count(";"), "\t": text.count("\t")}
+    block, delimiter = "", max(counts, key=counts.__getitem__)
     for number, line in enumerate(text.split("\n"), 1):
         if title := _TITLE.fullmatch(line[:200]):
             block = "experimental" if title[1] else "calculated"
             continue
         cells = filled(split_line(line, delimiter)) if line.strip() else []
-        if not (block and cells) or cells[0].startswith("#"):
+        if not (block and cells) or cells[0].startswith(("#", "```")):
             continue
         width = len(_HEADERS[block])
         numbers = (as_number(cell) is not None or cell.casefold() in MISSING for cell in cells[-1:])

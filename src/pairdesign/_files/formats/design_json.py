@@ -160,10 +160,11 @@ def _search_fields(document: dict[str, Any], design: Design) -> dict[str, Any]:
     texts = ordered(document.get("notes") or [], "notes")
     bound, then = search.get("bound"), search.get("criterion")
     if not _unchanged(document):
-        dropped = ["its bound"] * bool(bound) + ["its notes"] * bool(texts)
+        dropped = [name for name, held in (("its bound", bound), ("its notes", texts)) if held]
         if design.n_slides != len(document.get("run_order") or design.slides):
             dropped.append("its schedule")
-        dropped += ["its own columns"] * bool(document.get("source"))
+        if document.get("source"):
+            dropped.append("its own columns")
         notes = [Note("edited", dropped=dropped)] if dropped else []
         if existing and design.n_slides != document.get("n_slides"):
             notes.append(Note("existing_assumed", count=len(existing)))

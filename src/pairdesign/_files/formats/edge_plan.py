@@ -68,7 +68,7 @@ def _own_network(found: Edges) -> Problem:
     for own in repeats.values():
         edges.append(own[0])
         if len({edge.variance for edge in own}) > 1:
-            precision = math.fsum(1 / edge.variance for edge in own) / len(own)
+            precision = sum(1 / edge.variance for edge in own) / len(own)
             edges[-1] = own[0]._replace(variance=1 / precision)
     if count := sum(len({edge.variance for edge in own}) > 1 for own in repeats.values()):
         found.notes.append(Note("repeats_pooled", count=count))

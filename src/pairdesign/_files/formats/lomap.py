@@ -20,7 +20,7 @@ def _tables(text: str) -> dict[str, Grid]:
     every = [(n, filled(split_line(line, delimiter))) for n, line in lines if line.strip()]
     header, rows = every[0][1], []
     for number, cells in every[1:]:
-        if not cells or cells == header or cells[0].startswith("#"):
+        if not cells or cells == header or cells[0].startswith(("#", "```")):
             continue
         if len(cells) < 5:
             raise ValueError(f"line {number} has no score; complete the line, or remove it")

@@ -9,7 +9,14 @@ from ..._model.tables.dye_columns import DYES, NOT_TREATMENTS, Channels, channel
 from ..._model.tables.numbers import as_number
 from ..._model.tables.roles import Roles
 from ..layout import SAMPLE_STEMS, TREATMENT, Channel, Layout
-from ..table.columns import cut_comments, data_rows, is_bookkeeping, one_column, required
+from ..table.columns import (
+    cut_comments,
+    data_rows,
+    is_bookkeeping,
+    is_recorded,
+    one_column,
+    required,
+)
 from ..table.markers import without_markers
 from .swap_flags import REWRITE, is_swap_flag
 
@@ -80,7 +87,8 @@ def read_by_slide(roles: Roles, given: Channels) -> tuple[Layout, list[Row], Lay
     if not several:
         roles.give("red", pairs[main][0])
         roles.give("green", pairs[main][1])
-    roles.give("sample", *(pairs[sample] if sample else ()))
+    if sample:
+        roles.give("sample", *pairs[sample])
     if sample and roles.reader.columns.keys() & {"sample", "treatment"}:
         layout.put(sample, samples)
     layout.spelt = () if several else (red, green)
@@ -161,7 +169,9 @@ def _described(
             names = labels
             del steady["Label"], columns["Label"]
     factors = [stem for stem, cells in steady.items() if len(set(cells) - {""}) > 1]
-    if len(factors) < 2:
+    # A sex and an age that go with each label are no factorial, but may be confounded with it.
+    echoes = (is_recorded(stem) and len(set(steady[stem])) == len(set(names)) for stem in factors)
+    if len(factors) < 2 or all(echoes):
         factors = []
     elif len(set(zip(*map(steady.__getitem__, factors), strict=True))) < len(set(names)):
         samples = samples if any(samples) else names

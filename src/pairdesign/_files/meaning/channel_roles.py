@@ -12,6 +12,7 @@ from .labels import is_reference_word, words
 
 _UNITS = re.compile(
     r"(animal|individual|subject|patient|donor|mouse|rat|fish|plant|pig|cow|bird|tree|pool"
+    r"|participant|volunteer|specimen|rabbit|sheep|dog|horse|monkey|chicken|embryo|colony|culture"
     r"|(?P<replicate>bio(logical)?rep(licate)?))(id|no|nr|num|number|name|code)?"
 )
 
@@ -48,8 +49,11 @@ def _is_unit(layout: Layout, name: str) -> bool:
         return not (layout.blanks_allowed and any(c.sample for c in layout.channels))
     others = [layout.cells(other) for other in layout.factors if other != name]
     treatments = list(zip(*others, strict=True)) if others else layout.cells(None)
-    nested = determines(cells, treatments) and len(set(cells)) > len(set(treatments)) > 1
-    return nested or is_identifier(name, cells)
+    if is_identifier(name, cells) or all(map(str.isdecimal, set(cells) - {""})):
+        return True
+    numbered = all(any(map(str.isdigit, cell)) for cell in set(cells) - {""})
+    nested = len(set(treatments)) > 1 and determines(cells, treatments)
+    return nested and (numbered or len(set(cells)) > len(set(treatments)))
 
 
 def settle_samples(layout: Layout, treatments: Collection[str]) -> None:

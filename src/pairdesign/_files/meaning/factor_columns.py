@@ -1,13 +1,11 @@
 """Which of a layout's columns are its factors, and what is said of the others."""
 
-import re
 from collections.abc import Sequence
 
 from ..._analysis.spelling import lookalikes
 from ..._model.notes import Caution, Note
-from ..._model.tables.cells import folded
 from ..layout import TREATMENT, Layout
-from ..table.columns import is_bookkeeping
+from ..table.columns import is_bookkeeping, is_recorded
 from ..table.markers import explains
 from .labels import words
 from .levels import BLANK, is_control
@@ -16,8 +14,6 @@ _NUMBERINGS = frozenset(("id", "ids", "no", "nr", "num", "number", "barcode", "r
 _INDIVIDUALS = frozenset(
     ("animal", "individual", "subject", "patient", "donor", "mouse", "rat", "fish", "plant", "pair")
 )
-# What a study records of its samples, as against what it varies.
-_RECORDED = re.compile(r"sex|gender|age|litter|cage|site|cent(er|re)|lab|plate")
 
 
 def determines(cells: Sequence[object], others: Sequence[object]) -> bool:
@@ -50,7 +46,7 @@ def _drop_echoes(layout: Layout, varied: dict[str, list[str]]) -> None:
                 layout.notes.append(Caution("misspelt_constant", column=name, levels=levels))
                 layout.set_aside(name)
                 del varied[name]
-        elif follows and _RECORDED.fullmatch(folded(name)):
+        elif follows and is_recorded(name):
             layout.factors = [other for other in layout.factors if other != name]
             del varied[name]
 
@@ -64,10 +60,13 @@ def _labels_are_combinations(layout: Layout, varied: dict[str, list[str]]) -> bo
     return not any(is_identifier(name, cells) for name, cells in varied.items())
 
 
-def settle_factors(layout: Layout) -> None:
-    """Leave out identifiers and columns that no slide compares, while other factors remain."""
+def settle_factors(layout: Layout, named: bool) -> None:
+    """Leave out identifiers and columns that no slide compares, while other factors remain.
+
+    If the user has `named` the factors, none is doubted.
+    """
     varied = {name: cells for name in layout.factors if len(set(cells := layout.cells(name))) > 1}
-    if layout.design is None:
+    if layout.design is None and not named:
         _drop_echoes(layout, varied)
     compared = [name for name, cells in varied.items() if not _by_slide(cells)]
     if compared and _labels_are_combinations(layout, varied):

@@ -177,9 +177,9 @@ def _without_gaps(
         name = layout.channels[place].sample or f"slide {place // 2 + 1}{'RG'[place % 2]}"
         found[place] = Entry(f"{found[place].label} ({name})", ())
     # With no level at all, a sample on several slides is their reference.
-    for place, entry in enumerate(found if columns else ()):
+    for place, entry in enumerate(found):
         named = is_reference_word(entry.label) or entry.label == layout.reference
-        if not entry.levels and uses[entry] == 1 and not named:
+        if columns and not entry.levels and uses[entry] == 1 and not named:
             missing[place] = columns[0]
     if missing:
         lines = sorted({layout.channels[place].line for place in missing})

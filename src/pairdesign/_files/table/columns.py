@@ -12,6 +12,12 @@ _BOOKKEEPING = re.compile(
     r"|scandate|swap|^(status|problem|runorder|(array|slide)?weights?)$"
     r"|^(slide|array|hyb|chip)(number|num|no|id|name)?$|(?<!candi)date$"
 )
+_RECORDED = re.compile(r"sex|gender|age|litter|cage|site|cent(er|re)|lab|plate")
+
+
+def is_recorded(name: str) -> bool:
+    """Tell a column that a study usually records of its samples from one that it varies."""
+    return bool(_RECORDED.fullmatch(folded(name)))
 
 
 def is_bookkeeping(name: str) -> bool:

@@ -71,8 +71,8 @@ def stem_of(name: str, dye: str) -> str | None:
 
 def column_key(name: str) -> str:
     """Give what two headers share if they name the same column, as Cy3 age and age.Cy3 do."""
-    for dye in DYES[0] if len(name) < 300 else ():
-        if (stem := stem_of(name, dye)) is not None:
+    for dye in DYES[0]:
+        if len(name) < 300 and (stem := stem_of(name, dye)) is not None:
             return f"{folded(stem) or stem}.{dye}"
     return folded(name) or name
 

@@ -16,7 +16,8 @@ _MARKS = (("i", "j"), ("1", "2"), ("a", "b"), ("0", "1"))
 _DESCRIPTIONS = re.compile(r"index|idx|smiles|charge|file|path|id$|no$|dg|exp")
 # The first that fits a name is its kind. An "error" or an "uncertainty" counts as an SD.
 _KINDS = {
-    "ci": r"ci|confidence interval|conf int|interval|(68|90|95|99) (conf|confidence)",
+    "ci": r"ci|confidence interval|conf int|interval|(68|90|95|99) (conf|confidence)"
+    r"|(lower|upper) (68|9[059])|(68|9[059]) (lower|upper)|^[23] (sigma|sd|se|σ)$",
     "variance": r"var|variances?",
     "se": r"sem?|stderr(or)?|(std|standard) err(or)?",
     "sd": r"sd|sdm|std(ev|dev)?|sigma|deviation|unc|uncertaint(y|ies)|err(or)?|dddg",
@@ -26,8 +27,8 @@ _KINDS = {
 # The surest first.
 _VALUES = ("ddg", "dg|freenrg|free energy", "value|estimate|difference|diff|mean|logfc|fep")
 _ORIGINS = {
-    "experimental": r"exp|expt|exptl|experiment(al)?",
-    "fitted": r"mle|ccc|wcc|fit|fitted|cycle closure",
+    "experimental": r"exp|expt|exptl|experiment(al)?|unsigned|mue|rmse",
+    "fitted": r"mle|cc|ccc|wcc|fit|fitted|cycle closure",
     "predicted": r"pred|predicted",
 }
 _UNITS = {"kcal/mol": r"kcal(mol|permole?)?", "kJ/mol": r"kj(mol|permole?)?", "kT": r"kb?t"}
@@ -87,15 +88,17 @@ def unit_in(name: str) -> str:
     return next((unit for unit, words in _UNITS.items() if says(name, words)), "")
 
 
-def interval_level(name: str) -> int | None:
-    """Give the percentage that names a confidence interval."""
-    levels = [int(word) for word in _words(name, True) if re.fullmatch("[5-9][0-9]", word)]
-    return levels[0] if levels else None
+def interval_reach(name: str) -> float | None:
+    """Give the half-width in standard deviations that a name states, as 95% or 2 sigma do."""
+    words = _words(name, True)
+    if levels := [int(word) for word in words if re.fullmatch("[5-9][0-9]", word)]:
+        return NormalDist().inv_cdf(0.5 + levels[0] / 200)
+    return float(words[0]) if says(name, "^[23] (sigma|sd|se|σ)") else None
 
 
 def interval_in_sds(name: str, whole: bool) -> float:
     """Give an interval's half-width, or its `whole` width, in standard deviations."""
-    half = NormalDist().inv_cdf(0.5 + (interval_level(name) or 95) / 200)
+    half = interval_reach(name) or NormalDist().inv_cdf(0.975)
     whole = whole or (says(name, "width") and "half" not in folded(name))
     return 2 * half if whole else half
 

@@ -8,7 +8,7 @@ from ..notes import Caution, Note
 from .cells import Grid, folded
 from .edge_columns import (
     end_columns,
-    interval_level,
+    interval_reach,
     is_error_of,
     is_spread,
     kind_of,
@@ -21,19 +21,23 @@ from .roles import PRECISIONS, Roles
 
 #: How programs mark a number that they did not get.
 MISSING = frozenset(
-    ("", "na", "nan", "none", "null", "n/a", "-", "error", "err", "fail", "failed", "crashed")
-)
+    ("", "na", "nan", "none", "null", "n/a", "#n/a", "<na>", "nd", "n.d.", "-", "--")
+) | frozenset(("error", "err", "fail", "failed", "crashed", "timeout", "pending", "running"))
 #: The columns of our own plans, which are no news to their reader.
 OWN = re.compile(r"measurement|runorder|batch|status|problem[0-9]*|block")
 #: A flag that is set for a failed run, one that is set for a good run, and a word for either.
 FAILURE = re.compile(r"(is|has|run|edge)?(fail|failed|failure|crashed|excluded?)")
-SUCCESS = re.compile(r"(is|has|run)?(ok|success|successful|succeeded|converged|completed?|passed)")
+SUCCESS = re.compile(
+    r"(is|has|run)?(ok|success|successful|succeeded|converged|completed?|finished|passed|valid)"
+)
 _STATUS = re.compile(r"(run|job)?(status|outcome)")
+_MESSAGE = re.compile(r"(errors?|exception|failure)(message|msg|reason)?")
+_LIGAND = "ligand|lig|label|name|compound|molecule|id"
 _REPEATS = re.compile(r"(n|num|numberof)(repeats|replicates|replicas|reps|runs)|repeats|n")
 _SEPARATE = re.compile(r"(network|system|target|protein|receptor|dataset)(name|id)?|computational")
 _REMARKS = (
     "smiles|inchi|inchikey|notes?|comments?|units?|doi|source|assay|method|mapping|mapper|block"
-    "|status|network|system|protein|dataset"
+    "|status|computational|network|system|protein|dataset"
 )
 _NUMBERING = "index|idx|id|no|unnamed|repeat|replicate|replica|rep|run|edge"
 
@@ -64,9 +68,32 @@ def _named(roles: Roles, pattern: re.Pattern[str] | str) -> list[int]:
     return [k for k in roles.free() if re.fullmatch(pattern, folded(roles.header[k]))]
 
 
+def _are_known_values(roles: Roles, labels: tuple[int, ...]) -> bool:
+    """Tell a ligand and a remark on it, such as its series, from the two ends of a pair."""
+    names = [says(roles.header[k], _LIGAND) for k in labels]
+    absolute = {value_rank(name) for name in roles.header if not kind_of(name)} >= {1}
+    first, *others = ({*roles.table.column(k)} for k in labels)
+    return names == [True, False] and absolute and not first & others[0]
+
+
+def _failure_columns(roles: Roles) -> list[int]:
+    """List the flags of failure or else a column of error messages, or else a status."""
+    header, table = roles.header, roles.table
+    messages = [
+        k
+        for k in _named(roles, _MESSAGE)
+        if not any(as_number(cell) is not None for cell in table.column(k))
+        and any(kind_of(name) for other, name in enumerate(header) if other != k)
+    ]
+    status = [k for k in _named(roles, _STATUS) if {*table.column(k)} - {"new", "existing", ""}]
+    return _named(roles, FAILURE) or _named(roles, SUCCESS) or messages or status
+
+
 def settle_ends(roles: Roles, single: bool) -> tuple[int, ...]:
     """Find the columns of labels. With `single`, one is enough."""
     header, table = roles.header, roles.table
+    if len(header) < 2:
+        raise ValueError("it has too few columns; give each row its labels and a variance")
     first, second = roles.settle("first"), roles.settle("second")
     named: list[tuple[int, ...]] = [
         ends
@@ -87,6 +114,8 @@ def settle_ends(roles: Roles, single: bool) -> tuple[int, ...]:
         for labels in textual, plain, others:
             if not named and (len(labels) == 2 or (single and len(labels) == 1)):
                 named = [tuple(labels)]
+        if single and named and _are_known_values(roles, named[0]):
+            named = [named[0][:1]]
         for k in (k for ends in named for k in ends):
             figures = [as_number(cell) for cell in table.column(k)]
             if None not in figures and any((figure or 0) % 1 for figure in figures):
@@ -130,6 +159,16 @@ def _refuse_fitted(roles: Roles, columns: list[int], single: bool) -> None:
         )
 
 
+def _refuse_fitted_source(roles: Roles) -> None:
+    for k in _named(roles, "source|method|estimator"):
+        if any(origin_of(cell) == "fitted" for cell in {*roles.table.column(k)}):
+            raise ValueError(
+                f"{roles.names([k])} says that values were fitted from a network's runs, so they "
+                "are not separate results; give the runs themselves or, if these are independent "
+                f"of those, {roles.setting({'ignore': k})}"
+            )
+
+
 def _precision(roles: Roles, kinds: dict[int, str], results: bool, single: bool) -> str:
     """Give a role to the column that says how precise a row is, and name that role."""
     header = roles.header
@@ -137,7 +176,8 @@ def _precision(roles: Roles, kinds: dict[int, str], results: bool, single: bool)
     chosen = bool(options)
     if not chosen:
         errors = [k for k in roles.free(kinds) if kinds[k] not in ("score", "cost")]
-        if results:
+        # Beside experimental values, a fit's errors are simply not theirs.
+        if results and not (single and "experimental" in map(origin_of, header)):
             _refuse_fitted(roles, errors, single)
         scores = [k for k in roles.free(kinds) if kinds[k] == "score"]
         # LOMAP builds its graph from the effective score, which is the strict one unless set.
@@ -145,7 +185,7 @@ def _precision(roles: Roles, kinds: dict[int, str], results: bool, single: bool)
             scores = [k for k in scores if folded(header[k]) == name] or scores
         if results and "Problem" in header:  # Our own plan, with the results filled in.
             errors = [k for k in errors if header[k] != "Variance"] or errors
-        fitted = [k for k in errors if origin_of(header[k]) == "fitted"]
+        fitted = [k for k in errors if origin_of(header[k]) == "fitted" and not results]
         options = {k: kinds[k] for k in _of_runs(roles, errors, single) or scores or fitted}
     if sorted(options.values()) == ["sd", "se"] and any(is_spread(header[k]) for k in options):
         # A result is a mean, with its standard error. A candidate is one run.
@@ -156,10 +196,15 @@ def _precision(roles: Roles, kinds: dict[int, str], results: bool, single: bool)
         chosen or all(says(header[k], "low|lower|lo|min|high|upper|hi|max") for k in options)
     )
     if len(options) > 1 and not limits:
+        if all(says(header[k], "complex|solvent|vacuum") for k in options) and not chosen:
+            raise ValueError(
+                f"the columns {roles.names(options)} are legs of a cycle, not differences; give "
+                "each run of a leg a row of its own, with a column named 'leg'"
+            )
         fault = f"the columns {roles.names(options)} could each be meant"
         raise roles.question(fault, [{kind: k} for k, kind in options.items()])
     kind = next(iter(options.values()), "equal")
-    if kind == "ci" and not chosen and not any(interval_level(header[k]) for k in options):
+    if kind == "ci" and not chosen and not any(interval_reach(header[k]) for k in options):
         answer = option("columns", {"ci": [header[k] for k in options]})
         raise ValueError(
             f"the interval in {roles.names(options)} has no level; "
@@ -178,7 +223,7 @@ def _without_precision(roles: Roles, results: bool) -> None:
         if header[k]
         and not (OWN.fullmatch(folded(header[k])) or says(header[k], _NUMBERING))
         and (kind_of(header[k]) or value_rank(header[k]) is None)
-        and (results or origin_of(header[k]) != "experimental")
+        and origin_of(header[k]) is None
         and any(table.column(k))
         and _is_numeric(table, k)
     ]
@@ -198,7 +243,11 @@ def _value(roles: Roles, ranks: dict[int, int], single: bool, needed: bool) -> i
     found = [k for k in found if any(roles.table.column(k))]
     value = roles.settle("value", found if needed or len(found) == 1 else ())
     if needed and value is None:
-        numeric = [k for k in roles.free() if roles.header[k] and _is_numeric(roles.table, k)]
+        numeric = [
+            k
+            for k in roles.free()
+            if roles.header[k] and any(roles.table.column(k)) and _is_numeric(roles.table, k)
+        ]
         fault = "no column is named as the measured values"
         if not numeric:
             raise ValueError(f"{fault}; add one named 'value'")
@@ -223,9 +272,7 @@ def refuse_several_networks(roles: Roles) -> None:
 def edge_roles(roles: Roles, *, results: bool, values: bool = False) -> EdgeColumns:
     """Give every role. `results` may be known values, and `values` makes their column needed."""
     header, table = roles.header, roles.table
-    flags = _named(roles, FAILURE) or _named(roles, SUCCESS)
-    status = [k for k in _named(roles, _STATUS) if {*table.column(k)} - {"new", "existing", ""}]
-    failed = roles.settle("failed", flags or status)
+    failed = roles.settle("failed", _failure_columns(roles))
     leg = roles.settle("leg", _named(roles, "leg|phase"))
     ends = settle_ends(roles, single=results)
     refuse_several_networks(roles)
@@ -236,6 +283,7 @@ def edge_roles(roles: Roles, *, results: bool, values: bool = False) -> EdgeColu
     ranks = {k: rank for k, rank in ranks.items() if k not in kinds}
     if results and not roles.chosen("value") and not roles.reader.named_in(header, PRECISIONS):
         _refuse_fitted(roles, list(ranks), single)
+        _refuse_fitted_source(roles)
     extras = [k for k in kinds if kinds[k] == "sd" and says(header[k], "additional")]
     kind = _precision(roles, {k: kinds[k] for k in kinds if k not in extras}, results, single)
     precision = roles.given.get(kind, [])

@@ -17,6 +17,7 @@ from .roles import Roles
 
 #: How programs mark a pair that cannot be measured.
 FORBIDDEN = ("inf", "+inf", "infinity", "∞", "forbidden")
+_NO_LABEL = ("NA", "NaN", "nan", "None")
 _NO = frozenset(("false", "f", "no", "n", "0", "0.0"))
 _UNFINISHED = re.compile(
     r"fail|error|crash|abort|cancel|kill|timed?.?out|pending|running|queued|waiting|incomplete"
@@ -211,11 +212,13 @@ def listed_edges(roles: Roles, *, results: bool = False, values: bool = False) -
     columns = edge_roles(roles, results=results, values=values)
     reader = _Rows(roles, columns, results, values)
     found = Edges(roles.source, [], columns.kind, reader.unit, [], table.nodes, table.notes, roles)
-    lines = defaultdict(list)
+    lines, firsts = defaultdict(list), {*table.column(columns.ends[0])}
     for index, row in enumerate(table.rows):
         first, second, *_ = *(table.label(row, k) for k in columns.ends), ""
         if not first:
             raise ValueError(f"{table.place(row)} names no treatment; fill it in, or remove it")
+        if results and second in _NO_LABEL and not table.literal and second not in firsts:
+            second = ""
         edge = Edge(first, second or None, math.inf, where=table.place(row), row=index)
         if reader.has_failed(row):
             found.failed.append(edge)

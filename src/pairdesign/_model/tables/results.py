@@ -158,7 +158,9 @@ def _key(edge: Edge) -> _Key:
 def _new_edges(table: Edges, earlier: list[tuple[Edges, Counter[_Key]]]) -> list[Edge]:
     """Leave out what an earlier table holds, if so much of it agrees that it must be a copy."""
     edges = table.edges
-    for other, theirs in earlier if table.roles else ():
+    if table.roles is None:  # Rows typed in a program are meant as they are.
+        return edges
+    for other, theirs in earlier:
         shared = Counter(map(_key, edges)) & theirs
         if not (count := shared.total()):
             continue

@@ -42,9 +42,12 @@ def _settings(given: Settings | None, keyword: str) -> dict[str, list[str]]:
 
 
 def places(header: Sequence[str], name: str) -> list[int]:
-    """Find the columns of a name: as it is spelt, or else whatever the case and spacing."""
+    """Find the columns of a name: as it is spelt, in any case and spacing, or in brackets."""
     exact = [k for k, own in enumerate(header) if own == name]
-    return exact or [k for k, own in enumerate(header) if folded(own) == folded(name) != ""]
+    alike = exact or [k for k, own in enumerate(header) if folded(own) == folded(name) != ""]
+    # An SDRF's Factor Value[diet] comes after its Characteristics[diet], and is the surer.
+    inner = (k for k, own in enumerate(header) if own.casefold().endswith(f"[{name.casefold()}]"))
+    return alike or sorted(inner, reverse=True)
 
 
 class Reader:
@@ -207,7 +210,11 @@ class Roles:
             role: [self.header[k] or f"column {k + 1}" for k in columns]
             for role, columns in self.given.items()
         }
-        unused = [name for k, name in enumerate(self.header) if name and k not in used]
+        unused = [
+            name
+            for k, name in enumerate(self.header)
+            if name and k not in used and any(row.cells[k] for row in self.table.rows)
+        ]
         noun = self.table.noun.replace("line", "row")
         unused = list(dict.fromkeys(unused))
         reading = Reading(
