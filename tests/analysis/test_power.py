@@ -27,6 +27,7 @@ from pairdesign import (
 from pairdesign._base.public import internal
 from pairdesign._model.limits import Limits
 from pairdesign._solve.context import Context
+from pairdesign._solve.power.best import Best
 from pairdesign._solve.power.floor import Floor
 from pairdesign._solve.power.goal import Goal
 from pairdesign._solve.power.weights import balanced
@@ -407,3 +408,46 @@ def test_a_stop_keeps_a_design_that_has_the_power_and_claims_no_more(monkeypatch
     assert reached(design)["fewest"] < design.n_slides == min(sizes)
     assert "No design of fewer than" in flat(design)
     assert "proved to be the fewest" not in flat(design)
+
+
+@pytest.mark.parametrize(
+    ("problem", "keywords"),
+    [
+        (factorial((2, 2)), {}),
+        (factorial((6, 6), dye_effect=True), {}),
+        (Problem([f"t{k}" for k in range(60)], "all-pairs"), {"max_repeats": 1}),
+        (factorial((3, 4), variance_ratios=1), {"sample_cost": 5}),
+        (factorial((2, 2), variance_ratios=0.25), {"max_samples": 8}),
+    ],
+)
+def test_no_time_at_all_still_gives_the_power_and_says_that_it_was_cut_short(problem, keywords):
+    design = slides_for_power(problem, 1.5, time_limit=1e-6, workers=1, **keywords)
+    assert power(design, 1.5).min() >= 0.8
+    assert "The time limit cut the search short" in flat(design)
+
+
+def test_an_ample_time_limit_changes_nothing():
+    design = slides_for_power(factorial((2, 3)), 1, time_limit=1000)
+    assert design.n_slides == slides_for_power(factorial((2, 3)), 1).n_slides
+    assert "time limit" not in flat(design)
+
+
+def test_ctrl_c_keeps_the_cheapest_plan_so_far(monkeypatch):
+    costs, offer = [], Best.offer
+
+    def watch(best, design):
+        has_power = offer(best, design)
+        if has_power and best.request.limits.sample_cost:
+            costs.append(best.cost)
+        return has_power
+
+    def stop(progress):
+        if len(costs) > 1:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(Best, "offer", watch)
+    monkeypatch.setattr("pairdesign._solve.context._REPORT_EVERY", 0)
+    with pytest.raises(SearchInterrupted) as caught:
+        slides_for_power(factorial((2, 2), variance_ratios=1), 2, sample_cost=5, callback=stop)
+    assert caught.value.design.cost == min(costs) < costs[0]
+    assert power(caught.value.design, 2).min() >= 0.8

@@ -46,6 +46,21 @@ cdef class Plan:
             + self.root[a] * u[self.slot[a]] - self.root[b] * u[self.slot[b]]
         )
 
+    cdef inline double between(
+        self, Py_ssize_t level, Py_ssize_t a, Py_ssize_t b, Py_ssize_t c, Py_ssize_t d
+    ) noexcept nogil:
+        """Give x'Gy for the slides (a, b) and (c, d)."""
+        cdef double product = (
+            self.along(&self.g[level, self.owner[a], 0], c, d)
+            - self.along(&self.g[level, self.owner[b], 0], c, d)
+        )
+        if self.dye:
+            product += self.along(&self.g[level, self.v, 0], c, d)
+        if self.n > self.v + 1:
+            product += self.root[a] * self.along(&self.g[level, self.slot[a], 0], c, d)
+            product -= self.root[b] * self.along(&self.g[level, self.slot[b], 0], c, d)
+        return product
+
     cdef inline double staged_variance(self, Py_ssize_t level, Py_ssize_t k) noexcept nogil:
         """Give an effect's variance after the staged changes."""
         cdef Py_ssize_t i, j

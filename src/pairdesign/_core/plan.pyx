@@ -209,13 +209,7 @@ cdef class Plan:
         """Tell whether a slide's loss would lose an effect: it has leverage 1, and carries one."""
         cdef Py_ssize_t i, j
         cdef double carried = 0, precision = self.precision[self.owner[a], self.owner[b]]
-        cdef double leverage = precision * (
-            self.along(&self.g[level, self.owner[a], 0], a, b)
-            - self.along(&self.g[level, self.owner[b], 0], a, b)
-            + self.along(&self.g[level, self.v, 0], a, b)
-            + self.root[a] * self.along(&self.g[level, self.slot[a], 0], a, b)
-            - self.root[b] * self.along(&self.g[level, self.slot[b], 0], a, b)
-        )
+        cdef double leverage = precision * self.between(level, a, b, a, b)
         if precision * (1 - leverage) > 100 * self.ridge:
             return False
         for i in range(self.v):

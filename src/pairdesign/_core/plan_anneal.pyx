@@ -11,11 +11,15 @@ from libc.math cimport INFINITY, exp, log, pow
 from libc.stdint cimport int64_t, uint64_t
 
 from .plan cimport Plan
+from .plan_screen cimport Screen
 from .random cimport below, random_bits, uniform
 
 cdef enum:
     MOST_MOVED = 4  # slides that go, and that come: half of MOST_STAGED
     BLOCK = 128  # proposals between changes of the temperature, the price and the weights
+
+# At each change, the weight of the worst effect grows by a share, and all go part of the way back.
+cdef double GROWTH = 0.02, RETURN = 0.002
 
 
 @cython.final
@@ -26,16 +30,18 @@ cdef class PlanAnnealer:
     """
 
     cdef Plan plan
+    cdef Screen screen
     cdef const int64_t[:, ::1] pairs
-    cdef int64_t[::1] first, active
-    cdef double[::1] weights, excess, df
+    cdef int64_t[::1] first
+    cdef double[::1] weights, first_weights, excess, df
     cdef Py_ssize_t gone[MOST_MOVED]
     cdef Py_ssize_t come[MOST_MOVED][2]
-    cdef Py_ssize_t n_gone, n_come, n_active, level, squarings
+    cdef Py_ssize_t n_gone, n_come, level, squarings
     cdef uint64_t seed
     cdef double aim, unit, money_price, refund, top, rest, mean, rejected, bar, enough, criterion
+    cdef double log_top, negligible
     cdef const double[:, ::1] gram
-    cdef bint descends
+    cdef bint descends, promising
     cdef object judge
     #: The new slides of the cheapest plan that seems to have the power, or None.
     cdef readonly object best
@@ -48,10 +54,10 @@ cdef class PlanAnnealer:
             raise ValueError("the pairs must be of the plan's treatments")
         if len(weights) != plan.n_effects:
             raise ValueError("each effect needs a weight")
-        self.plan, self.weights = plan, weights
+        self.plan, self.weights = plan, np.array(weights)
         self.pairs = np.ascontiguousarray(pairs, np.int64)
         self.first = np.searchsorted(plan.owner, np.arange(plan.v + 1)).astype(np.int64)
-        self.active = np.zeros(plan.n_effects, np.int64)
+        self.screen, self.first_weights = Screen(plan), np.array(weights)
         self.excess, self.df = np.zeros((2, plan.n_effects))
 
     def run(self, schedule, money, judge):
@@ -69,27 +75,29 @@ cdef class PlanAnnealer:
             with nogil:
                 self.cool(work, hot, cold)
 
-    def descend(self, uint64_t seed, double work, const double[:, ::1] gram):
-        """Lower tr(G·gram) by moves that keep the power and cost no more."""
-        cdef double end = self.plan.meter.work + work
+    def descend(self, uint64_t seed, double work, double hot, const double[:, ::1] gram):
+        """Anneal tr(G·gram) from a temperature, by moves that keep the power and cost no more."""
+        cdef double least, left = 1, end = self.plan.meter.work + work
         if not gram.shape[0] == gram.shape[1] == self.plan.v:
             raise ValueError("the matrix needs a row and a column per treatment")
         self.seed, self.gram, self.descends = seed, gram, True
         self.squarings, self.bar, self.aim, self.unit = 5, 0, self.plan.cost, 1
         if not self.begin():
             return
-        self.criterion = self.criterion_at(0)
+        least = self.criterion = self.criterion_at(0)
         with nogil:
-            while self.plan.meter.work < end:
+            while left > 0:
                 self.plan.meter.spend(40)
-                if self.propose() and self.attempt(0):
+                left = (end - self.plan.meter.work) / work
+                if self.propose() and self.attempt(hot * left * left) and self.criterion < least:
+                    least = self.criterion * (1 - 1e-8)
                     with gil:
                         self.best = self.plan.new_slides()
 
     cdef int begin(self) except -1:
         """Evaluate the present plan, and tell whether it is admissible."""
         self.best, self.nearest, self.least, self.rejected = None, None, INFINITY, INFINITY
-        self.level = 0
+        self.level, self.negligible = 0, exp(-500.0 / (1 << self.squarings))
         self.plan.reserve(2, 3 * self.plan.n_slides + 64)
         self.plan.rebuild(0)
         if self.plan.shortfall(0) == INFINITY:
@@ -146,28 +154,33 @@ cdef class PlanAnnealer:
 
     cdef void find_active(self) noexcept nogil:
         """List the effects that make up nearly all of the mean, which screen the proposals."""
-        cdef Py_ssize_t k
+        cdef Py_ssize_t k, count = 0
         cdef double term, total
         self.mean = self.log_mean(&self.excess[0], self.top)
-        total = exp((self.mean - log(self.top)) * (1 << self.squarings))
-        self.n_active, self.rest = 0, 0
+        self.log_top, self.rest = log(self.top), 0
+        total = exp((self.mean - self.log_top) * (1 << self.squarings))
         for k in range(self.plan.n_effects):
             term = self.weights[k] * self.raised(self.excess[k] / self.top)
             if term > 5e-4 * total:
-                self.active[self.n_active] = k
-                self.n_active += 1
+                if count >= self.screen.size or self.screen.effects[count] != k:
+                    self.screen.effects[count] = k
+                    self.screen.forget()
+                count += 1
             else:
                 self.rest += term
+        self.screen.size = count
         self.plan.meter.work += 40 + (4 + self.squarings) * self.plan.n_effects
 
     cdef void reweigh(self) noexcept nogil:
         cdef Py_ssize_t k, count = self.plan.n_effects
         cdef double total = 0
         for k in range(count):
-            self.weights[k] *= 1 + 0.02 * self.raised(self.excess[k] / self.top)
+            self.weights[k] *= 1 + GROWTH * self.raised(self.excess[k] / self.top)
             total += self.weights[k]
         for k in range(count):
-            self.weights[k] = max(self.weights[k] / total, 0.01 / count)
+            self.weights[k] *= (1 - RETURN) / total
+            self.weights[k] += RETURN * self.first_weights[k]
+            self.weights[k] = max(self.weights[k], 0.01 / count)
         self.find_active()
 
     cdef int keep(self) except -1 nogil:
@@ -175,6 +188,7 @@ cdef class PlanAnnealer:
         cdef Py_ssize_t k
         cdef double cost = self.plan.cost, df
         cdef bint found
+        self.screen.forget()
         self.top = 0
         for k in range(self.plan.n_effects):
             self.excess[k], df = self.plan.excess[k], self.plan.df[k]
@@ -305,7 +319,8 @@ cdef class PlanAnnealer:
         if placed < self.n_come:
             limit = -INFINITY
         elif self.descends:
-            limit = 0 if self.plan.cost <= self.aim * (1 + 1e-12) else -INFINITY
+            limit = self.criterion * (1 - temperature * log(uniform(&self.seed)))
+            limit = limit if self.plan.cost <= self.aim * (1 + 1e-12) else -INFINITY
         else:
             limit = self.mean - temperature * log(uniform(&self.seed))
             limit -= self.money_price * (self.over(self.plan.cost) - self.over(cost))
@@ -321,45 +336,68 @@ cdef class PlanAnnealer:
         self.plan.cost = cost
         return 0
 
-    cdef int passes(self, double limit, Py_ssize_t opened) except -1 nogil:
-        """Tell whether the move's mean is below a limit: by the variances, then in full."""
-        cdef Py_ssize_t i, k, more = self.n_come - self.n_gone
-        cdef double least = INFINITY, total = self.rest, last = -INFINITY, scale = 0
-        cdef double top, excess, df
-        cdef double bound = exp((limit - log(self.top)) * (1 << self.squarings))
-        self.plan.n_staged = 0
+    cdef bint screened(self, double limit, Py_ssize_t opened, double* least) noexcept nogil:
+        """Tell whether the weightiest effects' variances let the move's mean be below a limit.
+
+        `least` gets the least factor by which a slide that goes changes the determinant.
+        """
+        cdef Py_ssize_t i, k, _, size = self.screen.size, more = self.n_come - self.n_gone
+        cdef double* terms = &self.screen.variances[0]
+        cdef double scale, total = self.rest, floor = self.negligible
+        self.screen.begin(self.level)
         for i in range(self.n_come):
-            self.plan.stage(self.level, self.come[i][0], self.come[i][1], 1)
+            self.screen.move(self.come[i][0], self.come[i][1], 1)
         for i in range(self.n_gone):
             k = self.gone[i]
-            least = min(
-                least, self.plan.stage(self.level, self.plan.ends[k, 0], self.plan.ends[k, 1], -1)
-            )
+            scale = self.screen.move(self.plan.ends[k, 0], self.plan.ends[k, 1], -1)
+            least[0] = min(least[0], scale)
+        more += least[0] < 1e-3
+        scale = 1 / (self.top * self.plan.ceiling(self.df[0] + more))
         if self.plan.n > self.plan.v + 1:
-            more = max(more, opened, 0)
-        self.plan.meter.work += 80 + self.plan.n_staged * (20 + 0.8 * self.plan.n)
-        for i in range(self.n_active):
-            k = self.active[i]
-            df = self.df[k] + more + (least < 1e-3)
-            if df != last:
-                last, scale = df, 1 / (self.top * self.plan.ceiling(df))
-            excess = self.plan.staged_variance(self.level, k) * scale
-            total += self.weights[k] * self.raised(excess)
-            self.plan.meter.work += 6 + self.plan.n_staged * (
-                2 + self.plan.starts[k + 1] - self.plan.starts[k]
-            )
-            if not total <= bound or (self.descends and excess * self.top > 1):
-                return False
+            more, scale = max(more, opened, 0), 1 / self.top
+            for i in range(size):
+                terms[i] /= self.plan.ceiling(self.df[self.screen.effects[i]] + more)
+            self.plan.meter.work += 6 * size
+        for i in range(size):
+            terms[i] = max(terms[i] * scale, floor)
+        self.promising = self.descends or self.plan.cost < self.bar * (1 - 1e-11)
+        i, scale = 0, 1 / self.top
+        while self.promising and i < size:
+            self.promising, i = terms[i] <= scale, i + 1
+        if self.promising or self.descends:
+            return self.promising
+        for _ in range(self.squarings):
+            for i in range(size):
+                terms[i] *= terms[i]
+        for i in range(size):
+            total += self.weights[self.screen.effects[i]] * terms[i]
+        self.plan.meter.work += 70 + size * (2 + 0.3 * self.squarings)
+        return log(total) <= (limit - self.log_top) * (1 << self.squarings)
+
+    cdef int passes(self, double limit, Py_ssize_t opened) except -1 nogil:
+        """Tell whether the move stays within a limit. If so, the other level holds its plan."""
+        cdef Py_ssize_t i, k
+        cdef double top, total, least = INFINITY
+        if not self.screened(limit, opened, &least):
+            return False
         if least < 1e-4:
             self.plan.rebuild(1 - self.level)  # The rank may fall, which an update gets wrong.
         else:
+            self.plan.n_staged = 0
+            for i in range(self.n_come):
+                self.plan.stage(self.level, self.come[i][0], self.come[i][1], 1)
+            for i in range(self.n_gone):
+                k = self.gone[i]
+                self.plan.stage(self.level, self.plan.ends[k, 0], self.plan.ends[k, 1], -1)
             self.plan.commit(self.level, 1 - self.level)
         top = self.plan.shortfall(1 - self.level)
         if self.descends and top < 1 - self.plan.margin:
             total = self.criterion_at(1 - self.level)
-            if total < self.criterion * (1 - 1e-8):
+            if total < limit:
                 self.criterion = total
                 return True
+        if self.promising and not self.descends and top < 1 - self.plan.margin:
+            return True
         return not self.descends and top < INFINITY and (
             self.log_mean(&self.plan.excess[0], top) <= limit
         )

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from ..._base.public import changed
-from ..._model.design import Design
+from .. import effort
 from ..budget.purchases import least_cost
-from ..context import Context
+from ..context import Context, Stop
 from ..solve import solve_or_none
 from .best import Best
 from .weights import reweighted, spread
@@ -16,22 +16,32 @@ from .weights import reweighted, spread
 _LEAST_PROGRESS = 0.02
 # Bisection ends within this share of the cost. Each budget's search has this share of the effort.
 _NEAR, _EFFORT = 0.005, 0.1
+# Setting a search up and checking its design take so many factorisations of the treatments, and
+# of the samples.
+_STEP, _SAMPLES_STEP = 16, 3
 
 
 class Budgets:
     """Solves at one budget after another, with more weight on the effects that fall short."""
 
-    def __init__(self, best: Best, context: Context) -> None:
+    def __init__(self, best: Best, context: Context, n_samples: int) -> None:
         self._best, self._context = best, context
+        size = len(best.request.problem.treatments)
+        work = _STEP * effort.factorisation(size) + _SAMPLES_STEP * effort.factorisation(n_samples)
+        #: The seconds that one budget takes however short its search is.
+        self._step = work / effort.WORK_PER_SECOND
         self._shares = spread(np.ones(len(best.goal.scales)), 1)
 
     def _shortfall(self, budget: float) -> float:
         """Give the factor by which the design for that money has too large a variance."""
         request, goal = self._best.request, self._best.goal
         self._context.poll()
+        if self._best.design and self._context.remaining < self._step:
+            self._context.shorten()
+            raise Stop
         problem = reweighted(request.problem, goal, self._shares)[0]
         part = self._context.child(time_share=0.25, effort=_EFFORT, aside=True)
-        found: Design | None = solve_or_none(request.under(problem).at_budget(budget), part)
+        found = solve_or_none(request.under(problem).at_budget(budget), part)
         if found is None:
             return math.inf
         design = changed(found, problem=request.problem, notes=(), bound=0.0)

@@ -7,6 +7,7 @@ from collections import Counter
 
 import numpy as np
 
+from ..._base.checks import MAX_TREATMENTS
 from ..._base.frozen import Ints
 from ..._base.public import changed, internal
 from ..._base.words import option
@@ -31,6 +32,8 @@ from .sizing import Sizing
 
 # The shares of the time and the effort for the design with fresh samples, which is the start.
 _START_TIME, _START_EFFORT = 0.3, 0.2
+# The seconds that the search for a first plan always has.
+_GRACE = 0.25
 # The shares of `search_work` for a first run and for a later one, and how many of those there are.
 _QUICK, _RUN, _RUNS = 0.05, 0.12, 4
 # The least work of a later run, and the most of listing the cheaper plans.
@@ -63,6 +66,12 @@ class Cheapest:
     def _part(self) -> Context:
         return self._context.child(time_share=_START_TIME, effort=_START_EFFORT, aside=True)
 
+    def _with_grace(self) -> Context:
+        """Give the time that is left, or a moment more if there is no plan yet."""
+        if self._best.design or self._context.remaining > _GRACE:
+            return self._context
+        return self._context.child(time_limit=_GRACE)
+
     def _as_plan(self, fresh: Design) -> Design:
         """Give a design on fresh samples the request's existing samples, and its prices."""
         request = self._request
@@ -87,16 +96,23 @@ class Cheapest:
     def _suits_kernels(self, design: Design) -> bool:
         return suits_kernels(design.problem, self._goal, design.n_slides, self._n_samples(design))
 
-    def _climb(self, annealing: Annealing, start: Design, work: float, step: float) -> None:
+    def _by_budgets(self, start: Design, budget: float) -> None:
+        """Search a large problem. A plan on fresh samples stands if no graph has room for them."""
+        count = self._n_samples(start)
+        if self._best.design is None or count + len(start.uses) <= MAX_TREATMENTS:
+            Budgets(self._best, self._with_grace(), count).search(budget)
+
+    def _climb(self, tables: Tables, start: Design, work: float, step: float) -> None:
         """Aim at ever more money until a plan has the power, or more stops helping.
 
         What more slides can remove of a variance falls as 1/N. So after the money has grown
         fourfold, less than that gain is left.
         """
+        annealing = Annealing(tables, self._best, self._with_grace())
         aim, history = start.cost + step, [math.inf] * 4
         while self._best.design is None and len(history) < _MOST_AIMS:
             if not self._suits_kernels(start):
-                Budgets(self._best, self._context).search(aim)
+                self._by_budgets(start, aim)
                 return
             start, least = annealing.run(start, work, aim, heat=0.1)
             least = min(least, history[-1])
@@ -111,7 +127,7 @@ class Cheapest:
         if best.design:
             context.poll()
         if not self._suits_kernels(start):
-            Budgets(best, context).search(start.cost)
+            self._by_budgets(start, start.cost)
             return
         tables = Tables(request, self._goal)
         if tables.named and best.design is None:
@@ -123,7 +139,7 @@ class Cheapest:
         if best.design:
             annealing.run(best.design, quick, best.cost)
         elif len(tables.pairs):
-            self._climb(annealing, start, quick, step)
+            self._climb(tables, start, quick, step)
         # The degrees of freedom may give a small plan a power that no large one has.
         if best.design is None and len(tables.pairs):
             for cost in start.cost + step * np.array([1, 2, 4, 8, 16]):

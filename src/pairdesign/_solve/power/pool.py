@@ -20,6 +20,8 @@ from .weights import coordinates, laplacian
 _RIDGE = 1e-6
 # Beyond these sizes a move of the kernels takes too long to be of use.
 _MOST_COORDINATES, _MOST_COEFFICIENTS, _MOST_SLIDES = 520, 200_000, 100_000
+# The most covariances of a coordinate and an effect that they may keep.
+_MOST_LOADS = 15_000_000
 
 
 def counts_samples(request: Request) -> bool:
@@ -33,8 +35,10 @@ def suits_kernels(problem: Problem, goal: Goal, n_slides: int, n_samples: int = 
     contrasts, size = internal(problem).contrasts, len(problem.treatments)
     if size + n_samples > _MOST_COORDINATES or n_slides > _MOST_SLIDES:
         return False
+    if (size + n_samples) * len(goal.scales) > _MOST_LOADS:
+        return False
     if isinstance(contrasts, AllPairs):
-        return 2 * len(goal.scales) <= _MOST_COEFFICIENTS
+        return True
     return bool(np.count_nonzero(contrasts.matrix[goal.counted]) <= _MOST_COEFFICIENTS)
 
 

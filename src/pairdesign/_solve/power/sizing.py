@@ -35,7 +35,11 @@ from .weights import Balance, balanced, reweighted, separating_shares, spread
 
 #: The shares of `search_work` for balancing the effects, for a first run at a size, for each of so
 #: many further runs, for listing the smaller designs, and for lowering the answer's criterion.
-_BALANCE, _QUICK, _RUN, _RUNS, _LISTING, _POLISH = 0.3, 0.1, 0.25, 3, 1.0, 0.1
+_BALANCE, _QUICK, _RUN, _RUNS, _LISTING, _POLISH = 0.3, 0.1, 0.2, 2, 1.0, 0.2
+#: The least work of balancing, which a small problem seldom needs all of.
+_LEAST_BALANCE = 3e7
+#: The share for each of so many walks.
+_WALK, _WALKS = 0.3, 4
 #: The effort of a short search for weighted designs. Up to so many treatments, a full one may
 #: prove a size too small; and up to so many, the exact measure adds to the floor.
 _SHORT, _MOST_PROVED, _MOST_MEASURED = 0.1, 16, 64
@@ -48,7 +52,7 @@ _TIGHT = 0.995
 #: The most sizes that get a thorough search, and that get only a try at a proof.
 _THOROUGH_SIZES, _PROOF_SIZES = 16, 4
 #: A step between two looks at the clock takes up to so many factorisations.
-_LONGEST_STEP = 8
+_LONGEST_STEP = 6
 
 
 class Sizing:
@@ -115,7 +119,7 @@ class Sizing:
         for other, balance in self._balances.items():
             if not in_hand or abs(size - other) <= (size - self._n_run) / 20:
                 return balance
-        work = _BALANCE * self._work / (1 + len(self._balances))
+        work = max(_BALANCE * self._work, _LEAST_BALANCE) / (1 + len(self._balances))
         balance = balanced(self._task.resized(size), self._goal, self._part(), work)
         self._floor.raise_by_balance(balance)
         self._balances[size] = balance
@@ -129,7 +133,7 @@ class Sizing:
             self._solved[key] = None
             near = sorted(self._nearest, key=lambda other: abs(other - size))[:1]
             hints = [self._nearest[other][0] for other in near if 20 * abs(other - size) <= size]
-            hints = hints if share < 1 else []
+            hints = hints if share < 1 and not self._anneals(size) else []
             try:
                 found = solve(self._request.under(problem).at_size(size), self._part(share), hints)
             except InfeasibleError:
@@ -166,6 +170,10 @@ class Sizing:
             return False
         self._annealing.floor = self._floor.sizes.start - self._n_run
         return True
+
+    def _many(self, size: int) -> bool:
+        """Tell whether a size has so many slides per treatment that rounding is a good start."""
+        return size - self._n_run > _FEW_SLIDES * self._size
 
     def _anneal(self, start: Design | None, size: int, share: float) -> None:
         if start and self._open(size) and self._anneals(size):
@@ -277,12 +285,27 @@ class Sizing:
         """Lower the answer: by annealing, or else until it follows a size that failed, as `low`."""
         if self.best.design and self._anneals(self._answer_size):
             self._annealing.improve(_RUNS, _RUN * self._work)
+            self._walk()
             return
         low = max(low, self._floor.sizes.start - 1)
         while self.best.design and self._answer_size - low > 1 + self._answer_size // 10_000:
             middle = (low + self._answer_size) // 2
             if not self._try(middle):
                 low = max(middle, self._floor.sizes.start - 1)
+
+    def _walk(self) -> None:
+        """With many slides, walk just below the answer: from a rounding and a search in turn."""
+        for turn in range(_WALKS):
+            size = self._answer_size - 1
+            if not (self.best.design and self._open(size) and self._many(size)):
+                return
+            self._turn_to(size)
+            if turn % 2 and self._size <= _MOST_MEASURED:
+                start = self._solve(size, self._balance(size).shares, _SHORT / 2)
+            else:
+                start = self._rounded(size)
+            if self._open(size):
+                self._annealing.walk(start or self.best.design, _WALK * self._work)
 
     def _list_smaller(self) -> None:
         """Settle a small problem by listing the smaller designs."""
@@ -298,11 +321,8 @@ class Sizing:
         for _ in range(_THOROUGH_SIZES):
             if (size := size - 1) not in floor.sizes:
                 break
-            # With many slides to a treatment, rounding and annealing leave a search little to find.
-            many = (
-                size - self._n_run > _FEW_SLIDES * self._size and not self._task.limits.in_force()
-            )
-            if many and self._size > _MOST_PROVED and self._anneals(size):
+            rounds = self._many(size) and not self._task.limits.in_force()
+            if rounds and self._size > _MOST_PROVED and self._anneals(size):
                 break
             self._settle(size, anneals=True)
             if self._answer_size <= size:
@@ -333,16 +353,22 @@ class Sizing:
             self._adopt(found)
         own = self._own.get(size)
         if self._anneals(size) and not (own and self.best.offer(own)):
-            self._annealing.polish(_POLISH * self._work)
+            self._annealing.polish(_POLISH * self._work, own)
 
     def approach(self) -> Design | None:
         """Come near the answer quickly. Give the best design, or else any that is admissible."""
         if not self._floor.sizes:
             return None
-        first = first_with_power(self.best, self._floor.sizes, self._context)
+        sizes, first = self._floor.sizes, None
+        # A small problem with no caps has a design from its rounded measure just as soon.
+        late = self._size <= _MOST_PROVED and not self._task.limits.in_force()
+        if not late:
+            first = first_with_power(self.best, sizes, self._context)
         with contextlib.suppress(Stop):
-            size = min(self._answer_size, first.n_slides) if first else self._floor.sizes.start
-            self._descend(self._climb(self._likely(max(size, self._floor.sizes.start))))
+            size = first.n_slides if first else self._n_run + 2 * self._size
+            self._descend(self._climb(self._likely(min(max(size, sizes.start), sizes[-1]))))
+        if late and self.best.design is None and self._floor.sizes:
+            first = first_with_power(self.best, self._floor.sizes, self._context)
         return self.best.design or first
 
     def answer(self) -> Design:

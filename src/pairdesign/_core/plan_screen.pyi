@@ -1,0 +1,1 @@
+# The routines of this module are for other kernels only.
