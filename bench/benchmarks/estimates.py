@@ -246,13 +246,11 @@ def _campaign(seed: int, pair_sd: float) -> Floats:
 
     first = repeats * plan(pairdesign.network(candidates), 26, max_repeats=1)
     plain = pairdesign.network(candidates, measured=[(*pair, stated[pair]) for pair in first])
-    fit = calibrate(estimate(results(first)), candidates)
-    calibrated = pairdesign.network(fit.candidates, measured=fit.measured)
-    rounds = (
-        plan(plain, repeats * chosen),
-        repeats * plan(plain, chosen, max_repeats=1),
-        fit.runs * plan(calibrated, chosen, max_repeats=1),
-    )
+    rounds = [plan(plain, repeats * chosen), repeats * plan(plain, chosen, max_repeats=1)]
+    for runs in None, 1:
+        fit = calibrate(estimate(results(first)), candidates, runs=runs)
+        calibrated = pairdesign.network(fit.candidates, measured=fit.measured)
+        rounds.append(fit.runs * plan(calibrated, repeats * chosen // fit.runs, max_repeats=1))
     require(all(len(own) == repeats * chosen for own in rounds), "the rounds differ in cost")
     return np.array([error(first + own) for own in rounds])
 
@@ -262,17 +260,18 @@ def campaigns(settings: Settings) -> Section:
     count = 2 if settings.quick else 60
     section = Section(
         "A calibrated round against uncalibrated ones of equal cost",
-        ("Pair SD", "RMS error, calibrated", "Gain over 10 pairs × 3", "Gain over 30 free runs"),
+        ("Pair SD", "Calibrated round", "RMS error", "Gain over 10 × 3", "Gain over 30 free runs"),
         f"{count} campaigns a row: 20 ligands, 26 pairs run 3 times, then 30 more runs, with a run "
-        "SD of 0.3. The calibrated round runs 10 pairs 3 times. All are analysed with fitted "
+        "SD of 0.3. All rounds are analysed with fitted "
         "errors. A gain is in the mean squared error of all differences, ± its standard error.",
     )
     for pair_sd in (0.4,) if settings.quick else (0.0, 0.4, 0.8):
-        free, threes, own = np.array([_campaign(seed, pair_sd) for seed in range(count)]).T
-        cells = []
-        for other in threes, free:
-            share = own.mean() / other.mean()
-            error = np.std(own - share * other, ddof=1) / other.mean() / count**0.5
-            cells.append(f"{1 - share:.1%} ± {error:.1%}")
-        section.add(pair_sd, f"{own.mean() ** 0.5:.3f}", *cells)
+        free, threes, *ours = np.array([_campaign(seed, pair_sd) for seed in range(count)]).T
+        for name, own in zip(("10 pairs × 3", "30 pairs × 1"), ours, strict=True):
+            cells = []
+            for other in threes, free:
+                share = own.mean() / other.mean()
+                error = np.std(own - share * other, ddof=1) / other.mean() / count**0.5
+                cells.append(f"{1 - share:.1%} ± {error:.1%}")
+            section.add(pair_sd, name, f"{own.mean() ** 0.5:.3f}", *cells)
     return section

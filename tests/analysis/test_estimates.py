@@ -311,6 +311,8 @@ def test_a_candidate_takes_its_pair_from_v_before_to_v_after():
     expected = [1 / (1 / after - 1 / before), pair + run / 3, np.inf, 0.2]
     assert [own[2] for own in fit.candidates] == pytest.approx(expected)
 
+    assert calibrate(found, candidates, runs=1).candidates[1][2] == pytest.approx(pair + run)
+
     # The plan's criterion is what a fit of the finished round would give.
     design = pairdesign.find_design(
         pairdesign.network(fit.candidates[:1], measured=fit.measured), 1

@@ -10,6 +10,7 @@ from .._base.public import internal
 from .._base.words import plural
 from .._model.estimates import Estimates
 from .._model.notes import Caution
+from .._stats.outliers import LEAST_CYCLES
 from ..plot._estimates import results_scene, values_scene
 from ..plot._graphs import TooDenseError
 from ..plot._scene import Scene
@@ -111,9 +112,14 @@ class EstimatesView(View):
             yield Table(["Suspect", "Off by", "Standard errors", "p"], rows, "<>>>")
             yield "Suspects are still in the fit. Run them again, or leave them out."
         if fitted.df:
+            proviso = ""
+            if not fitted.excess:
+                proviso = ", if the stated errors are the whole error"
+            elif fitted.df < LEAST_CYCLES:
+                proviso = ", if the runs of a pair share no error"
             yield (
                 "A network with no faulty pair has a suspect with a chance of about "
-                f"{fitted.false_alarm_rate:.0%} at most."
+                f"{fitted.false_alarm_rate:.0%} at most{proviso}."
             )
         if unchecked := fitted.unchecked:
             names = link_names(unchecked, len(unchecked) if full else 8)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._base.checks import whole_number
 from ..._base.frozen import Floats, Ints
 from ..._base.public import internal
 from ..._base.words import listing
@@ -45,12 +46,17 @@ class Calibration(NamedTuple):
 
 
 def calibrate(
-    estimates: Estimates, candidates: Sequence[Triple], *, scores: bool = False
+    estimates: Estimates,
+    candidates: Sequence[Triple],
+    *,
+    scores: bool = False,
+    runs: int | None = None,
 ) -> Calibration:
     """Find what each candidate would add, given the stated variance of one run or else a score.
 
     Choosing a pair takes its variance from V before to V after, which is the same as one more
     result of variance 1/(1/V after − 1/V before). An infinite variance or a score of 0 forbids it.
+    A chosen pair gets `runs` runs: by default the median number so far, rounded up.
     """
     fitted = internal(estimates)
     for first, second, number in candidates:
@@ -61,7 +67,9 @@ def calibrate(
                 "make it a positive number, or leave the pair out"
             )
     paired = np.array([second is not None for _, second in fitted.links])
-    runs = math.ceil(np.median(fitted.runs[paired])) if paired.any() else 1
+    if runs is None:
+        runs = math.ceil(np.median(fitted.runs[paired])) if paired.any() else 1
+    runs = whole_number(runs, "runs", 1)
     places = {frozenset(link): k for k, link in enumerate(fitted.links) if link[1] is not None}
     edge = np.array([places.get(frozenset(own[:2]), -1) for own in candidates], dtype=np.int64)
     alone = np.array([own[1] is None for own in candidates], dtype=np.bool_)
