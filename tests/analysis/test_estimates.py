@@ -295,6 +295,7 @@ def test_the_examples_run(public):
     assert outcome.attempted > outcome.failed == 0
 
 
+@pytest.mark.filterwarnings("ignore:.*Not among the candidates")
 def test_a_candidate_takes_its_pair_from_v_before_to_v_after():
     rows = drawn(4, 6, 5, (3, 4), known=1)
     found = estimate(rows)

@@ -5,8 +5,9 @@ import numbers
 from typing import NamedTuple
 
 from .._base.checks import ordered
-from .._model.estimates import Link, label_text
+from .._model.estimates import Link
 from .._model.notes import Caution, Note
+from .._model.tables.frames import as_text
 
 _LARGEST = 1e50
 
@@ -35,11 +36,11 @@ def _is_missing(value: object) -> bool:
 
 
 def _label(value: object, where: str) -> str:
-    if _is_missing(value) or not label_text(value).strip():
+    if _is_missing(value) or not as_text(value).strip():
         raise ValueError(
             f"{where} has a blank label; give one, or None as second for a known value"
         )
-    return label_text(value)
+    return as_text(value)
 
 
 def _number(value: object, name: str, where: str) -> float:

@@ -15,15 +15,11 @@ from .._base.words import plural
 from .laplacian import Factor
 from .notes import Note
 from .result_graph import ResultGraph
+from .tables.frames import as_text
 
 Pair = tuple[str, str]
 #: A pair or, with None as the second, a known value.
 Link = tuple[str, str | None]
-
-
-def label_text(label: object) -> str:
-    """Write a label as text. A table turns whole numbers into floats where one is missing."""
-    return str(int(label)) if isinstance(label, float) and label.is_integer() else str(label)
 
 
 class Disagreement(NamedTuple):
@@ -95,7 +91,7 @@ class Fitted:
         return ResultGraph(len(self.treatments), self.ends).factor(1 / self.variances)[0]
 
     def _index(self, label: object) -> int:
-        if (text := label_text(label)) not in self._indices:
+        if (text := as_text(label)) not in self._indices:
             raise unknown("treatment", text, self.treatments)
         return self._indices[text]
 
