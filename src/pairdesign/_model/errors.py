@@ -1,9 +1,6 @@
 """The package's exceptions."""
 
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from .design import Design
+from typing import Any
 
 
 class InfeasibleError(ValueError):
@@ -36,11 +33,11 @@ class NoDesignFoundError(RuntimeError):
 
 
 class SearchInterrupted(KeyboardInterrupt):
-    """Ctrl-C stopped `find_design` or `sweep` after it had found a design.
+    """Ctrl-C stopped a search, such as `find_design` or `sweep`, after it had found a design.
 
     Attributes
     ----------
-    design : Design
+    design : Design or BlockDesign
         The best design so far, with the best bound so far.
     designs : dict of int to Design
         The same by size; from `sweep`, with every size that it had finished.
@@ -54,7 +51,12 @@ class SearchInterrupted(KeyboardInterrupt):
     ...     design = interruption.design
     """
 
-    def __init__(self, design: "Design", designs: "dict[int, Design] | None" = None) -> None:
+    def __init__(self, design: Any, designs: dict[int, Any] | None = None) -> None:
         super().__init__(design)
         self.design = design
-        self.designs = designs or {design.n_slides: design}
+        self.designs = designs or {size_of(design): design}
+
+
+def size_of(design: Any) -> int:
+    """Count the slides of a `Design`, or the runs of a `BlockDesign`."""
+    return int(design.n_blocks if hasattr(design, "n_blocks") else design.n_slides)

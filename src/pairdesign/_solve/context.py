@@ -16,15 +16,18 @@ from typing import Any, Generic, Self, TypeVar
 import numpy as np
 
 from .._base.checks import positive_number
+from .._base.public import changed, internal
 from .._base.words import option
-from .._model.design import Design, with_notes
-from .._model.errors import NoDesignFoundError, SearchInterrupted
+from .._model.blocks.design import BlockDesign
+from .._model.design import Design
+from .._model.errors import NoDesignFoundError, SearchInterrupted, size_of
 from .._model.notes import Note
 from .progress import Callback, Progress
 
 Seed = int | np.random.Generator | np.random.SeedSequence | None
 _Item = TypeVar("_Item")
 _Kernel = TypeVar("_Kernel")
+_Result = TypeVar("_Result", Design, BlockDesign)
 
 _REPORT_EVERY = 0.1
 _MOST_THREADS = 256
@@ -207,17 +210,17 @@ class Context:
                 if call.callback(progress):
                     call.stopped = True
 
-    def noted(self, design: Design) -> Design:
+    def noted(self, design: _Result) -> _Result:
         """Give a design a note, if it is the time limit that ended the work on it."""
         timed_out = self.cut_short or (self.fills_time and not self.stopped)
         if timed_out and not design.proved_optimal:
-            return with_notes(design, Note("cut_short"))
+            return changed(design, notes=(*internal(design).notes, Note("cut_short")))
         return design
 
-    def deliver(self, design: Design, designs: dict[Any, Design] | None = None) -> Design:
+    def deliver(self, design: _Result, designs: dict[Any, _Result] | None = None) -> _Result:
         """End the call: report on its design and return it, or raise it after Ctrl-C."""
         if self._call.callback:
-            self.begin(design.n_slides, self.figures.stage)
+            self.begin(size_of(design), self.figures.stage)
             self.found(design.criterion)
             self.figures.bound = design.lower_bound
             self.report(force=True)

@@ -3,16 +3,23 @@
 import dataclasses
 import itertools
 import math
+import numbers
 from typing import Any, Self
 
 import numpy as np
 
-from .._base.checks import slide_count
+from .._base.checks import flag, slide_count, whole_number
 from .._base.public import internal
-from .._model.design import Design, no_slides, under
+from .._base.words import option, plural
+from .._model.blocks.design import BlockData, BlockDesign, Blocks, check_size, checked_layout
+from .._model.blocks.fit import Layout, check_block_problem
+from .._model.blocks.sheet import Sheet
+from .._model.design import Design, fresh_names, no_slides, under
+from .._model.effects.contrasts import AllPairs, ContrastMatrix
+from .._model.errors import InfeasibleError
 from .._model.fit import tally
-from .._model.limits import OVERDRAFT, Limits
-from .._model.problem import Problem, check_problem
+from .._model.limits import OVERDRAFT, Limits, MaxUses
+from .._model.problem import Problem, check_problem, problem_from
 from .._model.spec import Pairs
 from .task import Task
 
@@ -100,6 +107,139 @@ class Request:
         if limits.survive_loss:
             return self.task(design.n_slides).criterion(tally(design.slides, size)) < math.inf
         return design.criterion < math.inf
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class BlockRequest:
+    """Runs to fill: with any treatments within the limits, or with the samples of a sheet."""
+
+    problem: Problem
+    #: The number of runs, existing ones included.
+    n_blocks: int
+    block_size: int
+    channel_effect: bool
+    existing: Layout
+    #: The samples in the existing runs, where known.
+    existing_names: tuple[str, ...] | None = None
+    limits: Limits = dataclasses.field(default_factory=Limits)
+    #: The treatment that goes once in every new run.
+    bridge: int | None = None
+    sheet: Sheet | None = None
+
+    @classmethod
+    def checked(
+        cls,
+        problem: Problem,
+        n_blocks: int,
+        block_size: int,
+        channel_effect: bool = False,
+        bridge: str | None = None,
+        max_uses: MaxUses = None,
+        existing: BlockDesign | Design | Blocks | None = None,
+    ) -> Self:
+        """Check what a user gives."""
+        check_block_problem(problem)
+        n_blocks = whole_number(n_blocks, "the number of runs", 1)
+        block_size = whole_number(block_size, option("block_size"), 2)
+        check_size(block_size, n_blocks * block_size)
+        fitted = flag(channel_effect, "channel_effect") or problem.dye_effect
+        if isinstance(bridge, str) and bridge not in problem.treatments:
+            if isinstance(max_uses, list | tuple | np.ndarray) and np.ndim(max_uses):
+                max_uses = Limits.checked(problem, max_uses=max_uses).max_uses
+            problem = _with_reference(problem, bridge)
+        index = None if bridge is None else internal(problem).labels.index(bridge)
+        caps = dict(Limits.checked(problem, max_uses=max_uses).max_uses)
+        if index is not None and isinstance(max_uses, numbers.Integral):
+            del caps[problem.treatments[index]]
+        layout, names = _runs_made(problem, existing)
+        if n_blocks < len(layout.sizes):
+            raise ValueError(
+                f"the number of runs includes the {len(layout.sizes):,} existing ones, "
+                f"so it cannot be {n_blocks:,}"
+            )
+        limits = Limits(max_uses=caps)
+        return cls(problem, n_blocks, block_size, fitted, layout, names, limits, index)
+
+    @classmethod
+    def for_sheet(
+        cls,
+        problem: Problem,
+        sheet: Sheet,
+        n_blocks: int | None,
+        block_size: int,
+        channel_effect: bool,
+    ) -> Self:
+        """Check the runs that are to hold a sheet. By default they are as few as can."""
+        count = len(sheet.names)
+        fewest = math.ceil(count / whole_number(block_size, option("block_size"), 2))
+        runs = fewest if n_blocks is None else n_blocks
+        request = cls.checked(problem, runs, block_size, channel_effect)
+        if runs < fewest:
+            raise InfeasibleError(
+                f"{plural(runs, 'run')} of {block_size} channels cannot hold {count:,} samples; "
+                f"at least {plural(fewest, 'run')} are needed"
+            )
+        if runs > count:
+            raise InfeasibleError(f"{count:,} samples cannot fill {runs:,} runs; plan fewer runs")
+        return dataclasses.replace(request, sheet=sheet)
+
+    @property
+    def n_new(self) -> int:
+        """The number of runs to choose."""
+        return self.n_blocks - len(self.existing.sizes)
+
+    def answer(self, layout: Layout, **found: Any) -> BlockData:
+        """Give a layout as the answer to this request, with what else was found."""
+        labels = self.problem.treatments
+        if self.existing_names:
+            taken = set(self.existing_names)
+            fresh = [fresh_names(label, taken) for label in labels]
+            new = layout.treatments[len(self.existing_names) :]
+            found["names"] = (*self.existing_names, *(next(fresh[t]) for t in new))
+        return BlockData(
+            self.problem,
+            layout,
+            max(self.block_size, layout.width),
+            self.channel_effect,
+            n_existing=len(self.existing.sizes),
+            limits=self.limits,
+            bridge=None if self.bridge is None else labels[self.bridge],
+            sheet=self.sheet,
+            **found,
+        )
+
+
+def _runs_made(
+    problem: Problem, existing: BlockDesign | Design | Blocks | None
+) -> tuple[Layout, tuple[str, ...] | None]:
+    """Check the existing runs, and give them with the names of their samples."""
+    if not isinstance(existing, BlockDesign | Design):
+        return checked_layout(problem, () if existing is None else existing, "existing"), None
+    layout = checked_layout(problem, existing.labels, "existing")
+    if isinstance(existing, BlockDesign):
+        if existing.adjust:
+            raise ValueError(
+                f"the runs in {option('existing')} are adjusted for {', '.join(existing.adjust)}, "
+                "which the new samples have no values of; give their labels alone"
+            )
+        layout = dataclasses.replace(layout, channels=internal(existing).layout.channels)
+    return layout, tuple(itertools.chain.from_iterable(existing.samples or ())) or None
+
+
+def _with_reference(problem: Problem, label: str) -> Problem:
+    """Add a treatment that no effect involves."""
+    model = internal(problem)
+    changes: dict[str, Any] = {"references": [*model.spec.references, label]}
+    if model.spec.pair_variances is not None:  # They are all 1.
+        changes["pair_variances"] = None
+    if isinstance(model.spec.contrasts, AllPairs):
+        changes["contrasts"] = AllPairs(model.spec.contrasts.treatments, model.spec.contrasts.extra + 1)
+    elif model.spec.contrasts is not None:
+        changes["contrasts"] = ContrastMatrix(np.pad(problem.contrasts, ((0, 0), (0, 1))), problem.effects)
+    if model.spec.basis is not None:
+        changes["basis"] = np.pad(model.spec.basis, (0, 1))
+        changes["basis"][-1, -1] = 1
+    return problem_from(dataclasses.replace(model.spec, **changes))
 
 
 def samples_in(design: Design) -> dict[str, int]:

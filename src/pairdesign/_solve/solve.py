@@ -4,32 +4,49 @@ import contextlib
 import dataclasses
 import math
 from collections.abc import Iterable
+from typing import overload
 
-from .._base.public import changed, internal
+import numpy as np
+
+from .._base.public import changed, internal, publish
 from .._base.words import listing, option
+from .._model.blocks.design import BlockData, BlockDesign
+from .._model.blocks.fit import Layout
 from .._model.design import Design, with_notes
 from .._model.errors import InfeasibleError, NoDesignFoundError
 from .._model.notes import Note
+from .._model.problem import restated
+from .blocks import allocation, treatments
 from .budget.purchases import Purchases
 from .budget.sample_graph import with_sample_names
 from .context import Context
 from .feasibility import check_feasible
-from .request import Request
+from .request import BlockRequest, Request
 from .stages import stepped_design
 from .start.measure import bound_in_time
 
 # The share of a time limit that goes to the comparison with fresh samples.
 _FRESH_SHARE = 0.2
+# The same for the comparison with no bridge.
+_UNBRIDGED_SHARE = 0.4
 # With results in hand each sum for slides has a measure of its own. A first bound waits this long.
 _BOUND_SECONDS = 0.2
 
 
-def solve(request: Request, context: Context, hints: Iterable[Design] = ()) -> Design:
+@overload
+def solve(request: Request, context: Context, hints: Iterable[Design] = ()) -> Design: ...
+@overload
+def solve(request: BlockRequest, context: Context) -> BlockDesign: ...
+def solve(
+    request: Request | BlockRequest, context: Context, hints: Iterable[Design] = ()
+) -> Design | BlockDesign:
     """Find the best design for a request, with a bound that covers all of them.
 
     `hints` are designs to start from, of any size. With less than the default effort, a hint
     takes the place of the paper's steps.
     """
+    if isinstance(request, BlockRequest):
+        return publish(BlockDesign, _blocks(request, context))
     if request.steps_only:
         return _paper_method(request, context)
     purchases = Purchases(request, context, hints)
@@ -61,6 +78,41 @@ def solve_or_none(
 def first_bound(request: Request) -> float:
     """Give the bound from which `solve` starts. It takes no search."""
     return Purchases(request, Context(time_limit=_BOUND_SECONDS)).bound
+
+
+def _blocks(request: BlockRequest, context: Context) -> BlockData:
+    if request.sheet is not None:
+        return allocation.allocate(request, request.sheet, context)
+    treatments.check_feasible(request)
+    if request.bridge is None:
+        existing = request.existing
+        if request.block_size == 2 and existing.width <= 2 and (existing.sizes == 2).all():
+            return _as_slides(request, context)
+        return treatments.choose_treatments(request, context)
+    bridged = treatments.choose_treatments(
+        request, context.child(time_share=1 - _UNBRIDGED_SHARE, fills_time=True)
+    )
+    if context.remaining <= 0:
+        return bridged
+    with contextlib.suppress(InfeasibleError, NoDesignFoundError):
+        free = _blocks(dataclasses.replace(request, bridge=None), context.child(aside=True))
+        unbridged = min(free.fit.criterion, bridged.fit.criterion)
+        if not context.stopped:
+            return dataclasses.replace(bridged, unbridged=unbridged)
+    return bridged
+
+
+def _as_slides(request: BlockRequest, context: Context) -> BlockData:
+    """Solve runs of two channels as the slides that they are."""
+    problem = request.problem
+    if request.channel_effect != problem.dye_effect:
+        problem = restated(problem, dye_effect=True)
+    made = request.existing.treatments.reshape(-1, 2)
+    slides = Request.checked(problem, made, max_uses=request.limits.max_uses)
+    design = solve(slides.at_size(request.n_blocks), context)
+    layout = Layout.packed(design.slides[design.run_order].ravel(), np.full(request.n_blocks, 2))
+    pairs_only = request.limits.self_self_may_win(problem)
+    return request.answer(layout, bound=design.lower_bound, pairs_only=pairs_only)
 
 
 def _paper_method(request: Request, context: Context) -> Design:

@@ -1,0 +1,93 @@
+"""`assign_samples`, which reads a sheet and solves what it asks."""
+
+import inspect
+from typing import Any
+
+from ..._base.public import changed, internal
+from ..._model.blocks.covariates import Adjust
+from ..._model.blocks.design import BlockDesign
+from ..._model.build.factorial import factorial
+from ..._solve.blocks.find import refuse_options
+from ..._solve.context import Context, Seed
+from ..._solve.progress import Callback
+from ..._solve.request import BlockRequest
+from ..._solve.solve import solve
+from .sheet import SheetFactors, read_sheet
+
+
+def assign_samples(
+    sheet: Any,
+    factors: SheetFactors,
+    *,
+    block_size: int = 2,
+    adjust: Adjust = (),
+    n_blocks: int | None = None,
+    channel_effect: bool = False,
+    sample: str | None = None,
+    time_limit: float | None = None,
+    rng: Seed = 0,
+    workers: int = -1,
+    callback: Callback | None = None,
+    **effects: Any,
+) -> BlockDesign:
+    """Put each sample of a sheet in one run and channel.
+
+    It minimises the weighted variances of the factors' effects, with a level for each run and
+    the `adjust` columns fitted. Runs differ in size by at most one sample.
+
+    Parameters
+    ----------
+    sheet : DataFrame or mapping of columns
+        One row per sample.
+    factors : sequence of str, or mapping
+        The columns whose effects are of interest, or each with its levels, baseline first.
+        Levels that are not given go in a categorical column's own order, or else in the order of
+        their numbers, or else as they first appear.
+    block_size : int, optional
+        The number of channels in a run.
+    adjust : sequence of str, or mapping, optional
+        Columns that are fitted, and are not of interest. One of numbers is a slope, and any other
+        a category. A mapping gives each as ``"slope"`` or ``"category"``.
+    n_blocks : int, optional
+        The number of runs; by default, the fewest that hold the samples.
+    channel_effect : bool, optional
+        Whether the model has a level for each channel.
+    sample : str, optional
+        The column of sample names. The default is one headed "sample", "id", "name" or the
+        like, or else the first if nothing else uses it, or else the row numbers.
+    time_limit, rng, workers, callback : optional
+        As in `find_design`.
+    **effects
+        The options of `factorial`, such as ``parametrization``, ``weights`` and ``max_order``, or
+        ``contrasts`` as in `Problem`. A row is one of the ``references`` if a factor's column
+        has that label.
+
+    Returns
+    -------
+    BlockDesign
+        With the runs in a random order. Its `sheet` has the rows with their runs and channels.
+
+    Raises
+    ------
+    InfeasibleError
+        If no allocation can estimate every effect, as when one is confounded with a column.
+    NoDesignFoundError
+        If the search ends with no such allocation, though one may exist.
+    SearchInterrupted
+        On Ctrl-C, with the best allocation so far.
+
+    Examples
+    --------
+    >>> sheet = {"mouse": list("abcdef"), "diet": ["chow", "fat"] * 3, "sex": list("FFFMMM")}
+    >>> design = assign_samples(sheet, ["diet"], adjust=["sex"])
+    >>> round(design.criterion, 4), list(design.sheet)
+    (0.375, ['mouse', 'diet', 'sex', 'run', 'channel'])
+    """
+    known = {*inspect.signature(factorial).parameters, "contrasts"}
+    refuse_options("assign_samples", {key: effects[key] for key in effects if key not in known})
+    problem, samples, notes = read_sheet(sheet, factors, adjust, sample, effects)
+    request = BlockRequest.for_sheet(problem, samples, n_blocks, block_size, channel_effect)
+    with Context(rng, workers, time_limit, callback, fills_time=True) as context:
+        design = solve(request, context)
+        design = changed(design, notes=(*notes, *internal(design).notes))
+        return context.deliver(context.noted(design))

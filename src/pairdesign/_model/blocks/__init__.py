@@ -1,0 +1,1 @@
+"""Runs of any number of channels, and the samples in them."""

@@ -1,0 +1,1 @@
+"""Choosing runs of any number of channels."""
