@@ -19,7 +19,7 @@ the place of x adds w d' + d w' to M, where d = y - x and w = o - alpha d:
 import numpy as np
 
 cimport cython
-from libc.math cimport INFINITY, exp, fabs, log, pow
+from libc.math cimport INFINITY, exp, fabs, floor, log, pow
 from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memcpy, memset
 
@@ -138,6 +138,10 @@ cdef class BlockSearch:
         self.g.times_u, self.h.times_u = &self.vectors[8, 0], &self.vectors[9, 0]
         self.g.scratch, self.h.scratch = &self.vectors[10, 0], &self.vectors[11, 0]
         self.criterion = self.best_criterion = INFINITY
+
+    cdef inline int charge(self, double work) except -1 nogil:
+        # Whole numbers add up exactly, so a run does not depend on what the meter had before it.
+        return self.meter.spend(floor(work))
 
     # A sparse sum of rows
 
@@ -330,7 +334,7 @@ cdef class BlockSearch:
                     score = change + heat * log(uniform(&self.seed))
                     if score < bar:
                         bar, move.i, move.j, move.change = score, i, j, change
-        return self.meter.spend(
+        return self.charge(
             100 + 8 * own_size * self.entries + 0.3 * count * self.width
             + 2 * scan.n_kinds * self.entries * self.entries
             + 0.3 * scan.n_slots * (self.entries - 1) * self.width
@@ -361,7 +365,7 @@ cdef class BlockSearch:
         self.multiply(v, &self.g, count)
         self.multiply(z, &self.h, count)
         g.ww, h.ww = self.dot_sum(v, count), self.dot_sum(z, count)
-        self.meter.spend(200 + (0.3 * count + 0.45 * self.width + 5) * self.width)
+        self.charge(200 + (0.3 * count + 0.45 * self.width + 5) * self.width)
         self.add_kind(new, 1)
         self.add_kind(old, -1)
         count = self.collect()
@@ -406,8 +410,8 @@ cdef class BlockSearch:
         self, Py_ssize_t block, Py_ssize_t* slots, bint with_bridge
     ) noexcept nogil:
         cdef Py_ssize_t first = self.starts[block], k = self.starts[block + 1] - first
-        cdef Py_ssize_t i, count = 0, place = below(random_bits(&self.seed), k)
-        for i in range(min(k, <Py_ssize_t>SCANNED)):
+        cdef Py_ssize_t _, count = 0, place = below(random_bits(&self.seed), k)
+        for _ in range(min(k, <Py_ssize_t>SCANNED)):
             place = place + 1 if place + 1 < k else 0
             if with_bridge or self.units[first + place] != self.bridge:
                 slots[count] = first + place
@@ -417,13 +421,13 @@ cdef class BlockSearch:
     cdef void draw(self, Scan* scan) noexcept nogil:
         """Draw a block, and either a block to swap with or some kinds to put in."""
         cdef uint64_t bits = random_bits(&self.seed)
-        cdef Py_ssize_t j, kind, n_kinds = self.counts.shape[0], eighth = bits >> 61
+        cdef Py_ssize_t _, j, kind, n_kinds = self.counts.shape[0], eighth = bits >> 61
         cdef bint with_bridge
         scan.block = below(bits, self.n_blocks)
         if self.replaces and (eighth < 2 or (self.n_blocks == 1 and eighth < 7)):
             scan.other_block, scan.n_kinds = -1, 0
             scan.n_slots = self.draw_slots(scan.block, scan.slots, False)
-            for j in range(min(scan.n_slots + 1, n_kinds, <Py_ssize_t>SCANNED)):
+            for _ in range(min(scan.n_slots + 1, n_kinds, <Py_ssize_t>SCANNED)):
                 kind = below(random_bits(&self.seed), n_kinds)
                 if kind != self.bridge and self.counts[kind] < self.caps[kind]:
                     scan.kinds[scan.n_kinds] = kind
@@ -488,14 +492,14 @@ cdef class BlockSearch:
         with nogil:
             for stage in range(STAGES):
                 self.walk(
-                    began + 0.9 * work * (stage + 1) / STAGES,
+                    began + floor(0.9 * work * (stage + 1) / STAGES),
                     hot * pow(cold / hot, stage / (STAGES - 1.0)), &heat, goal,
                 )
         if not self.best_is_current:
             self.load(self.best())
         heat = 0
         with nogil:
-            self.walk(self.meter.work + 0.1 * work, 0, &heat, goal)
+            self.walk(self.meter.work + floor(0.1 * work), 0, &heat, goal)
 
     def move(self, Py_ssize_t slot, Py_ssize_t target, *, bint swap):
         """Swap a slot with another, or put a kind in it, and give the change that was scored."""

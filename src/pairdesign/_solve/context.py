@@ -214,7 +214,8 @@ class Context:
         """Give a design a note, if it is the time limit that ended the work on it."""
         timed_out = self.cut_short or (self.fills_time and not self.stopped)
         if timed_out and not design.proved_optimal:
-            return changed(design, notes=(*internal(design).notes, Note("cut_short")))
+            notes = internal(design).notes
+            return changed(design, notes=(*notes, Note("cut_short")))
         return design
 
     def deliver(self, design: _Result, designs: dict[Any, _Result] | None = None) -> _Result:

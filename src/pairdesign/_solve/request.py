@@ -233,9 +233,13 @@ def _with_reference(problem: Problem, label: str) -> Problem:
     if model.spec.pair_variances is not None:  # They are all 1.
         changes["pair_variances"] = None
     if isinstance(model.spec.contrasts, AllPairs):
-        changes["contrasts"] = AllPairs(model.spec.contrasts.treatments, model.spec.contrasts.extra + 1)
+        changes["contrasts"] = AllPairs(
+            model.spec.contrasts.treatments, model.spec.contrasts.extra + 1
+        )
     elif model.spec.contrasts is not None:
-        changes["contrasts"] = ContrastMatrix(np.pad(problem.contrasts, ((0, 0), (0, 1))), problem.effects)
+        changes["contrasts"] = ContrastMatrix(
+            np.pad(problem.contrasts, ((0, 0), (0, 1))), problem.effects
+        )
     if model.spec.basis is not None:
         changes["basis"] = np.pad(model.spec.basis, (0, 1))
         changes["basis"][-1, -1] = 1

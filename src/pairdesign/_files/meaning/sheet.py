@@ -88,7 +88,9 @@ def read_sheet(
         for keyword in ("references", "controls")
         for label in ordered(effects.get(keyword, ()), keyword)
     }
-    apart = [min(outside.intersection(row), default=None) for row in zip(*texts.values(), strict=True)]
+    apart = [
+        min(outside.intersection(row), default=None) for row in zip(*texts.values(), strict=True)
+    ]
     inside = [row for row, label in enumerate(apart) if label is None]
 
     levels, notes = {}, list[Note]()
@@ -107,11 +109,14 @@ def read_sheet(
         notes.append(Note("levels_taken", levels=guessed))
 
     every = treatment_labels(tuple(map(tuple, levels.values())), digits=False)
-    place = np.zeros(len(inside), dtype=np.int64)
+    places = [0] * len(inside)
     for name, own in levels.items():
         index = {level: number for number, level in enumerate(own)}
-        place = place * len(own) + [index[texts[name][row]] for row in inside]
-    for row, combination in zip(inside, place, strict=True):
+        places = [
+            place * len(own) + index[texts[name][row]]
+            for place, row in zip(places, inside, strict=True)
+        ]
+    for row, combination in zip(inside, places, strict=True):
         apart[row] = every[combination]
     known = set(problem.treatments)
     for owner, label in zip(names, apart, strict=True):

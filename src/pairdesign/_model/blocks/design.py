@@ -125,7 +125,8 @@ class BlockDesign(Public[BlockData], Printable):
     Examples
     --------
     >>> from pairdesign import Problem
-    >>> design = BlockDesign(Problem(["a", "b", "c"], "all-pairs"), [["a", "b", "c"], ["c", "a", "b"]])
+    >>> problem = Problem(["a", "b", "c"], "all-pairs")
+    >>> design = BlockDesign(problem, [["a", "b", "c"], ["c", "a", "b"]])
     >>> round(design.criterion, 6), design.error_df, design.proved_optimal
     (1.5, 2, True)
     """
@@ -252,7 +253,7 @@ class BlockDesign(Public[BlockData], Printable):
     @property
     def error_df(self) -> int:
         """The degrees of freedom left for error."""
-        return self._value.fit.error_df
+        return int(self._value.fit.error_df)
 
     @property
     def random_criterion(self) -> float | None:

@@ -76,7 +76,9 @@ def _reduced_bound(
         slopes = np.square(basis @ solved).sum(axis=1)
         # The allowed uses that make tr(Y'MY) largest.
         order = np.argsort(-slopes)
-        extra = np.diff(np.minimum(np.cumsum((most - least)[order]), total - least.sum()), prepend=0)
+        extra = np.diff(
+            np.minimum(np.cumsum((most - least)[order]), total - least.sum()), prepend=0
+        )
         value, largest = np.vdot(solved, root), 2 * (least @ slopes + extra @ slopes[order])
         if not largest > 0:
             break

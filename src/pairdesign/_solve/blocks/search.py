@@ -60,11 +60,14 @@ def best_units(choice: Choice, bound: float, context: Context) -> tuple[Ints, fl
     work *= context.effort
     least_weight, done, speed = _LEAST_WEIGHT, 0, SLOW_WORK_PER_SECOND
     kernels = Kernels(lambda: _kernel(choice, least_weight))
+    goal = 2 * bound / _scale(choice.problem)  # In the kernel, a channel has variance 1.
     results: dict[int, tuple[Ints, float]] = {}
 
     def run(item: tuple[int, float]) -> None:
         number, length = item
-        if any(value <= bound * (1 + near) for n, (_, value) in list(results.items()) if n < number):
+        if any(
+            value <= bound * (1 + near) for n, (_, value) in list(results.items()) if n < number
+        ):
             return
         rng = np.random.default_rng([context.seed, number])
         with kernels.borrow() as kernel:
@@ -72,13 +75,12 @@ def best_units(choice: Choice, bound: float, context: Context) -> tuple[Ints, fl
             with contextlib.suppress(Stop):
                 kernel.load(choice.start(rng))
                 hot, cold = _COOLINGS[number % len(_COOLINGS)]
-                kernel.anneal(int(rng.integers(2**63)), length, hot, cold, _goal(problem, bound))
+                kernel.anneal(int(rng.integers(2**63)), length, hot, cold, goal)
             units = kernel.best()
         results[number] = units, choice.judge(units)
         context.found(results[number][1])
         context.report()
 
-    problem = choice.problem
     while criterion > bound * (1 + near) and context.remaining > 0:
         if done >= runs:
             if math.isinf(criterion) and least_weight < 1:
@@ -126,11 +128,6 @@ def _default_effort(n_units: int, n_coordinates: int) -> tuple[int, float]:
     return 2 * int(np.clip(3e8 / work, 1, 12)), work
 
 
-def _goal(problem: Problem, bound: float) -> float:
-    """Give the bound in the kernel's terms, in which a channel has variance 1."""
-    return 2 * bound / _scale(problem)
-
-
 def _scale(problem: Problem) -> float:
     return float(problem.weights.max())
 
@@ -146,9 +143,11 @@ def _kernel(choice: Choice, least_weight: float, within: bool = False) -> BlockS
         fixed += information(problem, choice.existing, choice.n_channels)[0]
     # The runs' levels hide a constant added to all treatments or all channels. No effect
     # involves either, so fixing them changes no variance.
-    constant = np.ones(own)
+    constant: Floats = np.ones(own)
     if model.basis is not None:
-        constant = np.linalg.lstsq(model.basis, np.ones(len(model.basis)), rcond=None)[0].round(9)
+        constant = np.asarray(
+            np.linalg.lstsq(model.basis, np.ones(len(model.basis)), rcond=None)[0]
+        ).round(9)
     fixed[:own, :own] += np.outer(constant, constant) / (constant @ constant)
     if within:  # A few runs could not estimate the channels' effects, so take those as small.
         fixed[kinds.size :, kinds.size :] += np.eye(choice.n_channels)

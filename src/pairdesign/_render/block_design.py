@@ -1,0 +1,289 @@
+"""The summary of runs of any size."""
+
+import dataclasses
+import math
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from .._base.public import internal
+from .._base.words import listing, plural
+from .._model.blocks.covariates import Covariate, cell_text
+from .._model.blocks.design import BlockDesign
+from .._model.blocks.replication import needed_treatments
+from .._model.effects.groups import effect_order
+from .._model.notes import Caution, Note
+from .blocks import Block, Facts, Section, Table, View
+from .claims import possible_gain
+from .effect_tables import effect_table, figure, meaning_section
+from .notes import notes_section, warnings_section
+from .problem import problem_facts
+
+# The most rows that a summary shows of the runs, and that a page shows of the effects.
+_MOST_ROWS, _MOST_EFFECTS_IN_FULL = 60, 5000
+# A column with more categories than this is shown by how many of them each run has.
+_MOST_LEVELS = 8
+
+
+@dataclasses.dataclass
+class BlockDesignView(View):
+    """Runs of any size, with any further analyses of them under their JSON keys."""
+
+    design: BlockDesign
+    analyses: Mapping[str, View] = dataclasses.field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        design, data = self.design, internal(self.design)
+        runs = f"{plural(design.n_blocks, 'run')} of {plural(design.block_size, 'channel')}"
+        if data.sheet:
+            self.title = f"Allocation of {plural(len(data.sheet.names), 'sample')} to {runs}"
+            return
+        new = f" ({int(design.is_new.sum()):,} new)" if data.n_existing else ""
+        self.title = (
+            f"Design of {runs}{new} for {plural(len(design.problem.treatments), 'treatment')}"
+        )
+
+    def answer(self) -> str:
+        """Say how the design compares with the best."""
+        design, data = self.design, internal(self.design)
+        if math.isinf(design.criterion):
+            return "Not every effect can be estimated."
+        which = "allocation" if data.sheet else "design"
+        scope = plural(design.n_blocks, "run")
+        if data.n_existing or data.limits.max_uses or data.bridge:
+            scope += " within these limits"
+        if data.pairs_only:
+            which += " with two different treatments in each new run"
+        value = f"{design.criterion:.6g}"
+        if design.proved_optimal:
+            return f"Proved best for {scope}: no {which} has a lower criterion than {value}."
+        return (
+            f"Not proved best for {scope}: another {which} could lower the criterion of "
+            f"{value} by at most {possible_gain(design.criterion, design.lower_bound)}."
+        )
+
+    def warnings(self) -> list[Note]:
+        """List what to worry about."""
+        design, data = self.design, internal(self.design)
+        found = [note for note in data.notes if isinstance(note, Caution)]
+        if design.inestimable:
+            found.append(Caution("runs_lose_effects", effects=design.inestimable))
+        elif design.error_df == 0:
+            found.append(Caution("runs_leave_no_error"))
+        if lone := (np.flatnonzero(data.layout.sizes == 1) + 1).tolist():
+            found.append(Caution("lone_samples", runs=lone))
+        if names := [name for name, count in Counter(data.names or ()).items() if count > 1]:
+            found.append(Caution("samples_in_many_channels", names=names))
+        return list(found)
+
+    def sections(self, *, full: bool = False) -> Iterator[Section]:
+        """Give the blocks, with the warnings first."""
+        design = self.design
+        notes = [*internal(design).notes, *self.warnings()]
+        yield warnings_section(notes)
+        facts = Facts([*problem_facts(design.problem), *_model_facts(design)])
+        yield Section("problem", "Problem", [facts])
+        yield Section("slides", "Runs, in the order to make them", _runs(design, full))
+        yield Section("balance", "Each column by run", _balance(design, full))
+        yield Section("precision", "Standard errors, in units of sigma", _precision(design, full))
+        yield meaning_section(design.problem)
+        yield Section("quality", "How good it is", list(_quality(design)))
+        for analysis in self.analyses.values():
+            yield from analysis.sections(full=full)
+        yield notes_section(notes)
+
+    def data(self) -> dict[str, Any]:
+        """Give the runs and their figures, with the warnings and each analysis."""
+        design, data = self.design, internal(self.design)
+        sheet = design.sheet
+        if sheet is not None:
+            sheet = {name: list(map(_json_cell, cells)) for name, cells in sheet.items()}
+        return {
+            "treatments": design.problem.treatments,
+            "n_blocks": design.n_blocks,
+            "block_size": design.block_size,
+            "channel_effect": design.channel_effect,
+            "adjust": design.adjust,
+            "bridge": design.bridge,
+            "max_uses": dict(data.limits.max_uses),
+            "n_existing": data.n_existing,
+            "blocks": design.labels,
+            "channels": [[channel + 1 for channel in run] for run in design.channels],
+            "samples": design.samples,
+            "sheet": sheet,
+            "by_run": {column.name: _by_run(design, column) for column in _columns(design)},
+            "effects": design.problem.effects,
+            "variances": design.variances,
+            "standard_errors": design.standard_errors,
+            "inestimable": design.inestimable,
+            "error_df": design.error_df,
+            "criterion": design.criterion,
+            "lower_bound": design.lower_bound,
+            "proved_optimal": design.proved_optimal,
+            "random_criterion": design.random_criterion,
+            "unbridged_criterion": design.unbridged_criterion,
+            "notes": [str(note) for note in data.notes if not isinstance(note, Caution)],
+            "warnings": list(map(str, self.warnings())),
+            **{key: analysis.data() for key, analysis in self.analyses.items()},
+        }
+
+
+def _json_cell(cell: object) -> object:
+    if isinstance(cell, np.number | np.bool_):
+        cell = cell.item()
+    if isinstance(cell, float) and not math.isfinite(cell):
+        return None if math.isnan(cell) else str(cell)
+    return cell if isinstance(cell, str | int | float | None) else str(cell)
+
+
+def _model_facts(design: BlockDesign) -> Iterator[tuple[str, str]]:
+    data, fitted = internal(design), ["run"]
+    if design.channel_effect:
+        fitted.append("channel")
+    for column in data.layout.covariates:
+        kind = "slope" if column.levels is None else plural(len(column.levels), "level")
+        fitted.append(f"{column.name} ({kind})")
+    yield "Also fitted", ", ".join(fitted)
+    if data.sheet:
+        header = data.sheet.sample_column
+        yield "Samples", "by row number" if header is None else f"named in column {header}"
+    if empty := design.n_blocks * design.block_size - len(data.layout.treatments):
+        yield "Empty", plural(empty, "channel")
+    if design.bridge is not None:
+        text = f"{design.bridge}, once in every new run"
+        index = design.problem.treatments.index(design.bridge)
+        if internal(design.problem).basis is None and not needed_treatments(design.problem)[index]:
+            text += "; no effect involves it"
+        yield "Bridge", text
+    if caps := data.limits.max_uses:
+        yield "Most uses", listing([f"{label} {cap:,}" for label, cap in caps.items()])
+
+
+def _cut(table: Table, full: bool) -> list[Block]:
+    if full or len(table.rows) <= _MOST_ROWS:
+        return [table]
+    return [
+        dataclasses.replace(table, rows=table.rows[:_MOST_ROWS]),
+        f"These are the first {_MOST_ROWS} of {len(table.rows):,} rows.",
+    ]
+
+
+def _runs(design: BlockDesign, full: bool) -> list[Block]:
+    """Give a row per run if there are few channels, and else a row per channel."""
+    data = internal(design)
+    layout, labels = data.layout, design.problem.treatments
+    runs = [f"{run + 1}" if new else f"{run + 1} (made)" for run, new in enumerate(design.is_new)]
+    cells = [labels[t] for t in layout.treatments]
+    places = list(zip(layout.runs.tolist(), layout.channels.tolist(), strict=True))
+    if data.names and design.block_size > 2:
+        rows = [
+            [runs[run], str(channel + 1), name, cell]
+            for (run, channel), name, cell in zip(places, data.names, cells, strict=True)
+        ]
+        return _cut(Table(["Run", "Channel", "Sample", "Treatment"], rows, ">><<"), full)
+    if data.names:
+        cells = [f"{name} ({cell})" for name, cell in zip(data.names, cells, strict=True)]
+    grid = [["-"] * design.block_size for _ in runs]
+    for (run, channel), cell in zip(places, cells, strict=True):
+        grid[run][channel] = cell
+    channels = [str(channel + 1) for channel in range(design.block_size)]
+    if design.block_size > max(design.n_blocks, 4):
+        header = ["Channel", *(f"Run {run}" for run in runs)]
+        rows = [list(row) for row in zip(channels, *grid, strict=True)]
+    else:
+        header = ["Run", *(f"Channel {channel}" for channel in channels)]
+        rows = [[run, *row] for run, row in zip(runs, grid, strict=True)]
+    return _cut(Table(header, rows, ">" + "<" * (len(header) - 1)), full)
+
+
+def _columns(design: BlockDesign) -> list[Covariate]:
+    """Give the factors and the adjusted columns, with a value for each filled channel."""
+    data, factors = internal(design), internal(design.problem).factors
+    texts: dict[str, list[str]] = {}
+    if data.sheet and data.rows is not None:
+        for name in data.sheet.factor_columns:
+            texts[name] = [cell_text(data.sheet.columns[name][row]) or "-" for row in data.rows]
+    elif factors:
+        for k, (name, levels) in enumerate(zip(factors.names, factors.levels, strict=True)):
+            own = [
+                label if cell is None else levels[cell[k]]
+                for label, cell in zip(design.problem.treatments, factors.cells, strict=True)
+            ]
+            texts[name] = [own[t] for t in data.layout.treatments]
+    columns = []
+    for name, cells in texts.items():
+        order = dict.fromkeys([*design.problem.factors.get(name, ()), *sorted(set(cells))])
+        index = {level: number for number, level in enumerate(order)}
+        columns.append(Covariate(name, np.array([index[c] for c in cells], float), tuple(order)))
+    return [*columns, *data.layout.covariates]
+
+
+def _by_run(design: BlockDesign, column: Covariate) -> list[Any]:
+    """Give each run's mean of a slope, or its count of each category that it has."""
+    runs, levels = internal(design).by_block(column.values.tolist()), column.levels
+    if levels is None:
+        return [sum(value / len(run) for value in run) for run in runs]
+    return [dict(Counter(levels[int(code)] for code in sorted(run))) for run in runs]
+
+
+def _balance(design: BlockDesign, full: bool) -> list[Block]:
+    header, cells = ["Run"], [[str(run + 1) for run in range(design.n_blocks)]]
+    for column in _columns(design):
+        runs = _by_run(design, column)
+        if column.levels is None:
+            header.append(f"{column.name} (mean)")
+            cells.append([f"{mean:.4g}" for mean in runs])
+        elif len(column.levels) > _MOST_LEVELS:
+            header.append(f"{column.name} (distinct)")
+            cells.append([str(len(run)) for run in runs])
+        else:
+            header.append(f"{column.name} ({'/'.join(column.levels)})")
+            cells.append(["/".join(str(run.get(k, 0)) for k in column.levels) for run in runs])
+    if len(header) == 1:
+        return []
+    return _cut(Table(header, list(zip(*cells, strict=True)), ">" * len(header)), full)
+
+
+def _precision(design: BlockDesign, full: bool) -> list[Block]:
+    problem, errors = design.problem, design.standard_errors
+    if not np.isfinite(errors).any():
+        return []
+    if full and len(errors) <= _MOST_EFFECTS_IN_FULL:
+        rows = [[problem.effects[k], figure(errors[k])] for k in effect_order(problem)]
+        blocks: list[Block] = [Table(["Effect", "Standard error"], rows, "<>")]
+    else:
+        blocks = effect_table(problem, {"Standard error": errors}, badness=errors)
+    return [
+        *blocks,
+        "Sigma is the standard deviation of the log-ratio of two channels in one run, which is "
+        "the square root of 2 times that of one channel.",
+    ]
+
+
+def _quality(design: BlockDesign) -> Iterator[Block]:
+    criterion, draws = design.criterion, internal(design).random_criteria
+    if math.isinf(criterion):
+        facts = [("Criterion", "infinite: not every effect can be estimated")]
+    else:
+        facts = [
+            ("Criterion", f"{criterion:.6g} (the weighted sum of the variances)"),
+            ("Lower bound", f"{design.lower_bound:.6g}"),
+        ]
+    yield Facts([*facts, ("Error degrees of freedom", f"{design.error_df:,}")])
+    if (median := design.random_criterion) is not None:
+        tried, failed = plural(len(draws), "random allocation"), draws.count(math.inf)
+        text = f"Of {tried}, {failed:,} could not estimate every effect."
+        if math.isfinite(median):
+            gain = (
+                f"The median criterion of {tried} is {median:.6g}, which is "
+                f"{median / criterion:.3f} times this one."
+            )
+            text = f"{gain} {text}" if failed else gain
+        yield text
+    if (free := design.unbridged_criterion) is not None:
+        yield (
+            f"The bridge raises the criterion by {criterion / free - 1:.1%}: without it, the same "
+            f"runs reach {free:.6g}."
+        )

@@ -1,0 +1,30 @@
+"""The words for the notes on runs of any size, and on sample sheets."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+from .._base.words import listing
+
+
+def _levels_taken(levels: Mapping[str, Sequence[str]]) -> str:
+    orders = "; ".join(f"{name}: {listing(own)}" for name, own in levels.items())
+    return (
+        f"The levels were taken in this order, with the first as the baseline. {orders}. "
+        "For another order, give each factor its levels."
+    )
+
+
+BLOCKS: Mapping[str, str | Callable[..., str]] = {
+    "levels_taken": _levels_taken,
+    "slope_taken": "Column {column} holds numbers, so it is fitted as a slope. If they are only "
+    "labels, such as litters, give it as a category in {@adjust}.",
+    "numbers_as_categories": "Column {column} holds numbers, but also {words:list}, so each value "
+    "is fitted as a category of its own. For a slope, put a number in every cell.",
+    "runs_lose_effects": "These runs cannot estimate {effects:list}.",
+    "runs_leave_no_error": "These runs leave no degrees of freedom for error, so no effect can be "
+    "tested from them alone.",
+    "lone_samples": "{runs:Run|Runs} {runs:list} {runs:holds|hold} a single sample, which the "
+    "run's own level takes up. It tells nothing about any effect.",
+    "samples_in_many_channels": "{names:Sample|Samples} {names:list} {names:fills|fill} more "
+    "than one channel. Channels are taken as independent, so where samples vary, the standard "
+    "errors may be too small.",
+}
