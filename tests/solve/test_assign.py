@@ -163,7 +163,7 @@ def test_bad_input_is_refused(sheet, options, message):
 
 @pytest.mark.usefixtures("_words")
 def test_the_summary_of_a_sheet():
-    sheet = MICE.assign(age=np.arange(18) % 5, level=[*range(3)] * 5 + ["<1"] * 3)[1:]
+    sheet = MICE.assign(age=np.arange(18) % 5, level=["<1", 1, 2, 3, 4, 5] * 3)[1:]
     design = assign_samples(sheet, FACTORS, adjust=["age", "level"], workers=1)
     text = " ".join(str(design).split())
     assert "Allocation of 17 samples to 9 runs of 2 channels" in text

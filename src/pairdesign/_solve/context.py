@@ -214,7 +214,7 @@ class Context:
         """Give a design a note, if it is the time limit that ended the work on it."""
         timed_out = self.cut_short or (self.fills_time and not self.stopped)
         if timed_out and not design.proved_optimal:
-            notes = internal(design).notes
+            notes: tuple[Note, ...] = internal(design).notes
             return changed(design, notes=(*notes, Note("cut_short")))
         return design
 

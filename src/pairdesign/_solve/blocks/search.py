@@ -21,7 +21,8 @@ _RIDGE = 1e-6
 # The least weight, as a share of the largest: an effect of no weight must still be estimable.
 _LEAST_WEIGHT = 1e-4
 # The shares of scans that go uphill, at the start and the end of a run. Runs take these in turn.
-_COOLINGS = ((0.2, 0.005), (0.1, 0.02))
+# The coolest suits many treatments that are alike, and any run that a time limit shortens.
+_COOLINGS = ((0.025, 0.001), (0.2, 0.005), (0.1, 0.02))
 _RUNS_PER_ROUND = 8
 # The default search ends once no design could be better by this share.
 _NEAR_ENOUGH = 1e-6
@@ -57,10 +58,10 @@ def best_units(choice: Choice, bound: float, context: Context) -> tuple[Ints, fl
     context.figures.stage, context.figures.bound = "search", bound
     near = PROOF_TOLERANCE if context.fills_time else _NEAR_ENOUGH
     runs, work = _default_effort(int(choice.sizes.sum()), size)
-    work *= context.effort
+    usual = work = work * context.effort
     least_weight, done, speed = _LEAST_WEIGHT, 0, SLOW_WORK_PER_SECOND
     kernels = Kernels(lambda: _kernel(choice, least_weight))
-    goal = 2 * bound / _scale(choice.problem)  # In the kernel, a channel has variance 1.
+    goal = 2 * bound / _weights(choice.problem, 0)[1]  # In the kernel, a channel has variance 1.
     results: dict[int, tuple[Ints, float]] = {}
 
     def run(item: tuple[int, float]) -> None:
@@ -74,7 +75,7 @@ def best_units(choice: Choice, bound: float, context: Context) -> tuple[Ints, fl
             kernel.meter.watch(context.poll)
             with contextlib.suppress(Stop):
                 kernel.load(choice.start(rng))
-                hot, cold = _COOLINGS[number % len(_COOLINGS)]
+                hot, cold = _COOLINGS[(number - 1) % len(_COOLINGS) if length >= usual else 0]
                 kernel.anneal(int(rng.integers(2**63)), length, hot, cold, goal)
             units = kernel.best()
         results[number] = units, choice.judge(units)
@@ -128,14 +129,17 @@ def _default_effort(n_units: int, n_coordinates: int) -> tuple[int, float]:
     return 2 * int(np.clip(3e8 / work, 1, 12)), work
 
 
-def _scale(problem: Problem) -> float:
-    return float(problem.weights.max())
+def _weights(problem: Problem, least: float) -> tuple[Floats, float]:
+    """Give the kernel's weights and their unit. No effect counts under `least` of the largest."""
+    squares = internal(problem).contrasts.variances(np.eye(len(problem.treatments)))
+    unit = float((problem.weights * squares).max())
+    return np.maximum(problem.weights / unit, least / squares), unit
 
 
 def _kernel(choice: Choice, least_weight: float, within: bool = False) -> BlockSearch:
     problem, kinds = choice.problem, choice.kinds
     model, size = internal(problem), kinds.size + choice.n_channels
-    weights = (problem.weights / _scale(problem)).clip(least_weight)
+    weights = _weights(problem, least_weight)[0]
     root = in_coordinates(problem, model.contrasts.root(weights).T)
     own = root.shape[1]
     fixed: Floats = _RIDGE * np.eye(size)
