@@ -42,6 +42,7 @@ def from_output(design, factors, adjust=()):
     return criterion(design.problem, blocks, columns=columns, channel_effect=design.channel_effect)
 
 
+@pytest.mark.usefixtures("_words")
 @pytest.mark.parametrize("case", KNOWN, ids=lambda case: f"{case['sheet']}-{case['block_size']}")
 def test_it_reaches_the_best_known_allocations(case):
     sheet, factors, adjust = (
@@ -51,6 +52,8 @@ def test_it_reaches_the_best_known_allocations(case):
     design = assign_samples(sheet, factors, adjust=adjust, block_size=case["block_size"], workers=1)
     assert from_output(design, factors, adjust) == pytest.approx(design.criterion)
     assert design.criterion <= case["best_known"] * 1.0005
+    gain = f"{design.random_criterion / design.criterion:.3f} times this one"
+    assert gain in " ".join(str(design).split())
     assert design.random_criterion == pytest.approx(case["median_random"], rel=0.15)
 
 
@@ -167,7 +170,8 @@ def test_the_summary_of_a_sheet():
     design = assign_samples(sheet, FACTORS, adjust=["age", "level"], workers=1)
     text = " ".join(str(design).split())
     assert "Allocation of 17 samples to 9 runs of 2 channels" in text
-    assert f"{design.random_criterion / design.criterion:.3f} times this one" in text
+    failed = internal(design).random_criteria.count(np.inf)
+    assert f"Of 201 random allocations, {failed} could not estimate every effect" in text
     for words in "holds a single sample", "fitted as a slope", "but also <1", "genotype: WT, KO":
         assert words in text
     assert "&lt;1" in design._repr_html_()

@@ -148,7 +148,10 @@ def information(problem: Problem, layout: Layout, n_channels: int) -> tuple[Floa
     values, columns = rows.values.ravel(), rows.columns.ravel()
     units = csr_array((values, columns, np.arange(count + 1) * entries), (count, rows.size))
     shares = values / np.sqrt(layout.sizes).repeat(layout.sizes * entries)
-    sums = csr_array((shares, columns, layout.starts * entries), (len(layout.sizes), rows.size))
+    sums = csr_array(
+        (shares, columns.copy(), layout.starts * entries), (len(layout.sizes), rows.size)
+    )
+    sums.sum_duplicates()
     total = (units.T @ units).toarray()
     return total - (sums.T @ sums).toarray(), total.diagonal()
 
