@@ -12,7 +12,9 @@ _printing.RENDERER = f"{__name__}._render.results"
 
 # Names load on first use, so that the command answers --help without importing NumPy.
 _HOMES = {
+    "BlockDesign": "_model.blocks.design",
     "Design": "_model.design",
+    "Estimates": "_model.estimates",
     "Evaluation": "_analysis.evaluation",
     "InfeasibleError": "_model.errors",
     "Measure": "_model.bound.measure",
@@ -22,9 +24,12 @@ _HOMES = {
     "Replication": "_analysis.replication",
     "SearchInterrupted": "_model.errors",
     "SlideLosses": "_analysis.losses",
+    "assign_samples": "_files.meaning.assign",
     "detectable_effect": "_analysis.power",
+    "estimate": "_analysis.estimates",
     "evaluate": "_analysis.evaluation",
     "factorial": "_model.build.factorial",
+    "find_blocks": "_solve.blocks.find",
     "find_design": "_solve.find",
     "network": "_model.build.network",
     "optimal_measure": "_model.bound.measure",
@@ -44,6 +49,7 @@ _HOMES = {
 }
 
 if TYPE_CHECKING:
+    from ._analysis.estimates import estimate as estimate
     from ._analysis.evaluation import Evaluation as Evaluation
     from ._analysis.evaluation import evaluate as evaluate
     from ._analysis.losses import SlideLosses as SlideLosses
@@ -54,9 +60,11 @@ if TYPE_CHECKING:
     from ._analysis.replication import technical_replication as technical_replication
     from ._analysis.run_order import schedule as schedule
     from ._files.graph import to_networkx as to_networkx
+    from ._files.meaning.assign import assign_samples as assign_samples
     from ._files.read import read_layout as read_layout
     from ._files.write import to_dataframe as to_dataframe
     from ._files.write import write_layout as write_layout
+    from ._model.blocks.design import BlockDesign as BlockDesign
     from ._model.bound.measure import Measure as Measure
     from ._model.bound.measure import optimal_measure as optimal_measure
     from ._model.build.factorial import factorial as factorial
@@ -65,8 +73,10 @@ if TYPE_CHECKING:
     from ._model.errors import InfeasibleError as InfeasibleError
     from ._model.errors import NoDesignFoundError as NoDesignFoundError
     from ._model.errors import SearchInterrupted as SearchInterrupted
+    from ._model.estimates import Estimates as Estimates
     from ._model.problem import Problem as Problem
     from ._render.page import write_report as write_report
+    from ._solve.blocks.find import find_blocks as find_blocks
     from ._solve.find import find_design as find_design
     from ._solve.outer.step_to import step_to as step_to
     from ._solve.outer.sweep import sweep as sweep

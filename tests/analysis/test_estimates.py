@@ -22,8 +22,6 @@ from pairdesign._files.formats.value_table import cinnabar_bytes, value_columns
 from pairdesign._files.table.writer import table_bytes
 from pairdesign._model.build.calibration import USUAL_POWER, calibrate
 from pairdesign._model.estimates import Estimates
-from pairdesign._render import notes, results
-from pairdesign._render.estimate_notes import ESTIMATES
 from pairdesign._render.estimates import EstimatesView
 from pairdesign.plot import _estimates as pictures
 from pairdesign.plot._scene import RED
@@ -36,13 +34,6 @@ BAD_CYCLE = [
     ("m4", "m5", 0.2, 0.04),
 ]
 SEEDS = st.integers(0, 2**32)
-
-
-@pytest.fixture(autouse=True)
-def _wired(monkeypatch):
-    monkeypatch.setattr(notes, "_WORDING", {**notes._WORDING, **ESTIMATES})
-    monkeypatch.setitem(results._VIEWS, Estimates, EstimatesView)
-    monkeypatch.setitem(vars(pairdesign), "estimate", estimate)
 
 
 def drawn(seed, size, extra, repeats=(1, 4), known=0, run_sd=0.3, pair_sd=0.4):

@@ -308,7 +308,7 @@ def test_json_is_strict_where_figures_are_infinite(tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda d: d.update(format_version=3), "format version is 3.*upgrade"),
+        (lambda d: d.update(format_version=4), "format version is 4.*upgrade"),
         (lambda d: d.pop("format_version"), "not a pairdesign design"),
         (lambda d: d.pop("problem"), "no 'problem'"),
         (lambda d: d["problem"].update(wieghts=[1]), "did you mean 'weights'"),

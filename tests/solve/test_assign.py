@@ -14,22 +14,13 @@ from pairdesign._base.public import internal
 from pairdesign._files.formats.stored import json_text
 from pairdesign._files.meaning.assign import assign_samples
 from pairdesign._model.blocks.design import BlockDesign
-from pairdesign._render import notes, results
 from pairdesign._render.block_design import BlockDesignView
-from pairdesign._render.block_notes import BLOCKS
 from pairdesign._solve.blocks.find import find_blocks
 
 DATA = Path(__file__).parents[1] / "data"
 KNOWN = json.loads((DATA / "blocks.json").read_text())["sheets"]
 MICE = pd.read_csv(DATA / "sheets" / "mice.csv")
 FACTORS = ["genotype", "diet"]
-
-
-@pytest.fixture
-def _words(monkeypatch):
-    monkeypatch.setitem(results._VIEWS, BlockDesign, BlockDesignView)
-    for code, words in BLOCKS.items():
-        monkeypatch.setitem(notes._WORDING, code, words)
 
 
 def from_output(design, factors, adjust=()):
@@ -42,7 +33,6 @@ def from_output(design, factors, adjust=()):
     return criterion(design.problem, blocks, columns=columns, channel_effect=design.channel_effect)
 
 
-@pytest.mark.usefixtures("_words")
 @pytest.mark.parametrize("case", KNOWN, ids=lambda case: f"{case['sheet']}-{case['block_size']}")
 def test_it_reaches_the_best_known_allocations(case):
     sheet, factors, adjust = (
@@ -164,7 +154,6 @@ def test_bad_input_is_refused(sheet, options, message):
         assign_samples(sheet, **{"factors": FACTORS, **options})
 
 
-@pytest.mark.usefixtures("_words")
 def test_the_summary_of_a_sheet():
     sheet = MICE.assign(age=np.arange(18) % 5, level=["<1", 1, 2, 3, 4, 5] * 3)[1:]
     design = assign_samples(sheet, FACTORS, adjust=["age", "level"], workers=1)
@@ -183,7 +172,6 @@ def test_the_summary_of_a_sheet():
     assert data["sheet"] == design.sheet
 
 
-@pytest.mark.usefixtures("_words")
 def test_the_summary_of_a_bridge_and_of_a_poor_layout():
     design = find_blocks(factorial((2, 2)), 2, 5, bridge="pool", workers=1)
     cost = design.criterion / design.unbridged_criterion - 1

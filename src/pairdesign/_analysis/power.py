@@ -3,15 +3,18 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.checks import positive_number
 from .._base.frozen import Bools, Floats, read_only
+from .._base.public import internal
 from .._model.design import Design, check_design
 from .._stats.satterthwaite import degrees_of_freedom
-from .._stats.ttest import check_test, effect_sizes, needed_shift, t_power
+from .._stats.testing import DEFAULT_ALPHA, Testing
+from .._stats.ttest import effect_sizes
 
 
-def _tests(design: Design) -> list[tuple[float, Bools]]:
+def _tests(design: Design, testing: Testing) -> list[tuple[float, Bools]]:
     """Group the effects that can be tested by their degrees of freedom."""
+    if internal(design).graph:
+        testing.refuse_sharing("shared samples")
     if design.error_df == 0:
         raise ValueError(
             "these slides leave no degrees of freedom for error, so no t test is possible; "
@@ -27,13 +30,20 @@ def _tests(design: Design) -> list[tuple[float, Bools]]:
 
 
 def power(
-    design: Design, effect_size: ArrayLike, *, sigma: float = 1.0, alpha: float = 0.05
+    design: Design,
+    effect_size: ArrayLike,
+    *,
+    sigma: float = 1.0,
+    alpha: float = DEFAULT_ALPHA,
+    fdr: float | None = None,
+    changed: float | None = None,
+    prior_df: float | None = None,
 ) -> Floats:
     """Find the chance that each effect is detected by a two-sided t test.
 
     The test has the design's own error degrees of freedom, under the problem's model; with
-    shared samples, Satterthwaite's for each effect. Nothing is borrowed across genes, and
-    `alpha` is not corrected for their number.
+    shared samples, Satterthwaite's for each effect. Without `fdr`, the power is for a single
+    test; with it, it is the share of the changed genes that are found.
 
     Parameters
     ----------
@@ -46,6 +56,13 @@ def power(
         The standard deviation of one slide's log ratio, in the same units.
     alpha : float, optional
         The level of each test.
+    fdr : float, optional
+        The false discovery rate over all genes, in place of `alpha`.
+    changed : float, optional
+        With `fdr`, the share of genes in which an effect is present, such as 0.01.
+    prior_df : float, optional
+        For limma's moderated t: the ``df.prior`` of a pilot's fit. `sigma` is then the square
+        root of its ``s2.prior``. Slides must not share samples.
 
     Returns
     -------
@@ -59,20 +76,29 @@ def power(
     >>> swaps = Design(Problem(["wt", "mutant"], "all-pairs"), [(0, 1), (1, 0)] * 5)
     >>> power(swaps, 0.5, sigma=0.5).round(4)
     array([0.8031])
+    >>> power(swaps, 1, sigma=0.5, fdr=0.05, changed=0.01).round(2)
+    array([0.73])
     """
     check_design(design)
-    check_test(sigma=sigma, alpha=alpha)
+    testing = Testing(sigma, alpha, fdr, changed, prior_df)
     sizes, errors = effect_sizes(effect_size, design.problem), design.standard_errors
     powers = np.zeros(len(errors))
-    for df, own in _tests(design):
+    for df, own in _tests(design, testing):
         with np.errstate(over="ignore", under="ignore"):
             shifts = sizes[own] / float(sigma) / errors[own]
-        powers[own] = t_power(shifts, df, float(alpha))
+        powers[own] = testing.powers(shifts, df)
     return read_only(powers)
 
 
 def detectable_effect(
-    design: Design, *, power: float = 0.8, sigma: float = 1.0, alpha: float = 0.05
+    design: Design,
+    *,
+    power: float = 0.8,
+    sigma: float = 1.0,
+    alpha: float = DEFAULT_ALPHA,
+    fdr: float | None = None,
+    changed: float | None = None,
+    prior_df: float | None = None,
 ) -> Floats:
     """Find the smallest size of each effect that is detected with a stated power.
 
@@ -84,8 +110,8 @@ def detectable_effect(
         The chance of detection, above `alpha`.
     sigma : float, optional
         The standard deviation of one slide's log ratio.
-    alpha : float, optional
-        The level of each two-sided t test.
+    alpha, fdr, changed, prior_df : float, optional
+        As in `power`.
 
     Returns
     -------
@@ -101,9 +127,10 @@ def detectable_effect(
     array([0.498])
     """
     check_design(design)
-    check_test(sigma=sigma, alpha=alpha, power=positive_number(power, "power"))
+    testing = Testing(sigma, alpha, fdr, changed, prior_df)
+    power = testing.check_target(power)
     shift = np.full(len(design.variances), np.inf)
-    for df, own in _tests(design):
-        shift[own] = needed_shift(float(power), df, float(alpha))
+    for df, own in _tests(design, testing):
+        shift[own] = testing.needed_shift(power, df)
     with np.errstate(over="ignore", under="ignore"):
         return read_only(design.standard_errors * shift * float(sigma))

@@ -10,10 +10,12 @@ import numpy as np
 from .._base.public import internal
 from .._model.design import Design
 from .._model.effects.groups import Effects
+from .._model.effects.parametrizations import unevenly_spaced
 from .._model.notes import Caution, Note
 from .._model.problem import Problem, unit_of
 from .._model.samples import ratios_of
 from .spelling import misspellings
+from .unused import unused_treatments
 
 # Fitting a dye effect may multiply the criterion by this much before it earns a warning.
 _DYE_COST = 1.1
@@ -27,8 +29,15 @@ def problem_warnings(problem: Problem) -> list[Note]:
         named = [level for level in levels if re.search(r"\w\s*=\s*\S", level)]
         if 0 < len(named) < len(levels):
             found.append(Caution("joined_factors", factor=factor, level=named[0]))
-    if problem.factors and (references := internal(problem).spec.references):
-        found += misspellings(problem.treatments, among=references)
+    if factors := internal(problem).factors:
+        spec = internal(problem).spec
+        if outside := [*spec.controls, *spec.references]:
+            found += misspellings(problem.treatments, among=outside)
+        for name, levels, kind in zip(
+            factors.names, factors.levels, factors.parametrization, strict=True
+        ):
+            if kind == "orthogonal" and unevenly_spaced(levels):
+                found.append(Caution("uneven_levels", factor=name, levels=levels))
     if internal(problem).spec.scores and internal(problem).spec.measured:
         found.append(Caution("score_scale", scale=_score_scale(problem)))
     if omitted := internal(problem).spec.omitted:
@@ -56,6 +65,7 @@ def design_warnings(design: Design) -> list[Note]:
     if not (design.n_slides or internal(design.problem).n_measured):
         return [*found, Caution("no_slides", unit=unit_of(design.problem))]
     found += _inestimable(design)
+    found += [note for note in unused_treatments(design) if isinstance(note, Caution)]
     if internal(design.problem).spec.network:  # It has no dyes, and its variances are known.
         return list(dict.fromkeys(found))
     if not design.error_df:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from . import console
-from .flags import COMMANDS, COMMON, SLIPS, Flag
+from .flags import COMMANDS, COMMON, OF_POWER, SLIPS, Flag
 from .values import quoted
 
 
@@ -75,7 +75,7 @@ class Parser(argparse.ArgumentParser):
             add_help=False,
         )
         first = self.add_argument_group("what most people need")
-        common = (*COMMON, "--effect-size", "--sigma", "--power") if name == "power" else COMMON
+        common = (*COMMON, *OF_POWER) if name == "power" else COMMON
         for title, flags in {"": command.own, **command.groups}.items():
             group = self.add_argument_group(title) if title else first
             for flag in flags:

@@ -22,6 +22,7 @@ from .._model.spec import ProblemSpec
 from . import values
 from .flags import (
     BASELINES,
+    CONTROLS,
     MODEL,
     NETWORK,
     READING,
@@ -32,7 +33,6 @@ from .flags import (
     as_flag,
     given,
 )
-from .levels import forbidden_pairs, selected
 from .typed import OwnEffects, network_from, reader_of, treatments_from
 
 # The notes that describe a file's own effects, and those on what it stored.
@@ -52,11 +52,13 @@ class Request(NamedTuple):
 def _labelled(spec: ProblemSpec) -> Problem:
     """Build a problem of the same treatments, against which files can be matched."""
     if spec.factors is not None:
-        return problem_from(ProblemSpec(spec.factors, references=spec.references))
+        return problem_from(
+            ProblemSpec(spec.factors, references=spec.references, controls=spec.controls)
+        )
     names = [*(spec.treatments or ()), *spec.references]
     if spec.absolute:
         names.append(ZERO)
-    return Problem(list(dict.fromkeys(names)), "all-pairs")
+    return problem_from(ProblemSpec(treatments=list(dict.fromkeys(names)), grid=spec.grid))
 
 
 def _modelled(
@@ -73,7 +75,8 @@ def _modelled(
     if effects:
         changes = effects.keywords(labelled()) | changes
     if exclude := getattr(args, "exclude", None):
-        chosen = (label for words in exclude for label in selected(labelled(), words))
+        labels = internal(labelled()).labels
+        chosen = (labels.names[k] for words in exclude for k in labels.select_together(words))
         changes["exclude"] = [*spec.exclude, *chosen]
     if args.measured and not args.network:
         found = read_results(args.measured, reader_of(args))
@@ -89,8 +92,10 @@ def _modelled(
         variances = read_pair_variances(args.pair_variances, names, reader_of(args))
         problem = problem_from(internal(problem).spec.supplied(pair_variances=variances))
     if forbid := getattr(args, "forbid", None):
-        gone = set(labelled().treatments) - set(problem.treatments)
-        pairs = [pair for pair in forbidden_pairs(labelled(), forbid) if not gone & set(pair)]
+        labels, kept = internal(labelled()).labels, set(problem.treatments)
+        every = labels.pairs_between(forbid, "--forbid").tolist()
+        named_pairs = [(labels.names[a], labels.names[b]) for a, b in every]
+        pairs = [pair for pair in named_pairs if kept.issuperset(pair)]
         earlier: Any = internal(problem).spec.forbid
         pairs = pairs if earlier is None else [*earlier, *pairs]
         problem = problem_from(internal(problem).spec.supplied(forbid=pairs))
@@ -125,15 +130,19 @@ def _as_named(layout: Design, effects: OwnEffects, path: str, args: argparse.Nam
 
 def _from_file(path: str, args: argparse.Namespace, notes: list[Note]) -> Design:
     """Read a layout with the problem that it gives, as far as no flag changes that."""
-    keywords: dict[str, Any] = given(args, *READING, *MODEL) | {"references": args.references}
+    keywords: dict[str, Any] = given(args, *READING, *MODEL, CONTROLS) | {
+        "references": args.references
+    }
     keywords["factors"] = values.parse_factors(args.factors) if args.factors else None
     keywords["baselines"] = values.baselines(args.baselines) if args.baselines else None
     if not given(args, *TABLES[1:], *TREATMENTS, *NETWORK):
         return read_design(path, reader_of(args), **keywords)
-    if args.contrasts and (args.baselines or args.parametrization or args.max_order):
+    if args.contrasts and (
+        args.baselines or args.parametrization or args.max_order or args.max_degree
+    ):
         raise ValueError(
             "--contrasts replaces the factorial effects; "
-            "leave out --baselines, --parametrization and --max-order"
+            "leave out --baselines, --parametrization, --max-degree and --max-order"
         )
     # These flags name treatments, so the layout is read before the model is applied.
     layout = read_design(
@@ -179,7 +188,7 @@ def _treatments(
             "say what to compare: give factors such as 3x4 or strain=Pera,DBA diet=low,high, "
             "or --treatments A,B,C, or --contrasts, or --network FILE"
         )
-    return spec.replace(references=args.references or ()), failed
+    return spec.replace(references=args.references or (), controls=args.controls or ()), failed
 
 
 def _from_flags(path: str | None, args: argparse.Namespace, notes: list[Note]) -> Request:

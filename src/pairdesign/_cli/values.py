@@ -126,6 +126,11 @@ def ratios(text: str) -> object:
     return named_numbers(text) if "=" in text else one_or_each(numbers(text))
 
 
+def number_or_infinity(text: str) -> float:
+    """Read a number, or Inf as R prints it."""
+    return float("inf") if text.strip().casefold() in ("inf", "infinity") else number(text)
+
+
 def one_or_each(items: Sequence[object]) -> object:
     """Take a list of one as a value for all."""
     return items[0] if len(items) == 1 else items

@@ -38,7 +38,7 @@ from .meaning.channel_roles import (
 )
 from .meaning.confounding import note_confounded
 from .meaning.factor_columns import settle_factors
-from .meaning.inference import inferred, with_given_factors
+from .meaning.inference import inferred, with_controls, with_given_factors
 from .meaning.matching import match
 from .meaning.samples import WHOLE, offer_whole_labels
 from .table.grid import read_table
@@ -50,6 +50,8 @@ if TYPE_CHECKING:
 
 # The usual header of each role by which a format is known.
 _USUAL = {"slide": "Array", "dye": "Dye", "first": "first", "second": "second"}
+# The options that name treatments or effects, or list a value for each.
+_BY_TREATMENT = ("effect_weights", "variance_ratios", "pair_variances")
 
 
 def read_layout(
@@ -59,6 +61,7 @@ def read_layout(
     factor_columns: Sequence[str] | None = None,
     baselines: Baselines | None = None,
     references: Sequence[str] | None = None,
+    controls: Sequence[str] | None = None,
     problem: Problem | None = None,
     parametrization: str | Sequence[str] | None = None,
     weights: ArrayLike | None = None,
@@ -66,6 +69,7 @@ def read_layout(
     variance_ratios: Ratios | None = None,
     pair_variances: ArrayLike | None = None,
     max_order: int | None = None,
+    max_degree: int | None = None,
     dye_effect: bool | None = None,
     red: str | None = None,
     green: str | None = None,
@@ -97,11 +101,13 @@ def read_layout(
     references : sequence of str, optional
         Labels that no effect involves, such as a common reference pool. By default one is
         detected where there are factors; ``[]`` turns that off.
+    controls : sequence of str, optional
+        Labels outside the factorial that each have an effect, as in `factorial`.
     problem : Problem, optional
         Match the slides to this problem, instead of `factors` and `references`.
     parametrization, weights, effect_weights, variance_ratios, pair_variances : optional
         As in `factorial`. They replace any that the file or `problem` holds.
-    max_order, dye_effect : optional
+    max_order, max_degree, dye_effect : optional
         Likewise.
     red, green : str, optional
         The names of the two channel columns or, with a row per channel, of the two dyes.
@@ -145,6 +151,7 @@ def read_layout(
         factor_columns=factor_columns,
         baselines=baselines,
         references=references,
+        controls=controls,
         problem=problem,
         red=red,
         green=green,
@@ -156,6 +163,7 @@ def read_layout(
         variance_ratios=variance_ratios,
         pair_variances=pair_variances,
         max_order=max_order,
+        max_degree=max_degree,
         dye_effect=dye_effect,
     )
     reader.check_used()
@@ -170,6 +178,7 @@ def read_design(
     factor_columns: Sequence[str] | None = None,
     baselines: Baselines | None = None,
     references: Sequence[str] | None = None,
+    controls: Sequence[str] | None = None,
     problem: Problem | None = None,
     red: str | None = None,
     green: str | None = None,
@@ -187,8 +196,15 @@ def read_design(
         baselines = [baselines]
     if problem is not None:
         check_problem(problem)
-        if factors is not None or references is not None:
-            raise ValueError("a problem has its own factors and references; give it or those")
+        if factors is not None or references is not None or controls:
+            raise ValueError(
+                "a problem has its own factors and references, and controls; give it or those"
+            )
+    by_treatment = {}
+    if controls:  # They are found as references are, and then get their effects.
+        controls = distinct_names(controls, "the controls")
+        references = distinct_names([*controls, *(references or ())], "the controls and references")
+        by_treatment = {key: options.pop(key) for key in _BY_TREATMENT if key in options}
     source = "table" if is_frame(path) else str(as_path(path))
     with blaming(source):
         layout = _load(path, reader, _channel_names(red, green, reader), sheet, encoding)
@@ -208,6 +224,8 @@ def read_design(
                 wanted = baselines.values() if isinstance(baselines, Mapping) else baselines or ()
                 settle_reference(layout, columns, list(map(str, wanted)))
             found = inferred(layout, columns, references, baselines, options)
+        if controls:
+            found = with_controls(*found, controls, by_treatment)
         if problem is None and factors is None and Note("problem_empty") in layout.notes:
             found = _with_unknown_problem(found[0]), found[1]
         if not stored and problem is None:

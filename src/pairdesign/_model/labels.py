@@ -1,20 +1,23 @@
 """Finding treatments from the labels or indices that users give."""
 
+import itertools
 import numbers
 import os
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from .._base.checks import non_negative, ordered, refuse_masked, unknown
 from .._base.frozen import Floats, Ints
+from .grid import Grid
 
 
 class Labels:
-    """The treatments of a problem, by label and by index."""
+    """The treatments of a problem, by label, by index and, on a `grid`, by their levels."""
 
-    def __init__(self, names: Sequence[str]) -> None:
-        self.names = names
+    def __init__(self, names: Sequence[str], grid: Grid | None = None) -> None:
+        self.names, self.grid = names, grid
         self._indices = {name: index for index, name in enumerate(names)}
 
     def index(self, treatment: object) -> int:
@@ -33,6 +36,55 @@ class Labels:
                 f"use 0 to {len(self.names) - 1}, or give the label as text"
             )
         return int(treatment)
+
+    def select(self, choice: object) -> list[int]:
+        """Find those of a label, an index, a level, or levels such as "strain=I,diet=high".
+
+        A whole label always stands for itself.
+        """
+        if self.grid and isinstance(choice, str) and choice not in self._indices:
+            words = [word.strip() for word in choice.split(",")]
+            labels = self.grid.having([choice]) or self.grid.having(words) or []
+            if found := [self._indices[label] for label in labels if label in self._indices]:
+                return found
+        return [self.index(choice)]
+
+    def select_together(self, words: Sequence[str]) -> list[int]:
+        """Do so for a list, in which single levels of different factors narrow each other."""
+        levels = [
+            w for w in words if w not in self._indices and self.grid and self.grid.is_level(w)
+        ]
+        choices = [word for word in words if word not in levels]
+        found = [index for choice in choices for index in self.select(choice)]
+        if self.grid and levels:
+            found += (
+                self._indices[k] for k in self.grid.having(levels) or () if k in self._indices
+            )
+        return found
+
+    def spread(self, values: Mapping[Any, Any]) -> dict[int, list[Any]]:
+        """List the values that apply to each treatment. Its own replaces those of its levels."""
+        by_level: dict[int, list[Any]] = {}
+        own = {}
+        for choice, value in values.items():
+            if isinstance(choice, str) and choice not in self._indices:
+                for index in self.select(choice):
+                    by_level.setdefault(index, []).append(value)
+            else:
+                own[self.index(choice)] = [value]
+        return by_level | own
+
+    def pairs_between(self, pairs: object, name: str) -> Ints:
+        """Do as `pairs`, where each end may `select` several treatments."""
+        if self.grid is None or not isinstance(pairs, list | tuple):
+            return self.pairs(pairs, name)
+        found: list[Any] = []
+        for pair in pairs:
+            if len(row := ordered(pair, f"each pair in {name}")) != 2:
+                return self.pairs(pairs, name)
+            every = list(itertools.product(*map(self.select, row)))
+            found += [(a, b) for a, b in every if a != b or len(every) == 1]
+        return self.pairs(found, name)
 
     def pairs(self, pairs: object, name: str) -> Ints:
         """Turn pairs of treatments into a new (n, 2) array of indices."""
@@ -60,9 +112,14 @@ class Labels:
         if isinstance(values, numbers.Real):
             values = [values] * len(self.names)
         elif isinstance(values, Mapping):
-            given = {self.index(label): value for label, value in values.items()}
+            given = self.spread(values)
             for index, label in enumerate(self.names):
                 if index not in given:
                     raise ValueError(f"{name} has no value for {label!r}; give every one")
-            values = [given[index] for index in range(len(self.names))]
+                if any(value != given[index][0] for value in given[index]):
+                    raise ValueError(
+                        f"{name} gives {label!r} a different value through each of its levels; "
+                        "give it one of its own, or use the levels of one factor"
+                    )
+            values = [given[index][0] for index in range(len(self.names))]
         return non_negative(values, name, len(self.names), "treatment")

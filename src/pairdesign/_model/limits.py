@@ -179,8 +179,9 @@ def _caps(max_uses: object, problem: Problem, keyword: str) -> dict[str, int]:
                 names[: len(names) - internal(problem).has_zero], _cap(max_uses, keyword, 1)
             )
         )
-    return {
-        names[internal(problem).labels.index(label)]: _cap(cap, f"{keyword} of {label!r}", 0)
-        for label, cap in max_uses.items()
+    caps = {
+        choice: _cap(cap, f"{keyword} of {choice!r}", 0)
+        for choice, cap in max_uses.items()
         if cap is not None
     }
+    return {names[k]: min(own) for k, own in internal(problem).labels.spread(caps).items()}

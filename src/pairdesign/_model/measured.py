@@ -88,10 +88,24 @@ def with_zero(
     matrix = np.full((count + 1, count + 1), np.inf)
     matrix[:count, :count] = 1 if variances is None else variances
     matrix[count, :count] = matrix[:count, count] = [alone.get(name, np.inf) for name in names]
-    return Labels((*names, ZERO)), contrasts, matrix
+    return Labels((*names, ZERO), labels.grid), contrasts, matrix
 
 
-def fixed_edges(results: Results, labels: Labels, variances: Floats | None) -> tuple[Ints, Floats]:
+def check_range(results: Results, variances: Floats | None) -> None:
+    """Refuse a result whose variance double precision cannot hold beside those of the pairs."""
+    if not results:
+        return
+    slides = np.ones(1) if variances is None else variances[np.isfinite(variances)]
+    least, most = slides.max() / VARIANCE_RANGE, slides.min() * VARIANCE_RANGE
+    for first, _, variance in results:
+        if not least <= variance <= most:
+            raise ValueError(
+                f"the measured variance {variance:g} of {first} is too far from those of the pairs "
+                f"for double precision; keep it from {least:g} to {most:g}"
+            )
+
+
+def fixed_edges(results: Results, labels: Labels) -> tuple[Ints, Floats]:
     """Give the distinct pairs that results join, the larger index first, and their precisions.
 
     Where there is no extra node, known values tell only their differences. Eliminating the node
@@ -100,16 +114,9 @@ def fixed_edges(results: Results, labels: Labels, variances: Floats | None) -> t
     if not results:
         return np.empty((0, 2), dtype=np.int64), np.empty(0)
     count = len(labels.names)
-    slides = np.ones(1) if variances is None else variances[np.isfinite(variances)]
-    least, most = slides.max() / VARIANCE_RANGE, slides.min() * VARIANCE_RANGE
     zero = labels.index(ZERO) if labels.names[-1] == ZERO else count
     edges: dict[tuple[int, int], float] = {}
     for first, second, variance in results:
-        if not least <= variance <= most:
-            raise ValueError(
-                f"the measured variance {variance:g} of {first} is too far from those of the pairs "
-                f"for double precision; keep it from {least:g} to {most:g}"
-            )
         ends = labels.index(first), zero if second is None else labels.index(second)
         edges[max(ends), min(ends)] = edges.get((max(ends), min(ends)), 0) + 1 / variance
     known = [(low, edges.pop((high, low))) for high, low in sorted(edges) if high == count]

@@ -14,7 +14,7 @@ from .._core.arrays import NullSpace, ProblemArrays
 from .effects.contrasts import AllPairs, ContrastMatrix, Contrasts, parse_contrasts
 from .effects.factors import Factors, factorial_effects, factorial_treatments
 from .labels import Labels
-from .measured import checked_absolute, checked_results, fixed_edges, with_zero
+from .measured import check_range, checked_absolute, checked_results, fixed_edges, with_zero
 from .spec import ProblemSpec
 from .variances import checked_variances, derived_variances, merged_variances
 
@@ -74,12 +74,9 @@ class Model:
             )
             self.pair_variances = merged_variances(matrix, None, self.labels)
         self.treatments = tuple(self.labels.names)
-        if derived:
-            self.fixed_pairs, self.fixed_precisions = _edges(results, self.labels)
-        else:
-            self.fixed_pairs, self.fixed_precisions = fixed_edges(
-                results, self.labels, self.pair_variances
-            )
+        if not derived:
+            check_range(results, self.pair_variances)
+        self.fixed_pairs, self.fixed_precisions = fixed_edges(results, self.labels)
         known = any(second is None for _, second, _ in results)
         self.n_measured = len(results) - (known and not self.has_zero)
         named = {name: float(weight) for name, weight in (spec.effect_weights or {}).items()}
@@ -150,24 +147,21 @@ class Model:
         return self.pair_variances[slides[:, 0], slides[:, 1]]
 
 
-def _edges(results: Any, labels: Labels) -> tuple[Ints, Floats]:
-    edges: dict[tuple[int, int], float] = {}
-    for first, second, variance in results:
-        ends = labels.index(first), labels.index(second)
-        edges[max(ends), min(ends)] = edges.get((max(ends), min(ends)), 0) + 1 / variance
-    return np.array(list(edges), dtype=np.int64).reshape(-1, 2), np.array(list(edges.values()))
-
-
 def _own_effects(spec: ProblemSpec) -> tuple[ProblemSpec, Labels, Contrasts, Floats]:
     """Build a model whose effects are not factorial. References may be among the treatments."""
-    for keyword in "parametrization", "max_order":
+    for keyword in "parametrization", "max_order", "max_degree":
         if getattr(spec, keyword) is not None:
             raise ValueError(
                 f"{option(keyword)} is for factorial effects; give factors and no contrasts, "
                 "or leave it out"
             )
+    grid = spec.grid
     if spec.factors is not None:
-        names = factorial_treatments(spec)
+        names, grid = factorial_treatments(spec)
+    elif spec.controls:
+        raise ValueError(
+            f"{option('controls')} needs factors; with none, a control is one more treatment"
+        )
     elif spec.exclude:
         raise ValueError(f"{option('exclude')} needs factors, whose combinations it leaves out")
     else:
@@ -176,7 +170,7 @@ def _own_effects(spec: ProblemSpec) -> tuple[ProblemSpec, Labels, Contrasts, Flo
         names = distinct_names(spec.treatments, "the treatments")
     references = distinct_names(spec.references, "the references")
     names = tuple(dict.fromkeys([*names, *references]))
-    labels = Labels(names)
+    labels = Labels(names, grid)
     check_treatment_count(len(labels.names))
     given = "all-pairs" if spec.contrasts is None else spec.contrasts
     levels = isinstance(given, str) and given == "levels"
@@ -193,6 +187,8 @@ def _own_effects(spec: ProblemSpec) -> tuple[ProblemSpec, Labels, Contrasts, Flo
     checked = spec.settled(
         factors=None,
         exclude=(),
+        controls=(),
+        grid=grid,
         treatments=labels.names,
         references=references,
         contrasts="levels" if levels else contrasts,

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._base.frozen import Floats
 from .effects.contrasts import Contrasts
+from .grid import Grid
 
 Treatment = str | int
 Pairs = Iterable[Sequence[Treatment]] | ArrayLike
@@ -33,8 +34,12 @@ class ProblemSpec:
     forbid: Pairs | None = None
     exclude: Sequence[Treatment] = ()
     references: Sequence[str] = ()
+    controls: Sequence[str] = ()
     dye_effect: bool = False
     max_order: int | None = None
+    max_degree: int | None = None
+    #: With contrasts of one's own: the factors whose combinations the treatments are.
+    grid: Grid | None = None
     measured: Measured | None = None
     #: The variance of measuring each of some treatments alone.
     absolute: Mapping[str, float] | None = None
@@ -54,7 +59,8 @@ class ProblemSpec:
         """Change some keywords, and drop those that the changes supersede."""
         stale: dict[str, Any] = {}
         if "contrasts" in changes:
-            stale |= dict.fromkeys(["parametrization", "max_order", "weights", "effect_weights"])
+            stale |= dict.fromkeys(["parametrization", "max_order", "max_degree"])
+            stale |= dict.fromkeys(["weights", "effect_weights"])
         if changes.keys() & {"variance_ratios", "pair_variances"}:
             stale |= dict.fromkeys(["variance_ratios", "pair_variances"])
             if isinstance(self.pair_variances, np.ndarray):

@@ -32,7 +32,7 @@ def checked_variances(spec: ProblemSpec, labels: Labels) -> tuple[ProblemSpec, F
             f"give {option('variance_ratios')} or {option('pair_variances')}, not both"
         )
     ratios = labels.ratios(spec.variance_ratios, option("variance_ratios"))
-    forbid = None if spec.forbid is None else labels.pairs(spec.forbid, "forbid")
+    forbid = None if spec.forbid is None else labels.pairs_between(spec.forbid, "forbid")
     matrix = merged_variances(
         ratios[:, None] + ratios + 1, forbid, labels
     )  # section 6.1 of the paper
@@ -68,7 +68,7 @@ def merged_variances(
             )
     matrix = matrix if symmetric else np.maximum(matrix, matrix.T)
     if forbid is not None:
-        first, second = labels.pairs(forbid, "forbid").T
+        first, second = labels.pairs_between(forbid, "forbid").T
         if (first == second).any():
             raise ValueError(
                 f"{option('forbid')} pairs a treatment with itself; name two different ones"

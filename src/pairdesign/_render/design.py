@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from .._analysis.unused import unused_treatments
 from .._analysis.warnings import design_warnings
 from .._base.public import internal
 from .._base.words import plural
@@ -179,4 +180,5 @@ def _notes(design: Design) -> Iterator[Note]:
         if 0 < count == limits.max_samples.get(label) and uses >= _MANY_USES * count
     ]:
         yield Note("scarce_samples", labels=scarce, uses=_MANY_USES)
+    yield from unused_treatments(design)
     yield from internal(design).notes

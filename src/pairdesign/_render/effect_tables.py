@@ -12,7 +12,7 @@ from .._base.words import listing, option
 from .._model.design import Design
 from .._model.effects.factors import Factors
 from .._model.effects.groups import effect_groups, effect_order
-from .._model.effects.parametrizations import factor_terms
+from .._model.effects.parametrizations import TRENDS, factor_terms, level_numbers
 from .._model.problem import Problem
 from .._model.samples import ratios_of
 from .blocks import Block, Bullets, Section, Table
@@ -94,8 +94,11 @@ def precision_section(design: Design, full: bool = False) -> Section:
 def _compared(factors: Factors, factor: int) -> str:
     """Say what a factor's first effect compares."""
     name, levels = factors.names[factor], factors.levels[factor]
-    if factors.parametrization[factor] != "orthogonal":
+    if factors.parametrization[factor] not in TRENDS:
         return f"{levels[1]} minus {levels[0]}"
+    numbers = level_numbers(levels) if factors.parametrization[factor] == "polynomial" else None
+    if numbers is not None and numbers[1] < numbers[0]:
+        levels = levels[::-1]
     two = f"{levels[1]} minus {levels[0]}, divided by the square root of 2,"
     return two if len(levels) == 2 else f"the straight-line trend over the levels of {name},"
 
@@ -103,7 +106,7 @@ def _compared(factors: Factors, factor: int) -> str:
 def _setting(factors: Factors, term: tuple[int, ...]) -> str:
     """Say where an effect is taken, among the factors that it does not involve."""
     others = [k for k in range(len(factors.names)) if k not in term]
-    averaged = [factors.names[k] for k in others if factors.parametrization[k] == "orthogonal"]
+    averaged = [factors.names[k] for k in others if factors.parametrization[k] in TRENDS]
     fixed = [k for k in others if factors.names[k] not in averaged]
     levels = listing([f"{factors.names[k]} {factors.levels[k][0]}" for k in fixed], 4)
     parts = []
@@ -137,7 +140,7 @@ def meaning_section(problem: Problem) -> Section:
         where = "" if internal(problem).spec.max_order == 2 else _setting(factors, (0, 1))
         lines.append(f"{both} is how much {first[0]} changes with {first[1]}{where}.")
     blocks: list[Block] = [Bullets(lines)] if lines else []
-    if not additive and set(factors.parametrization) != {"orthogonal"}:
+    if not additive and not set(factors.parametrization) <= set(TRENDS):
         blocks.append(
             "For effects averaged over the other factors, use "
             f"{option('parametrization', 'orthogonal')} or write your own {option('contrasts')}."

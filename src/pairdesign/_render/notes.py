@@ -6,7 +6,9 @@ from typing import Any
 
 from .._base.words import listing, option, plural
 from .._model.notes import Caution, Note
+from .block_notes import BLOCKS
 from .blocks import Bullets, Section
+from .estimate_notes import ESTIMATES
 from .power_notes import POWER
 from .reading_notes import READING
 
@@ -54,6 +56,39 @@ def _dye_confounded(effects: Sequence[str], fitted: bool) -> str:
     )
 
 
+def _on_no_slide(labels: Sequence[str], unit: str) -> str:
+    return f"{listing(labels)} {'is' if len(labels) == 1 else 'are'} on no {unit}"
+
+
+def _unstudied(
+    labels: Sequence[str], contrast: str, excluded: bool, factors: Sequence[str], unit: str
+) -> str:
+    which = "no effect that the exclusion leaves" if excluded else "no effect"
+    text = f"{_on_no_slide(labels, unit)}, since {which} involves "
+    text += "it. " if len(labels) == 1 else "them. "
+    if factors:
+        text += f"So {listing(factors)} {'is' if len(factors) == 1 else 'are'} not studied at all. "
+    return (
+        f"{text}To bring {labels[0]} in, add a contrast such as {contrast} to those that you want, "
+        f"in {option('contrasts')}."
+    )
+
+
+def _reference_unused(labels: Sequence[str], contrast: str, unit: str) -> str:
+    return (
+        f"{_on_no_slide(labels, unit)}: no effect involves a reference, and this design does "
+        f"without. A contrast such as {contrast} in {option('contrasts')} would bring it in."
+    )
+
+
+def _predicted(labels: Sequence[str], contrast: str, unit: str) -> str:
+    return (
+        f"{_on_no_slide(labels, unit)}: with the interactions that {option('max_order')} assumes "
+        f"absent, the other treatments give every effect. A contrast such as {contrast} in "
+        f"{option('contrasts')}, which assumes none absent, would bring {labels[0]} in."
+    )
+
+
 # In a template, {x:list} joins a list, {x:#slide} counts it or a number, {x:is|are} agrees with
 # it, and {@max_uses} or {@dye_effect=True} spells an option.
 _WORDING: Mapping[str, str | Callable[..., str]] = {
@@ -69,6 +104,8 @@ _WORDING: Mapping[str, str | Callable[..., str]] = {
     "of {n_slides:#slide} with a criterion of {criterion:.6g}.",
     "fresh_unaffordable": "With a fresh sample in every channel, no design was found for the same "
     "money.",
+    "reference_unused": _reference_unused,
+    "predicted": _predicted,
     "dye_cancels": "A dye effect cannot be separated from the treatments, but it cancels out of "
     "every effect listed.",
     "prices_unused": "The prices were only added up. To plan by them, give {@budget}.",
@@ -86,6 +123,10 @@ _WORDING: Mapping[str, str | Callable[..., str]] = {
     "is, give each factor by itself: at a shell, as a word of its own such as a=x,y b=u,v.",
     "lost_effects": "The excluded treatments put {effects:#effect} beyond any design: "
     "{effects:list}. The figures here cover only the other effects.",
+    "unstudied": _unstudied,
+    "uneven_levels": "The levels of {factor} ({levels:list}) are unevenly spaced, but orthogonal "
+    "effects take them as equally spaced. For trends in the numbers themselves, use the "
+    "polynomial {@parametrization}.",
     "no_slides": "There are no {unit}s, so no effect can be estimated.",
     "inestimable": _inestimable,
     "saturated": "No error degrees of freedom remain: the slides give no estimate of sigma, so no "
@@ -104,6 +145,8 @@ _WORDING: Mapping[str, str | Callable[..., str]] = {
     "shared_samples": "Slides share samples, so plain lmFit is invalid: it takes them as "
     "independent, and calls far too many unchanged genes significant. Use the fit for shared "
     "samples on the manual's page about limma.",
+    **BLOCKS,
+    **ESTIMATES,
     **POWER,
     **READING,
 }

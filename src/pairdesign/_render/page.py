@@ -3,6 +3,9 @@
 import dataclasses
 import os
 from collections.abc import Sequence
+from typing import Any
+
+from numpy.typing import ArrayLike
 
 from .._base.checks import ordered
 from .._files.atomic import PathLike, check_writable, write_atomic
@@ -11,6 +14,7 @@ from .._model.notes import Note
 from .._model.tables.roles import Reading
 from .._version import __version__
 from ..plot._graphs import TooDenseError, design_scene
+from .analyses.power import PowerView
 from .blocks import Section
 from .design import DesignView
 from .html import STYLE, answer_html, escape, section_html
@@ -112,7 +116,19 @@ def write_page(
 
 
 def write_report(
-    design: Design, path: PathLike, *, command: str | None = None, notes: Sequence[str] = ()
+    design: Design,
+    path: PathLike,
+    *,
+    command: str | None = None,
+    notes: Sequence[str] = (),
+    effect_size: ArrayLike | None = None,
+    power: float | None = None,
+    sigma: float | None = None,
+    alpha: float | None = None,
+    fdr: float | None = None,
+    changed: float | None = None,
+    prior_df: float | None = None,
+    genes: int | None = None,
 ) -> None:
     """Write one HTML page to send to a colleague or print for the bench.
 
@@ -129,6 +145,10 @@ def write_report(
         The command or code that made the design, to show on the page.
     notes : sequence of str, optional
         Further remarks to show, as plain text.
+    effect_size, power, sigma, alpha, fdr, changed, prior_df : optional
+        As in `power` and `detectable_effect`. With any of them, the page has a table of power.
+    genes : int, optional
+        With `fdr`, the genes among which discoveries are counted; 10,000 by default.
 
     Examples
     --------
@@ -140,6 +160,17 @@ def write_report(
     ...     "Scan on Friday." in page.read_text(encoding="utf-8")
     True
     """
+    test: dict[str, Any] = {
+        "effect_size": effect_size,
+        "power": power,
+        "sigma": sigma,
+        "alpha": alpha,
+        "fdr": fdr,
+        "changed": changed,
+        "prior_df": prior_df,
+        "genes": genes,
+    }
+    test = {key: value for key, value in test.items() if value is not None}
     check_design(design)
     if not isinstance(command, str | None):
         raise TypeError(f"command must be text, not {command!r}")
@@ -148,4 +179,5 @@ def write_report(
         if not isinstance(note, str):
             raise TypeError(f"each note must be text, not {note!r}")
     design = with_notes(design, *(Note("given", text=text) for text in remarks))
-    write_page(DesignView(design), path, command)
+    analyses = {"power": PowerView(design, **test)} if test else {}
+    write_page(DesignView(design, analyses), path, command)

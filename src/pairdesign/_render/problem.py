@@ -19,6 +19,7 @@ _PARAMETRIZATIONS = {
     "baseline": "each level against the first",
     "all-to-next": "each level against the one before",
     "orthogonal": "orthogonal polynomials",
+    "polynomial": "orthogonal polynomials at these numbers",
 }
 
 
@@ -81,6 +82,10 @@ def _factorial(factors: Factors, spec: ProblemSpec) -> Iterator[tuple[str, str]]
         )
     ]
     yield from _named("Factors" if len(lines) > 1 else "Factor", lines)
+    if degree := spec.max_degree:
+        yield "Trends", f"up to degree {degree}; higher ones are not assumed absent"
+    if controls := spec.controls:
+        yield "Controls" if len(controls) > 1 else "Control", listing(controls)
     if references := spec.references:
         yield "References" if len(references) > 1 else "Reference", listing(references)
     if excluded := spec.exclude:

@@ -6,12 +6,16 @@ from typing import Any
 from .._analysis.evaluation import Evaluation
 from .._analysis.losses import SlideLosses
 from .._analysis.replication import Replication
+from .._model.blocks.design import BlockDesign
 from .._model.bound.measure import Measure
 from .._model.design import Design
+from .._model.estimates import Estimates
 from .analyses.slide_losses import LossesView
 from .analyses.technical_replication import ReplicationView
+from .block_design import BlockDesignView
 from .blocks import View
 from .design import DesignView
+from .estimates import EstimatesView
 from .evaluation import EvaluationView
 from .html import render_html
 from .measure import MeasureView
@@ -19,7 +23,9 @@ from .notes import sentence as sentence
 from .text import render_text
 
 _VIEWS: dict[type, Callable[[Any], View]] = {
+    BlockDesign: BlockDesignView,
     Design: DesignView,
+    Estimates: EstimatesView,
     Evaluation: lambda result: EvaluationView(result.design, result=result),
     Measure: MeasureView,
     Replication: ReplicationView,

@@ -128,6 +128,11 @@ class SweepView(View):
                 rows[-1] += self.powers[size].weakest().values()
         table = Table(header, rows, ">" * len(header))
         proviso = bound_provisos(self.designs[smallest])
+        if self.powers:
+            reached = (size for size, view in self.powers.items() if view.reached())
+            size = next(reached, max(self.powers))
+            at_size = f"With {self._named(size)}: " if self.powers[size].fdr else ""
+            proviso = [*(at_size + text for text in self.powers[size].over_genes()), *proviso]
         yield Section("sweep", f"Best design at each {self.step}", [table, legend, *proviso])
         yield notes_section(notes)
 

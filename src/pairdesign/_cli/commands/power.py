@@ -32,6 +32,7 @@ def run(args: argparse.Namespace) -> int:
                 [text] if text in problem.effects else values.names(text) for text in args.effects
             )
             keywords["effects"] = [name for names in lists for name in names]
+        test.pop("genes", None)  # It only scales the summary's counts.
         return slides_for_power(problem, **test, **keywords)
 
     return find.search_and_deliver(args, solve, given(args, *ANALYSES["power"]))

@@ -5,11 +5,11 @@ import it from that module.
 """
 
 from .analyses import ANALYSES
-from .commands import COMMANDS, COMMON, SLIPS, as_flag
+from .commands import COMMANDS, COMMON, OF_POWER, SLIPS, as_flag
 from .flag import Flag, given
 from .networks import NETWORK, RETRY_FAILED, SCORES
 from .output import BATCH_SIZE, FILES, FORCE, FORMAT, JSON, PLOT, PLOT_ERRORS
-from .problem import FACTORS, MODEL, TABLES, TREATMENTS
+from .problem import CONTROLS, FACTORS, MODEL, TABLES, TREATMENTS
 from .reading import BASELINES, EXISTING, READING, ROLES
 from .search import ALGORITHM, BUDGET, COSTS, EFFORT, LIMITS, SEARCH
 
@@ -21,6 +21,7 @@ __all__ = [
     "BUDGET",
     "COMMANDS",
     "COMMON",
+    "CONTROLS",
     "COSTS",
     "EFFORT",
     "EXISTING",
@@ -32,6 +33,7 @@ __all__ = [
     "LIMITS",
     "MODEL",
     "NETWORK",
+    "OF_POWER",
     "PLOT",
     "PLOT_ERRORS",
     "READING",

@@ -25,6 +25,25 @@ ANALYSES: dict[str, Group] = {
         ),
         Flag("--alpha", "the level of each two-sided t test (default: 0.05)", "P", values.number),
         Flag("--power", "the chance of detection to aim for (default: 0.8)", "P", values.number),
+        Flag(
+            "--fdr",
+            "the false discovery rate over all genes, in place of --alpha",
+            "Q",
+            values.number,
+        ),
+        Flag(
+            "--changed",
+            "with --fdr, the share of genes that change, such as 0.01",
+            "SHARE",
+            values.number,
+        ),
+        count_flag("--genes", "with --fdr, count discoveries among so many (default: 10,000)", "N"),
+        Flag(
+            "--prior-df",
+            "for limma's moderated t: a pilot's df.prior, with the root of its s2.prior as --sigma",
+            "DF",
+            values.number_or_infinity,
+        ),
     ),
     "slide_losses": (Flag("--slide-losses", "show what the loss of each slide would cost"),),
     "technical_replication": (

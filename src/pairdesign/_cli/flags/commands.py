@@ -7,7 +7,7 @@ from .analyses import ANALYSES
 from .flag import Flag, Group, count_flag, file_flag
 from .networks import NETWORK
 from .output import BATCH_SIZE, FILES, FORCE, FORMAT, JSON, PLOT, PLOT_ERRORS
-from .problem import FACTORS, MODEL, TABLES, TREATMENTS
+from .problem import CONTROLS, FACTORS, MODEL, TABLES, TREATMENTS
 from .reading import BASELINES, EXISTING, READING, ROLES
 from .search import ALGORITHM, BUDGET, COSTS, EFFORT, LIMITS, SEARCH
 
@@ -23,7 +23,7 @@ class Command(NamedTuple):
 
 
 _PROBLEM = {
-    "treatments and pairs": TREATMENTS + TABLES,
+    "treatments and pairs": (*TREATMENTS, CONTROLS, *TABLES),
     "model": MODEL,
     "networks": NETWORK,
     "reading any table": ROLES,
@@ -34,7 +34,8 @@ _PLANNING = _PROBLEM | {
     "samples and costs": COSTS,
 }
 _ONE_DESIGN = {
-    "analyses": sum(ANALYSES.values(), ()),
+    "power": ANALYSES["power"],
+    "other analyses": sum((own for key, own in ANALYSES.items() if key != "power"), ()),
     "output": (BATCH_SIZE, JSON, *FILES, FORMAT, FORCE),
 }
 _SLIDES = count_flag("--slides", "the number of slides, existing ones included", "N")._replace(
@@ -42,6 +43,7 @@ _SLIDES = count_flag("--slides", "the number of slides, existing ones included",
 )
 #: The flags that most people need, which help lists first.
 COMMON = ("--output", "--report", "--dye-effect", "--existing", "--batch-size")
+OF_POWER = ("--effect-size", "--sigma", "--power", "--fdr", "--changed")
 #: Slips that are no misspelling, with what to do instead.
 SLIPS = {
     "arrays|chips|hybs|hybridi[sz]ations|n|n-slides|n-arrays|runs|measurements|edges": "--slides",
@@ -53,7 +55,9 @@ SLIPS = {
     "factors?|levels": "no flag (write factors as 3x4 or diet=low,high)",
     "columns|cols?|roles?": "--column",
     "filter|subset|select": "--where",
-    "reference|ref|control": "--references",
+    "reference|ref": "--references",
+    "q|q-?value|fdr-level": "--fdr",
+    "pi0?|pi1|de|proportion|prop": "--changed, the share of genes that change",
 }
 
 COMMANDS = {
@@ -79,7 +83,7 @@ genotype=WT,KO --variance-ratios 1 --budget 3000 --slide-cost 100 --sample-cost 
             Flag("--no-search", "skip the comparison with the best design, which may be slow"),
         ),
         {
-            "effects": TABLES + MODEL,
+            "effects": (CONTROLS, *TABLES, *MODEL),
             "networks": NETWORK,
             "reading the file": (BASELINES, *READING, *ROLES),
             "search": SEARCH,
@@ -125,7 +129,8 @@ genotype=WT,KO --variance-ratios 1 --budget 3000 --slide-cost 100 --sample-cost 
     "power": Command(
         "find the fewest slides that detect an effect",
         "FACTORS (--effect-size SIZE | -n N)",
-        "genotype=WT,KO diet=low,high --effect-size 1 --sigma 0.5\n2x3 -n 12 --sigma 0.5",
+        "genotype=WT,KO diet=low,high --effect-size 1 --sigma 0.5 --fdr 0.05 --changed 0.01\n"
+        "2x3 -n 12 --sigma 0.5",
         (
             FACTORS,
             _SLIDES._replace(help="show what the best N slides detect, not how many are needed"),

@@ -27,6 +27,9 @@ TREATMENTS = (
         "--forbid", "two labels or levels that may not share a slide", "A,B", values.pair, "append"
     ),
 )
+CONTROLS = names_flag(
+    "--controls", "treatments outside the factorial, each compared with the baseline treatment"
+)._replace(short="--control")
 TABLES = (
     names_flag("--references", "treatments that no effect involves, such as a common pool"),
     Flag(
@@ -42,7 +45,8 @@ TABLES = (
 MODEL = (
     Flag(
         "--parametrization",
-        "baseline (default), all-to-next or orthogonal; one for all factors, or one each",
+        "baseline (default), all-to-next, orthogonal, or polynomial at the levels' own numbers; "
+        "one for all factors, or one each",
         "NAME,...",
         lambda text: values.one_or_each(values.names(text)),
     ),
@@ -61,6 +65,7 @@ MODEL = (
         "merge",
     ),
     count_flag("--max-order", "assume that interactions of more than K factors are absent"),
+    count_flag("--max-degree", "ask only for trends up to this degree: 2 is linear and quadratic"),
     Flag("--dye-effect", "fit a term for red against green"),
     ratios_flag(
         "--variance-ratios",

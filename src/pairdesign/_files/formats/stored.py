@@ -20,10 +20,19 @@ from ..._model.spec import ProblemSpec
 from ..._model.tables.edges import Edge, Edges
 
 #: A document has the first version unless a reader of that would misread it.
-FORMAT_VERSION, NEWEST_VERSION = 1, 2
+FORMAT_VERSION, NEWEST_VERSION = 1, 3
 
 _SHARED = ("weights", "pair_variances", "forbid", "dye_effect", "measured")
-_FACTORIAL = ("factors", "parametrization", "effect_weights", "exclude", "references", "max_order")
+_FACTORIAL = (
+    "factors",
+    "parametrization",
+    "effect_weights",
+    "exclude",
+    "references",
+    "max_order",
+    "controls",
+    "max_degree",
+)
 _GENERAL = ("treatments", "contrasts")
 _NETWORK = ("pairs", "scores")
 
@@ -131,9 +140,12 @@ def problem_document(problem: Problem) -> dict[str, Any]:
 def version_for(design: Design) -> int:
     """Give the oldest format version that holds a design."""
     model, limits = internal(design.problem), internal(design).limits
+    polynomial = model.factors and "polynomial" in model.factors.parametrization
+    if polynomial or model.spec.controls or model.spec.max_degree:
+        return 3
     newer = model.spec.network or model.spec.measured or model.has_zero
     newer = newer or isinstance(limits.survive_loss, str) or limits != limits.on_slides()
-    return NEWEST_VERSION if newer or internal(design).graph else FORMAT_VERSION
+    return 2 if newer or internal(design).graph else FORMAT_VERSION
 
 
 def with_ratios(problem: Problem, ratios: Any, alone: bool = False) -> Problem:

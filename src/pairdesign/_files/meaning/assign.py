@@ -78,6 +78,7 @@ def assign_samples(
 
     Examples
     --------
+    >>> from pairdesign import assign_samples
     >>> sheet = {"mouse": list("abcdef"), "diet": ["chow", "fat"] * 3, "sex": list("FFFMMM")}
     >>> design = assign_samples(sheet, ["diet"], adjust=["sex"])
     >>> round(design.criterion, 4), list(design.sheet)

@@ -74,7 +74,7 @@ def rebased(
     label_of = dict(zip(itertools.product(*new.values()), after, strict=True))
     renamed = dict(zip(before, map(label_of.get, itertools.product(*old.values())), strict=True))
     excluded = {renamed[str(label)] for label in spec.exclude}
-    kept = [*(label for label in after if label not in excluded), *spec.references]
+    kept = [*(label for label in after if label not in excluded), *spec.controls, *spec.references]
     index_of = {label: index for index, label in enumerate(kept)}
     places = [index_of[renamed.get(label) or label] for label in problem.treatments]
     order, ratios = np.argsort(places), spec.variance_ratios

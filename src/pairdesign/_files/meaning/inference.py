@@ -47,6 +47,20 @@ def with_given_factors(
     return problem, [places[k] for k in treatments]
 
 
+def with_controls(
+    problem: Problem, treatments: list[int], controls: Sequence[str], options: dict[str, Any]
+) -> tuple[Problem, list[int]]:
+    """Make controls of some references, and give the channels' treatments in the result."""
+    spec = internal(problem).spec
+    # A file may fill each factor's column with the control's name, which its label then repeats.
+    repeated = {"_".join([name] * max(1, len(problem.factors))): name for name in controls}
+    named = {label: repeated.get(label, label) for label in spec.references}
+    references = [label for label in spec.references if named[label] not in controls]
+    result = problem_from(spec.supplied(controls=controls, references=references, **options))
+    places = [internal(result).labels.index(named.get(k, k)) for k in problem.treatments]
+    return result, [places[k] for k in treatments]
+
+
 def _references(
     layout: Layout, distinct: list[Entry], given: Sequence[str] | None, baselines: Baselines | None
 ) -> list[Entry]:
@@ -114,7 +128,9 @@ def inferred(
     name_blanks(layout, columns)
     found, unsure = _without_gaps(layout, columns, entries(layout, columns))
     note_unused(layout, columns)
-    insists = bool(baselines) or bool({"parametrization", "max_order"} & options.keys())
+    insists = bool(baselines) or bool(
+        {"parametrization", "max_order", "max_degree"} & options.keys()
+    )
     if len(set(found)) < 2:
         raise ValueError(f"every channel holds {found[0].label!r}, so nothing is compared")
     if not columns:

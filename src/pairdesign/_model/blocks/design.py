@@ -124,7 +124,7 @@ class BlockDesign(Public[BlockData], Printable):
 
     Examples
     --------
-    >>> from pairdesign import Problem
+    >>> from pairdesign import BlockDesign, Problem
     >>> problem = Problem(["a", "b", "c"], "all-pairs")
     >>> design = BlockDesign(problem, [["a", "b", "c"], ["c", "a", "b"]])
     >>> round(design.criterion, 6), design.error_df, design.proved_optimal

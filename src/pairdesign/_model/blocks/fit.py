@@ -6,8 +6,6 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy.linalg import lapack, solve_triangular
-from scipy.sparse import csr_array
 
 from ..._base.frozen import Bools, Floats, Ints, read_only
 from ..._base.public import internal
@@ -141,6 +139,8 @@ def information(problem: Problem, layout: Layout, n_channels: int) -> tuple[Floa
 
     The last `n_channels` coordinates are those of a channel effect.
     """
+    from scipy.sparse import csr_array
+
     rows = model_rows(problem, layout.treatments, layout.covariates)
     if n_channels:
         rows = rows.beside(layout.channels, 1.0, n_channels)
@@ -204,6 +204,8 @@ class BlockFit:
 
 def _half_inverse(matrix: Floats, squares: Floats) -> tuple[Floats, Floats]:
     """Find X such that XX' is a generalised inverse, and columns that span the null space."""
+    from scipy.linalg import lapack, solve_triangular
+
     size, scale = len(matrix), 1 / np.sqrt(np.where(squares > 0, squares, 1))
     matrix = matrix * scale * scale[:, None]
     if matrix.diagonal().max() <= _RANK_TOLERANCE:  # LAPACK takes any positive first pivot.

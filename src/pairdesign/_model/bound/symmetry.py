@@ -58,8 +58,11 @@ def _of_factorial(factors: Factors) -> list[list[int]]:
 
 def _of_effects(model: Model) -> list[list[int]]:
     """List the generators that the structure of the effects shows."""
-    if model.factors and not (model.spec.exclude or model.spec.effect_weights):
+    spec = model.spec
+    if model.factors and not (spec.exclude or spec.effect_weights or spec.max_degree):
         known = _of_factorial(model.factors)
+        if spec.controls:  # Their effects set the baseline treatment apart.
+            known = [image for image in known if image[0] == 0]
         return [image + list(range(len(image), len(model.treatments))) for image in known]
     if isinstance(model.contrasts, AllPairs) and model.basis is None and not np.ptp(model.weights):
         return _shuffles(list(range(len(model.contrasts.treatments))), len(model.treatments))

@@ -19,15 +19,18 @@ def factorial(
     forbid: Pairs | None = None,
     exclude: Sequence[Treatment] = (),
     references: Sequence[str] = (),
+    controls: Sequence[str] = (),
     dye_effect: bool = False,
     max_order: int | None = None,
+    max_degree: int | None = None,
     measured: Measured | None = None,
 ) -> Problem:
     """Define the problem of estimating main effects and interactions.
 
     Treatments are ordered with the last factor fastest. A treatment's label is its
     levels joined by ``_``, as in ``Pera_low``. Where factors are given as counts
-    below ten, it is their digits, as in ``012``.
+    below ten, it is their digits, as in ``012``. Wherever an option names treatments, a level
+    such as ``"Pera"`` or ``"strain=Pera"`` stands for all that have it.
 
     Parameters
     ----------
@@ -36,7 +39,8 @@ def factorial(
         of each factor is its baseline. At most 4,096 combinations.
     parametrization : str or sequence of str, optional
         ``"baseline"`` compares each level with the first, ``"all-to-next"`` with the
-        one before, and ``"orthogonal"`` uses R's ``contr.poly``. Give one for all
+        one before, and ``"orthogonal"`` uses R's ``contr.poly``, as if the levels were equally
+        spaced. ``"polynomial"`` takes the levels' own numbers as its scores. Give one for all
         factors, or one per factor.
     weights : array_like, optional
         One weight per order: main effects, two-factor interactions, and so on, up to
@@ -55,10 +59,16 @@ def factorial(
         that go with them.
     references : sequence of str, optional
         Further treatments that no effect involves, such as a common reference pool.
+    controls : sequence of str, optional
+        Treatments outside the factorial, such as an untreated one. Each adds an effect with the
+        weight of the main effects: the baseline treatment minus the control.
     dye_effect : bool, optional
         Whether the model has a term for red against green.
     max_order : int, optional
         Interactions of more factors than this are assumed absent.
+    max_degree : int, optional
+        Trends of a higher degree are not among the effects: 2 asks for the linear and the
+        quadratic ones alone. They are not assumed absent.
     measured : sequence of (a, b, variance), optional
         Results in hand, such as those of a pilot study, as in `Problem`.
 

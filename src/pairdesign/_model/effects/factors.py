@@ -19,10 +19,11 @@ from ..._base.checks import (
 )
 from ..._base.frozen import Bools, Floats
 from ..._base.words import option, plural
+from ..grid import Grid
 from ..labels import Labels
 from ..spec import ProblemSpec
-from .contrasts import ContrastMatrix
-from .parametrizations import PARAMETRIZATIONS, factor_matrix, factor_terms, kronecker_rows
+from .contrasts import ContrastMatrix, difference_name
+from .parametrizations import PARAMETRIZATIONS, TRENDS, factor_matrix, factor_terms, kronecker_rows
 
 _Levels = tuple[tuple[str, ...], ...]
 
@@ -34,80 +35,100 @@ class Factors:
     names: tuple[str, ...]
     levels: _Levels
     parametrization: tuple[str, ...]
-    #: Per treatment, its level index in each factor; None for a reference.
+    #: Per treatment, its level index in each factor; None for a control or a reference.
     cells: tuple[tuple[int, ...] | None, ...]
-    #: Per effect, the indices of the factors that it involves.
+    #: Per effect, the indices of the factors that it involves; none for a control's.
     terms: tuple[tuple[int, ...], ...]
     lost_effects: tuple[str, ...]
 
 
-def _combinations(spec: ProblemSpec, levels: _Levels) -> tuple[list[str], list[int], list[int]]:
+def _combinations(spec: ProblemSpec) -> tuple[Grid, list[int], list[int]]:
     """Label every combination of levels, and index those that are kept and excluded."""
+    names, levels = _named_levels(spec.factors)
     every = treatment_labels(levels, digits=not isinstance(spec.factors, Mapping))
-    labels = Labels(distinct_names(every, "the treatments"))
-    dropped = sorted(set(map(labels.index, ordered(spec.exclude, "exclude"))))
-    return every, sorted(set(range(len(every))).difference(dropped)), dropped
+    grid = Grid(names, levels, distinct_names(every, "the treatments"))
+    labels = Labels(grid.labels, grid)
+    dropped = {k for choice in ordered(spec.exclude, "exclude") for k in labels.select(choice)}
+    return grid, sorted(set(range(len(every))) - dropped), sorted(dropped)
 
 
-def factorial_treatments(spec: ProblemSpec) -> tuple[str, ...]:
-    """Label the combinations that are not excluded."""
-    every, kept, _ = _combinations(spec, _named_levels(spec.factors)[1])
-    return tuple(every[t] for t in kept)
+def _controls(spec: ProblemSpec, grid: Grid) -> tuple[str, ...]:
+    controls = distinct_names(spec.controls, "the controls")
+    references = distinct_names(spec.references, "the references")
+    for label in controls:
+        taken = "a reference" if label in references else "a treatment of the factorial"
+        if label in references or label in grid.labels:
+            raise ValueError(
+                f"the control {label!r} is named like {taken}; a control lies outside the "
+                "factorial, so give it another name, such as 'untreated'"
+            )
+    return controls
+
+
+def factorial_treatments(spec: ProblemSpec) -> tuple[tuple[str, ...], Grid]:
+    """Label the combinations that are not excluded, and then the controls."""
+    grid, kept, _ = _combinations(spec)
+    return (*(grid.labels[t] for t in kept), *_controls(spec, grid)), grid
 
 
 def factorial_effects(
     spec: ProblemSpec,
 ) -> tuple[ProblemSpec, Labels, ContrastMatrix, Floats, Floats | None, Factors]:
     """Give the checked description, the treatments, effects, weights, basis and structure."""
-    names, levels = _named_levels(spec.factors)
+    grid, kept, dropped = _combinations(spec)
+    names, levels, every = grid.names, grid.levels, grid.labels
     kinds = _parametrizations(spec.parametrization, len(names))
     order = len(names)
     if spec.max_order is not None:
         order = min(order, whole_number(spec.max_order, option("max_order"), 1))
     by_order = _order_weights(spec.weights, order, len(names))
 
-    every, kept, dropped = _combinations(spec, levels)
-    extra = distinct_names(spec.references, "the references")
+    controls, references = _controls(spec, grid), distinct_names(spec.references, "the references")
+    extra = (*controls, *references)
     check_treatment_count(len(kept) + len(extra))
-    labels = Labels(distinct_names([*(every[t] for t in kept), *extra], "the treatments"))
+    labels = Labels(distinct_names([*(every[t] for t in kept), *extra], "the treatments"), grid)
 
     effects, terms = _effects(names, levels, kinds)
     rows = [row for row, term in enumerate(terms) if 0 < len(term) <= order]
     counts = [len(group) for group in levels]
-    matrix = kronecker_rows(list(map(factor_matrix, kinds, counts)), rows)
-    basis = _coding(counts, [0, *rows]) if order < len(names) else None
-    lost: tuple[str, ...] = ()
-    if dropped:
-        matrix, survives = _restricted(matrix, basis, kept, dropped)
-        lost = tuple(effects[row] for row in itertools.compress(rows, ~survives))
-        rows = list(itertools.compress(rows, survives))
-        basis = None if basis is None else basis[kept]
-    if extra:
-        matrix = np.pad(matrix, ((0, 0), (0, len(extra))))
+    basis = _coding(grid, [0, *rows]) if order < len(names) else None
+    rows, degree = _up_to_degree(rows, spec.max_degree, kinds, counts)
+    matrix = kronecker_rows(list(map(factor_matrix, kinds, names, levels)), rows)
+    effects, terms = [effects[row] for row in rows], [terms[row] for row in rows]
+    if extra:  # Each has a column of its own, and each control an effect.
+        matrix = np.pad(matrix, ((0, len(controls)), (0, len(extra))))
+        matrix[len(rows) :, 0] = 1
+        matrix[len(rows) :, len(every) :] -= np.eye(len(controls), len(extra))
+        effects += [difference_name(every[0], control) for control in controls]
+        terms += [()] * len(controls)
         if basis is not None:
             basis = np.pad(basis, (0, len(extra)))
-            basis[len(kept) :, -len(extra) :] = np.eye(len(extra))
+            basis[len(every) :, -len(extra) :] = np.eye(len(extra))
+    lost: tuple[str, ...] = ()
+    if dropped:
+        columns = [*kept, *range(len(every), len(every) + len(extra))]
+        matrix, survives = _restricted(matrix, basis, columns, dropped)
+        lost = tuple(itertools.compress(effects, ~survives))
+        effects = list(itertools.compress(effects, survives))
+        terms = list(itertools.compress(terms, survives))
+        basis = None if basis is None else basis[columns]
 
-    contrasts = ContrastMatrix(matrix, distinct_names([effects[r] for r in rows], "the effects"))
+    contrasts = ContrastMatrix(matrix, distinct_names(effects, "the effects"))
     cells = list(itertools.product(*map(range, counts)))
-    structure = Factors(
-        names,
-        levels,
-        kinds,
-        (*map(cells.__getitem__, kept), *[None] * len(extra)),
-        tuple(map(terms.__getitem__, rows)),
-        lost,
-    )
+    own_cells = (*map(cells.__getitem__, kept), *[None] * len(extra))
+    structure = Factors(names, levels, kinds, own_cells, tuple(terms), lost)
     named = dict(zip(names, levels, strict=True))
     checked = spec.settled(
         factors=named if isinstance(spec.factors, Mapping) else counts,
         parametrization=None if set(kinds) == {"baseline"} else list(kinds),
         weights=None if (by_order == 1).all() else by_order.tolist(),
         exclude=[every[t] for t in dropped],
-        references=list(extra),
+        references=list(references),
+        controls=list(controls),
+        max_degree=degree,
         max_order=order if order < len(names) else None,
     )
-    weights = by_order.take([len(term) - 1 for term in structure.terms])
+    weights = by_order.take([max(len(term) - 1, 0) for term in structure.terms])
     return checked, labels, contrasts, weights, basis, structure
 
 
@@ -187,9 +208,26 @@ def _effects(
     return effects, terms
 
 
-def _coding(counts: Sequence[int], columns: list[int]) -> Floats:
+def _up_to_degree(
+    rows: list[int], max_degree: object, kinds: Sequence[str], counts: Sequence[int]
+) -> tuple[list[int], int | None]:
+    """Keep the effects with no trend above a degree, and give that degree if it drops any."""
+    if max_degree is None:
+        return rows, None
+    most = whole_number(max_degree, option("max_degree"), 1)
+    trends = [factor for factor, kind in enumerate(kinds) if kind in TRENDS]
+    if not trends:
+        raise ValueError(
+            f"{option('max_degree')} chooses among trends, and no factor has any; add "
+            f"{option('parametrization', 'polynomial')}"
+        )
+    degrees = np.array(np.unravel_index(rows, counts))[trends].max(axis=0)
+    return list(itertools.compress(rows, degrees <= most)), most if degrees.max() > most else None
+
+
+def _coding(grid: Grid, columns: list[int]) -> Floats:
     """Give the 0/1 baseline coding. Up to an order, all parametrizations span the same means."""
-    own = [np.abs(factor_matrix("baseline", count)).T for count in counts]
+    own = [np.abs(factor_matrix("baseline", "", levels)).T for levels in grid.levels]
     return kronecker_rows(own, columns).T
 
 

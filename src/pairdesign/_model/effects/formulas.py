@@ -39,6 +39,11 @@ def formula_labels(formula: str) -> list[str]:
     return [name for token in tokens if isinstance(token, _Value) for name in token[1] or ()]
 
 
+def quoted_label(label: str) -> str:
+    """Write a label so that a formula reads it as one."""
+    return label if _WORD.fullmatch(label) and not _NUMBER.fullmatch(label) else f"`{label}`"
+
+
 def parse_formula(formula: str, labels: Sequence[str]) -> dict[str, float]:
     """Give the coefficient of each treatment that a formula names."""
     try:

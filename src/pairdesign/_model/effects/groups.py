@@ -27,6 +27,8 @@ class Effects(Sequence[str]):
 
 def order_name(order: int) -> str:
     """Name the effects that involve `order` factors."""
+    if not order:
+        return "controls"
     return "main effects" if order == 1 else f"{order}-factor interactions"
 
 
@@ -37,14 +39,15 @@ def effect_groups(problem: Problem, most: int) -> dict[str, Ints]:
         return {"all effects": np.arange(len(problem.weights), dtype=np.int64)}
     by_term = len(set(factors.terms)) <= most
     members = defaultdict(list)
-    for index, term in sorted(enumerate(factors.terms), key=lambda item: (len(item[1]), item[1])):
-        name = ":".join(factors.names[k] for k in term) if by_term else order_name(len(term))
-        members[name].append(index)
+    for index in effect_order(problem):
+        term = factors.terms[index]
+        name = ":".join(factors.names[k] for k in term)
+        members[name if by_term and term else order_name(len(term))].append(index)
     return {name: np.array(indices, dtype=np.int64) for name, indices in members.items()}
 
 
 def effect_order(problem: Problem) -> list[int]:
-    """Order effects for reading: main effects factor by factor, then interactions."""
+    """Order effects for reading: main effects factor by factor, then interactions and controls."""
     factors = internal(problem).factors
     terms = factors.terms if factors else [()] * len(problem.weights)
-    return sorted(range(len(terms)), key=lambda index: (len(terms[index]), terms[index]))
+    return sorted(range(len(terms)), key=lambda k: (not terms[k], len(terms[k]), terms[k]))

@@ -5,9 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..._base.frozen import Floats
+from ..._base.words import listing, option
 from .contrasts import difference_name
 
-PARAMETRIZATIONS = ("baseline", "all-to-next", "orthogonal")
+PARAMETRIZATIONS = ("baseline", "all-to-next", "orthogonal", "polynomial")
+#: Those whose effects are trends, and which average the other factors' effects over their levels.
+TRENDS = ("orthogonal", "polynomial")
 _DEGREES = ("linear", "quadratic", "cubic")
 
 
@@ -21,10 +24,54 @@ def _orthonormal_polynomials(count: int) -> Floats:
     return vectors
 
 
-def factor_matrix(parametrization: str, count: int) -> Floats:
+def level_numbers(levels: Sequence[str]) -> Floats | None:
+    """Read levels as numbers; None unless all are finite ones."""
+    try:
+        numbers = np.array([float(level.replace("_", " ")) for level in levels])
+    except ValueError:
+        return None
+    return numbers if np.isfinite(numbers).all() else None
+
+
+def unevenly_spaced(levels: Sequence[str]) -> bool:
+    """Tell whether levels are numbers whose steps differ by more than rounding would make them."""
+    if (numbers := level_numbers(levels)) is None:
+        return False
+    steps = np.diff(numbers / (np.abs(numbers).max() or 1))
+    return bool(np.ptp(steps) > 0.05 * np.abs(steps).max())
+
+
+def _polynomials_at(name: str, levels: Sequence[str]) -> Floats:
+    """Give the same for R's contr.poly with the levels as scores, by Arnoldi's recurrence."""
+    if (scores := level_numbers(levels)) is None:
+        raise ValueError(
+            f"a polynomial needs levels that are numbers, but {name} has {listing(levels, 4)}; "
+            f"write them with no unit, or give {option('parametrization')} a name for each "
+            f"factor, with baseline for {name}"
+        )
+    scores = scores / (np.abs(scores).max() or 1)
+    scores -= scores.mean()
+    if np.diff(np.sort(scores)).min() <= 1e-12:
+        raise ValueError(
+            f"two levels of {name} are the same number, or too close beside the others for a "
+            "polynomial; join them, or give the levels on a log scale"
+        )
+    rows = np.full((len(scores),) * 2, len(scores) ** -0.5)
+    for degree in range(1, len(scores)):
+        row = scores * rows[degree - 1]
+        for _ in range(2):  # The second pass removes what rounding left of the first.
+            row -= (rows[:degree] @ row) @ rows[:degree]
+        rows[degree] = row / np.linalg.norm(row)
+    rows[np.abs(rows) < 1e-15] = 0
+    return rows
+
+
+def factor_matrix(parametrization: str, name: str, levels: Sequence[str]) -> Floats:
     """Give the matrix from level means to parameters; row 0 is the overall level."""
-    if parametrization == "orthogonal":
-        matrix = _orthonormal_polynomials(count)
+    count = len(levels)
+    if parametrization in TRENDS:
+        even = parametrization == "orthogonal"
+        matrix = _orthonormal_polynomials(count) if even else _polynomials_at(name, levels)
         matrix[0] = 1 / count
         return matrix
     matrix = np.eye(count)
@@ -38,7 +85,7 @@ def factor_matrix(parametrization: str, count: int) -> Floats:
 def factor_terms(parametrization: str, name: str, levels: Sequence[str]) -> list[str]:
     """Name rows 1 onwards of `factor_matrix`."""
     steps = range(1, len(levels))
-    if parametrization == "orthogonal":
+    if parametrization in TRENDS:
         terms = [_DEGREES[k - 1] if k <= len(_DEGREES) else f"degree {k}" for k in steps]
     elif parametrization == "baseline":
         terms = [difference_name(levels[k], levels[0]) for k in steps]

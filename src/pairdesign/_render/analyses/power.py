@@ -8,19 +8,23 @@ from typing import Any
 import numpy as np
 
 from ..._analysis.power import detectable_effect, power
+from ..._base.checks import whole_number
 from ..._base.public import internal
-from ..._base.words import plural
+from ..._base.words import option, plural
 from ..._model.design import Design
 from ..._model.problem import Problem, unit_of
 from ..._model.samples import ratios_of
 from ..._stats.satterthwaite import degrees_of_freedom
-from ..._stats.ttest import check_test, effect_sizes
+from ..._stats.testing import DEFAULT_ALPHA, Testing
+from ..._stats.ttest import effect_sizes
 from ..blocks import Block, Section, View
 from ..effect_tables import effect_table, figure
+from ..significance import significance
 
 _NO_TEST = (
     "No degrees of freedom remain for error, so no t test is possible. Add slides or samples."
 )
+_USUAL_GENES = 10_000
 
 
 def provisos(problem: Problem, sigma: float, named: bool = False) -> str:
@@ -45,12 +49,19 @@ class PowerView(View):
     design: Design
     power: float = 0.8
     sigma: float = 1.0
-    alpha: float = 0.05
+    alpha: float = DEFAULT_ALPHA
     effect_size: float | list[float] | None = None
+    fdr: float | None = None
+    changed: float | None = None
+    prior_df: float | None = None
+    genes: int | None = None
 
     def __post_init__(self) -> None:
-        design, test = self.design, {"sigma": self.sigma, "alpha": self.alpha}
-        self.settings = f"at level {self.alpha:g}, with sigma {self.sigma:g}"
+        self._testing = Testing(self.sigma, self.alpha, self.fdr, self.changed, self.prior_df)
+        design, test = self.design, vars(self._testing)
+        self._genes = _gene_count(self.genes, self.fdr)
+        self._level = significance(self.alpha, self.fdr, self.changed, self.prior_df)
+        self.settings = f"at {self._level}, with sigma {self.sigma:g}"
         self.detectable = self.powers = None
         self.freedom = degrees_of_freedom(design)
         if design.error_df and (design.inestimable or self.freedom.any()):
@@ -83,7 +94,7 @@ class PowerView(View):
         )
         return (
             f"With sigma {self.sigma:g} assumed, every effect is found with power {self.power:g} "
-            f"from a size of {weakest['Detectable']} (level {self.alpha:g}).{lowest}"
+            f"from a size of {weakest['Detectable']} ({self._level}).{lowest}"
             + provisos(self.design.problem, self.sigma)
         )
 
@@ -108,16 +119,49 @@ class PowerView(View):
         if internal(design).graph:
             columns["df"] = self.freedom
             freedom = "Satterthwaite's degrees of freedom (df), since slides share samples"
+        elif self.prior_df:
+            freedom += " from the slides"
         badness = self.detectable if self.powers is None else 1 - self.powers
         return [
             *effect_table(design.problem, columns, badness=np.asarray(badness)),
             f"Each test is a two-sided t test {self.settings} and {freedom}. "
             f"Detectable is the smallest size found with power {self.power:g}.",
+            *self.over_genes(),
+        ]
+
+    def _discoveries(self, power: Any) -> tuple[Any, Any]:
+        return self._testing.discoveries(power, self._genes)
+
+    def over_genes(self) -> list[str]:
+        """Say what to expect among many genes, or that the power is not about that."""
+        if internal(self.design.problem).spec.network:
+            return []
+        if self.fdr is None:
+            return [
+                "This power is for a single test: over thousands of genes it is far lower. "
+                f"For that, give {option('fdr')} and {option('changed')}."
+            ]
+        which, power = "an effect of the detectable size", self.power
+        if self.powers is not None:
+            which = "the weakest effect" if len(self.powers) > 1 else "this effect"
+            power = float(self.powers[self.design.problem.weights > 0].min())
+        true, false = (f"{n:,.0f}" if n >= 100 else f"{n:.2g}" for n in self._discoveries(power))
+        return [
+            f"Among {self._genes:,} genes, expect {true} true and {false} false discoveries "
+            f"for {which}."
         ]
 
     def data(self) -> dict[str, Any]:
         """Give the settings and the figures."""
         found = {key: getattr(self, key) for key in ("power", "sigma", "alpha", "effect_size")}
+        if self.prior_df is not None:
+            found["prior_df"] = self.prior_df
+        if self.fdr is not None:
+            found |= {"alpha": None, "fdr": self.fdr, "changed": self.changed, "genes": self._genes}
+            if self.powers is not None:
+                found["true_discoveries"], found["false_discoveries"] = self._discoveries(
+                    self.powers
+                )
         return found | {
             "detectable_effects": self.detectable,
             "powers": self.powers,
@@ -128,7 +172,26 @@ class PowerView(View):
 view = PowerView
 
 
-def check(problem: Problem, existing: Design | None, effect_size: Any = 1, **test: float) -> None:
+def _gene_count(genes: int | None, fdr: float | None) -> int:
+    if genes is None:
+        return _USUAL_GENES
+    if fdr is None:
+        raise ValueError(
+            f"{option('genes')} counts discoveries at a false discovery rate; add "
+            f"{option('fdr')} and {option('changed')}"
+        )
+    return min(whole_number(genes, option("genes"), 1), 10**15)
+
+
+def check(
+    problem: Problem,
+    existing: Design | None,
+    effect_size: Any = 1,
+    power: float = PowerView.power,
+    genes: int | None = None,
+    **test: float,
+) -> None:
     """Check the settings of the test."""
-    check_test(**{key: getattr(PowerView, key) for key in ("power", "sigma", "alpha")} | test)
+    Testing(**test).check_target(power)
+    _gene_count(genes, test.get("fdr"))
     effect_sizes(effect_size, problem)

@@ -76,7 +76,7 @@ def find_blocks(
 
     Examples
     --------
-    >>> from pairdesign import Problem
+    >>> from pairdesign import Problem, find_blocks
     >>> design = find_blocks(Problem(list("abcdefg"), "all-pairs"), 7, 3)
     >>> round(design.criterion, 6), design.proved_optimal
     (9.0, True)
