@@ -11,7 +11,8 @@ from lab import Lab
 from priced_power import PricedQuestion, detected, errors_and_df
 from scipy import stats
 
-from pairdesign import NoDesignFoundError, factorial, network, power, slides_for_power
+from pairdesign import Design, NoDesignFoundError, factorial, network, power, slides_for_power
+from pairdesign._base.public import internal
 from pairdesign._solve.power.annealing import Annealing
 from pairdesign._solve.power.goal import Goal
 from pairdesign._solve.power.pool import Pool, Tables
@@ -59,6 +60,13 @@ def test_an_odd_number_of_samples_can_be_the_cheapest():
     design = slides_for_power(factorial((2,), variance_ratios=4), 9.366, sample_cost=10)
     assert design.cost == 55
     assert "costs 55. That is proved to be the cheapest." in flat(design)
+
+
+def test_an_effect_that_owes_nothing_to_the_samples_is_tested_on_one_repeat():
+    # The dye effect absorbs both slides, so the result in hand is the estimate, with 1 df.
+    problem = factorial([2], variance_ratios=[4, 1], dye_effect=True, measured=[(0, 1, 1.5)])
+    existing = Design(problem, [(1, 0)], samples=[("old", "old")])
+    assert slides_for_power(problem, 20.01, existing=existing, sample_cost=3).cost == 1
 
 
 def test_a_large_plan_is_not_called_proved():
@@ -134,3 +142,17 @@ def test_a_plan_too_large_to_anneal_is_found_by_budgets(monkeypatch):
     assert power(design, 2)[0] >= 0.8
     fresh = slides_for_power(problem, 2).n_slides
     assert design.cost < 11 * fresh
+
+
+def test_a_plan_with_more_samples_than_a_graph_holds_keeps_them_fresh():
+    design = slides_for_power(factorial((2,), variance_ratios=1), 0.07, sample_cost=5)
+    assert power(design, 0.07)[0] >= 0.8
+    assert design.cost == 11 * design.n_slides
+    assert "A cheaper one is not ruled out" in str(internal(design).notes[0])
+
+
+def test_a_large_plan_starts_from_repeats_of_its_slides(monkeypatch):
+    monkeypatch.setattr(Annealing, "run", lambda self, start, *rest, **options: (start, 2))
+    design = slides_for_power(factorial((2,), variance_ratios=1), 0.5, sample_cost=4)
+    pairs = next(count for count in range(2, 200) if paired_power(count, 2, 1, 0.5) >= 0.8)
+    assert design.cost <= 1.05 * pairs * (2 + 2 * 4)

@@ -11,7 +11,7 @@ cdef enum:
 cdef class Plan:
     cdef readonly Meter meter
     cdef Py_ssize_t v, n, n_samples, n_effects, n_existing, n_slides, n_reused, n_used, n_staged
-    cdef double cost, ridge, margin, free_df
+    cdef double cost, ridge, margin, free_df, least_share
     cdef bint dye, survive
     cdef const double[:, ::1] prior, needed, precision, price, pair_room, guarded
     cdef const double[::1] use_room, root, sample_price, sample_room, values, ceilings

@@ -13,7 +13,7 @@ import numpy as np
 cimport cython
 from libc.math cimport INFINITY, fabs, round
 
-# The prior moves a share of variance by less than this part of itself.
+# The prior moves a share of variance by less than this part of itself, and a `least_share`.
 cdef double SHARE_ERROR = 1e-5
 
 
@@ -36,6 +36,7 @@ cdef class Plan:
         self.sample_price, self.sample_room = sample_price, sample_room
         self.v, self.n_samples = len(tables.use_room), len(owner)
         self.n_effects = self.starts.shape[0] - 1
+        self.least_share = 1e-9 + 20 * self.ridge * np.max(root, initial=0) ** 2
         varies = np.asarray(root) > 0
         self.slot = np.where(varies, self.v + varies.cumsum(), self.v).astype(np.int64)
         self.n = self.v + 1 + varies.sum()
@@ -287,7 +288,7 @@ cdef class Plan:
                 for j in range(first, self.n):
                     own += work[j] * work[j]
                 own /= variance
-                own = max(fabs(own - mean) - SHARE_ERROR * (own + mean) - 1e-9, 0)
+                own = max(fabs(own - mean) - SHARE_ERROR * (own + mean) - self.least_share, 0)
                 df = 1 / (1 / count + own * own / spread)
             self.df[k] = df
             self.excess[k] = variance / self.ceiling(df)

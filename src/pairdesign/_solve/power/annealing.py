@@ -5,6 +5,7 @@ any: its weakest effect decides, and with shared samples so do that effect's deg
 """
 
 import contextlib
+import copy
 import math
 
 import numpy as np
@@ -27,6 +28,8 @@ from .weights import Balance, weighted_gram
 _QUENCH, _COLD, _POLISH = 0.02, 0.004, 0.1
 #: The runs of a search take turns with these first temperatures, and refunds for money not spent.
 _TURNS = (0.04, 0.9), (0.1, 0.7), (0.3, 0.5), (0.1, 0.0), (1.0, 0.8), (0.4, 0.9)
+# The kernels flatter a test with very few df. Once that shows, all plans this near are judged.
+_WIDE_MARGIN = 0.02
 # A run may open so many samples of a treatment beyond those it starts with, and this share more.
 # Fresh samples must keep up with the slides.
 _SPARE, _SPARE_SHARE, _FRESH_SHARE = 2, 0.1, 0.5
@@ -104,6 +107,10 @@ class Annealing:
         if annealer.best is not None and judge(annealer.best):
             return best.design or start, 1.0
         self._context.poll()
+        if annealer.best is not None and self._tables.margin < _WIDE_MARGIN:
+            self._tables = copy.copy(self._tables)
+            self._tables.margin = _WIDE_MARGIN
+            return self._anneal(start, work, heat, money)
         return start if annealer.nearest is None else pool.design(annealer.nearest), annealer.least
 
     def run(

@@ -1,24 +1,26 @@
 """The cheapest plan for a power where it is too large to anneal: a bisection over budgets."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from ..._base.public import changed
+from ..._model.design import Design
 from .. import effort
 from ..budget.purchases import least_cost
 from ..context import Context, Stop
 from ..solve import solve_or_none
 from .best import Best
+from .first import check_seconds
 from .weights import reweighted, spread
 
 # A search gives up if four times the money brings the power no nearer than this share.
 _LEAST_PROGRESS = 0.02
 # Bisection ends within this share of the cost. Each budget's search has this share of the effort.
-_NEAR, _EFFORT = 0.005, 0.1
-# Setting a search up and checking its design take so many factorisations of the treatments, and
-# of the samples.
-_STEP, _SAMPLES_STEP = 16, 3
+_NEAR, _EFFORT = 0.005, 0.03
+# Setting a search up and checking its design take so many factorisations of the treatments.
+_STEP = 16
 
 
 class Budgets:
@@ -27,9 +29,9 @@ class Budgets:
     def __init__(self, best: Best, context: Context, n_samples: int) -> None:
         self._best, self._context = best, context
         size = len(best.request.problem.treatments)
-        work = _STEP * effort.factorisation(size) + _SAMPLES_STEP * effort.factorisation(n_samples)
+        work = _STEP * effort.factorisation(size)
         #: The seconds that one budget takes however short its search is.
-        self._step = work / effort.WORK_PER_SECOND
+        self._step = work / effort.WORK_PER_SECOND + 2 * check_seconds(n_samples)
         self._shares = spread(np.ones(len(best.goal.scales)), 1)
 
     def _shortfall(self, budget: float) -> float:
@@ -51,8 +53,11 @@ class Budgets:
             self._shares = spread(self._shares * excess / excess.max(), 100)
         return float(excess.max())
 
-    def search(self, budget: float) -> None:
-        """Raise a budget until it has the power, or more stops helping; then narrow it down."""
+    def search(self, budget: float, small: Callable[[Design], bool]) -> None:
+        """Raise a budget until it has the power, or more stops helping; then narrow it down.
+
+        That ends early if the best plan is `small` enough for a finer search.
+        """
         best, low = self._best, least_cost(self._best.request)
         history = [(0.0, math.inf)]
         while best.design is None:
@@ -64,8 +69,8 @@ class Budgets:
             history.append((budget, factor))
             if best.design is None:
                 low, budget = budget, budget * min(max(factor, 1.2), 3)
-        budget = (low + best.cost) / 2
-        while best.cost - low > _NEAR * best.cost:
+        budget = best.cost - (best.cost - low) / 5
+        while best.cost - low > _NEAR * best.cost and not small(best.design):
             cost, factor = best.cost, self._shortfall(budget)
             if best.cost == cost:
                 low = budget

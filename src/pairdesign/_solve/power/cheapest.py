@@ -26,6 +26,7 @@ from .annealing import Annealing, search_work
 from .best import Best
 from .budgets import Budgets
 from .enumeration import Enumeration
+from .first import offer_repeats
 from .goal import Goal
 from .pool import Pool, Tables, counts_samples, suits_kernels
 from .sizing import Sizing
@@ -100,7 +101,7 @@ class Cheapest:
         """Search a large problem. A plan on fresh samples stands if no graph has room for them."""
         count = self._n_samples(start)
         if self._best.design is None or count + len(start.uses) <= MAX_TREATMENTS:
-            Budgets(self._best, self._with_grace(), count).search(budget)
+            Budgets(self._best, self._with_grace(), count).search(budget, self._suits_kernels)
 
     def _climb(self, tables: Tables, start: Design, work: float, step: float) -> None:
         """Aim at ever more money until a plan has the power, or more stops helping.
@@ -126,8 +127,12 @@ class Cheapest:
         best.offer(start)
         if best.design:
             context.poll()
+            offer_repeats(best, context)
+            start = best.design
         if not self._suits_kernels(start):
             self._by_budgets(start, start.cost)
+            start = best.design or start
+        if not self._suits_kernels(start):
             return
         tables = Tables(request, self._goal)
         if tables.named and best.design is None:
@@ -187,7 +192,10 @@ class Cheapest:
             self._best.offer(self._as_plan(own) if own else design)
         design, limits = self._best.design or design, request.limits
         budget = max(design.cost, limits.lowest_price(request.problem) / 2)
-        bound = first_bound(request.at_budget(budget)) if context.remaining > 0 else 0.0
+        bound = 0.0
+        if context.remaining > 0:
+            with contextlib.suppress(ValueError):  # It may buy more samples than a graph holds.
+                bound = first_bound(request.at_budget(budget))
         design = changed(design, limits=dataclasses.replace(limits, budget=budget), bound=bound)
         fresh = counts_samples(request) and bool(self._samples.fresh.any())
         figures = {"cost": design.cost, "proved": self._proved, "fresh": fresh, **goal.figures}
