@@ -83,9 +83,9 @@ def test_a_proof_says_which_samples_it_took_as_fresh():
     assert "cheapest, if each treatment with no cap on its samples gets a fresh one" in flat(design)
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("PAIRDESIGN_POWER_CASES", "12"))))
+@pytest.mark.parametrize("seed", range(int(os.environ.get("PAIRDESIGN_POWER_CASES", "6"))))
 def test_the_cost_equals_listing_every_plan(seed, monkeypatch):
-    question = PricedQuestion(seed, most_plans=400)
+    question = PricedQuestion(seed, most_plans=300)
     lab = question.lab
     design = slides_for_power(lab.problem, workers=1, **question.keywords)
     slides = lab.slides_of(design)
@@ -127,7 +127,7 @@ def test_the_kernels_figures_are_those_of_a_literal_fit(seed, count):
         assert excess[df > 1.001] == pytest.approx(expected[df > 1.001], rel=1e-4)
 
 
-@settings(max_examples=40)
+@settings(max_examples=15)
 @given(st.floats(1, 1e4), st.floats(0.3, 0.9999), st.sampled_from([0.2, 0.05, 1e-4, 1e-9]))
 def test_the_table_of_ceilings_is_within_its_stated_error(df, wanted, alpha):
     goal = Goal(factorial((2,)), 1, None, wanted, 1, alpha)

@@ -38,11 +38,14 @@ from .weights import Balance, balanced, reweighted, separating_shares, spread
 _BALANCE, _QUICK, _RUN, _RUNS, _LISTING, _POLISH = 0.3, 0.1, 0.2, 2, 1.0, 0.2
 #: The least work of balancing, which a small problem seldom needs all of.
 _LEAST_BALANCE = 3e7
-#: The share for each of so many walks.
-_WALK, _WALKS = 0.3, 4
+#: The share for each of so many walks. A large problem gains little from more than the first.
+_WALK, _WALKS, _LARGE_WALKS = 1.0, 2, 1
+_LONGEST_WALK = 6e8
 #: The effort of a short search for weighted designs. Up to so many treatments, a full one may
 #: prove a size too small; and up to so many, the exact measure adds to the floor.
 _SHORT, _MOST_PROVED, _MOST_MEASURED = 0.1, 16, 64
+#: The effort of the search at a size with equal uses.
+_LONGER = 0.7
 #: Up to so many new slides per treatment, a search for weighted designs may beat the annealing.
 _FEW_SLIDES = 8
 #: The most sets of weights that are tried at one size.
@@ -295,7 +298,7 @@ class Sizing:
 
     def _walk(self) -> None:
         """With many slides, walk just below the answer: from a rounding and a search in turn."""
-        for turn in range(_WALKS):
+        for turn in range(_WALKS if self._size <= _MOST_MEASURED else _LARGE_WALKS):
             size = self._answer_size - 1
             if not (self.best.design and self._open(size) and self._many(size)):
                 return
@@ -305,7 +308,21 @@ class Sizing:
             else:
                 start = self._rounded(size)
             if self._open(size):
-                self._annealing.walk(start or self.best.design, _WALK * self._work)
+                self._annealing.walk(
+                    start or self.best.design, min(_WALK * self._work, _LONGEST_WALK)
+                )
+
+    def _try_equal_uses(self) -> None:
+        """With few slides, search the next size down at which all treatments may have equal uses.
+
+        Where the effects are alike, such a design can have a power that somewhat larger ones seem
+        to lack, and only a weighted search finds it.
+        """
+        step = self._size if self._size % 2 else self._size // 2
+        size = (self._answer_size - 1) // step * step
+        if self.best.design and self._open(size) and not self._many(size):
+            self._turn_to(size)
+            self._anneal(self._solve(size, self._balance(size).shares, _LONGER), size, _QUICK)
 
     def _list_smaller(self) -> None:
         """Settle a small problem by listing the smaller designs."""
@@ -378,6 +395,7 @@ class Sizing:
             if self._floor.sizes:
                 self._turn_to(self._answer_size - (self.best.design is None))
                 self._list_smaller()
+                self._try_equal_uses()
                 self._prove()
                 self._improve()
         design, goal, context = self.best.design, self._goal, self._context
