@@ -451,3 +451,10 @@ def test_ctrl_c_keeps_the_cheapest_plan_so_far(monkeypatch):
         slides_for_power(factorial((2, 2), variance_ratios=1), 2, sample_cost=5, callback=stop)
     assert caught.value.design.cost == min(costs) < costs[0]
     assert power(caught.value.design, 2).min() >= 0.8
+
+
+def test_a_treatment_that_the_measure_drops_does_not_spoil_the_floor():
+    # Its variance grows without limit, so rounding can swamp the bound from the potentials.
+    question = random_question(39)
+    design = slides_for_power(question.case.problem, workers=1, **question.keywords)
+    assert design.n_slides == question.fewest

@@ -21,8 +21,8 @@ from .goal import Goal
 _MOST_ITERATIONS = 4000
 # The exponents of the multiplicative steps. Much larger ones make them oscillate.
 _MASS_STEP, _SHARE_STEP = 0.7, 1.5
-# Potentials this much larger than their differences would round too coarsely for a bound.
-_LARGEST_GAIN = 1e8
+# A sum whose terms are this much larger than itself rounds too coarsely for a bound.
+_CANCELLED = 1e8
 # The most effects and designs in the linear program of `separating_shares`.
 _PROGRAM_SIZE = 300
 
@@ -123,7 +123,8 @@ def balanced(task: Task, goal: Goal, context: Context, work: float) -> Balance:
         covariance = _covariance(fixed + laplacian(pairs, masses * precisions, size), columns)
         scaled = model.contrasts.variances(covariance)[goal.counted].clip(0) * goal.scales
         weights[goal.counted] = shares * goal.scales
-        h = covariance @ weighted_gram(problem, weights) @ covariance
+        gram = weighted_gram(problem, weights)
+        h = covariance @ gram @ covariance
         own = h.diagonal()
         gains = (own[red] + own[green] - 2 * h[red, green]).clip(0) * precisions
         mean, mean_gain, largest = shares @ scaled, masses @ gains / new, scaled.max()
@@ -131,16 +132,19 @@ def balanced(task: Task, goal: Goal, context: Context, work: float) -> Balance:
             upper, best_masses = largest, masses
         # For potentials y = Gk and any information M, a variance is at least (k'y)² / y'My.
         own_base, own_slope = max(mean - new * mean_gain, 0) / mean**2, gains.max() / mean**2
-        sound = own.max() * precisions.max() < _LARGEST_GAIN * gains.max()
+        reach = covariance.diagonal().max()
+        terms = reach * np.abs(gram).sum()
+        sound = terms < _CANCELLED * mean
+        sound &= terms * reach * precisions.max() < _CANCELLED * gains.max()
         if own_base + new * own_slope < base + new * slope and sound:
-            base, slope = float(own_base), float(own_slope) * (1 + 1e-6)
+            base, slope = float(own_base + 1e-6 / mean), float(own_slope) * (1 + 1e-6)
         # A pair that gains much has little mass as yet, so its gain overstates what is missed.
         gap = largest - mean + 0.1 * (gains.max() - mean_gain) * new
         context.report()
         close = gap < mean * min(1e-3, 0.2 / max(1, task.n_slides))
         if close or not mean_gain > 0 or context.remaining <= 0:
             break
-        masses = masses * (gains / mean_gain) ** _MASS_STEP + 1e-12 * new / len(pairs)
+        masses = masses * (gains / mean_gain) ** _MASS_STEP + 1e-6 * new / len(pairs)
         masses *= new / masses.sum()
         shares = shares * (scaled / mean) ** _SHARE_STEP + 1e-12 / len(shares)
         shares /= shares.sum()
