@@ -17,7 +17,7 @@ from pairdesign._solve.power.annealing import Annealing
 from pairdesign._solve.power.goal import Goal
 from pairdesign._solve.power.pool import Pool, Tables
 from pairdesign._solve.request import Request
-from pairdesign._stats.ttest import needed_shift
+from pairdesign._stats import testing
 
 
 def paired_power(pairs, repeats, ratio, size):
@@ -109,7 +109,7 @@ def test_the_cost_equals_listing_every_plan(seed, monkeypatch):
 def test_the_kernels_figures_are_those_of_a_literal_fit(seed, count):
     lab = Lab(seed, count)
     request = Request.checked(lab.problem, lab.existing(), sample_cost=1)
-    goal = Goal(lab.problem, 3, None, 0.8, 1, 0.05)
+    goal = Goal(lab.problem, 3, None, 0.8, testing.Testing())
     tables = Tables(request, goal)
     pool = Pool(tables, lab.rng.integers(1, 4, count))
     pairs = np.argwhere(tables.pair_room[np.ix_(pool.owner, pool.owner)])
@@ -130,8 +130,8 @@ def test_the_kernels_figures_are_those_of_a_literal_fit(seed, count):
 @settings(max_examples=15)
 @given(st.floats(1, 1e4), st.floats(0.3, 0.9999), st.sampled_from([0.2, 0.05, 1e-4, 1e-9]))
 def test_the_table_of_ceilings_is_within_its_stated_error(df, wanted, alpha):
-    goal = Goal(factorial((2,)), 1, None, wanted, 1, alpha)
-    exact = needed_shift(wanted, df, alpha) ** -2
+    goal = Goal(factorial((2,)), 1, None, wanted, testing.Testing(alpha=alpha))
+    exact = testing.Testing(alpha=alpha).needed_shift(wanted, df) ** -2
     assert goal.ceilings_at(df) == pytest.approx(exact, rel=goal.ceilings[1] + 1e-6, abs=0)
 
 

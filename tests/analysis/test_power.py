@@ -32,7 +32,8 @@ from pairdesign._solve.power.floor import Floor
 from pairdesign._solve.power.goal import Goal
 from pairdesign._solve.power.weights import balanced
 from pairdesign._solve.task import Task
-from pairdesign._stats.ttest import needed_shift, t_power
+from pairdesign._stats import testing
+from pairdesign._stats.ttest import t_power
 
 from enumeration import FEATURES, NETWORK_FEATURES, Case, random_case, random_network
 from planning_cases import random_design
@@ -89,7 +90,7 @@ def test_extreme_arguments_give_a_rising_chance_that_inverts(df, alpha):
     assert (powers[0], powers[-1]) == (pytest.approx(alpha, rel=1e-6), pytest.approx(1))
     assert np.diff(powers).min() > -1e-12
     for target in (0.95, 1 - 1e-16, np.nextafter(alpha, 1)):
-        shift = needed_shift(target, df, alpha)
+        shift = testing.Testing(alpha=alpha).needed_shift(target, df)
         assert t_power(np.array([shift]), df, alpha)[0] == pytest.approx(target, abs=1e-7)
 
 
@@ -271,7 +272,7 @@ def test_the_floor_never_rules_out_a_design_that_has_the_power(seed):
         return
     counted = rng.permutation(len(problem.weights)) <= rng.integers(len(problem.weights))
     names = list(itertools.compress(problem.effects, counted))
-    goal = Goal(problem, detectable_effect(design) * 1.000001, names, 0.8, 1, 0.05)
+    goal = Goal(problem, detectable_effect(design) * 1.000001, names, 0.8, testing.Testing())
     limits = Limits.checked(problem, max_uses=design.uses)
     task = Task(problem, 0, limits, Design(problem, slides[: rng.integers(len(slides))]))
     floor = Floor(task, goal, range(task.existing.n_slides, 1000))
@@ -285,7 +286,7 @@ def test_the_floor_never_rules_out_a_design_that_has_the_power(seed):
 
 def test_a_bound_passes_to_smaller_sizes_only_where_a_slide_can_be_added():
     problem = Problem(list("abc"), "all-pairs")
-    goal = Goal(problem, 50, None, 0.8, 1, 0.05)
+    goal = Goal(problem, 50, None, 0.8, testing.Testing())
     for caps, start in (None, 7), ({"a": 4}, 7), (4, 3):
         floor = Floor(Task(problem, 0, Limits.checked(problem, None, caps)), goal, range(3, 9))
         floor.record(6, math.inf)

@@ -14,6 +14,7 @@ from pairdesign._solve.power.best import Best
 from pairdesign._solve.power.goal import Goal
 from pairdesign._solve.power.pool import Pool, Tables
 from pairdesign._solve.request import Request
+from pairdesign._stats import testing
 
 
 @pytest.mark.parametrize("dye_effect", [False, True])
@@ -28,7 +29,7 @@ def test_plans_are_annealed_and_listed(dye_effect, limits):
 @pytest.mark.parametrize("dye_effect", [False, True])
 def test_a_walk_drops_and_moves_slides_until_no_fewer_would_do(dye_effect):
     problem = factorial((2, 2), dye_effect=dye_effect)
-    request, goal = Request.checked(problem, None), Goal(problem, 1, None, 0.8, 1, 0.05)
+    request, goal = Request.checked(problem, None), Goal(problem, 1, None, 0.8, testing.Testing())
     best = Best(request, goal, Context())
     start = Design(problem, list(itertools.permutations(range(4), 2)) * 6)
     assert best.offer(start)
@@ -40,7 +41,9 @@ def test_a_walk_drops_and_moves_slides_until_no_fewer_would_do(dye_effect):
 def test_indices_out_of_range_are_refused():
     problem = factorial((2,), variance_ratios=1)
     request = Request.checked(problem, None, sample_cost=1)
-    plan = Pool(Tables(request, Goal(problem, 1, None, 0.8, 1, 0.05)), np.array([2, 2])).plan()
+    plan = Pool(
+        Tables(request, Goal(problem, 1, None, 0.8, testing.Testing())), np.array([2, 2])
+    ).plan()
     with pytest.raises(ValueError, match="a sample that the plan lacks"):
         plan.load([(0, 4)])
     with pytest.raises(ValueError, match="the plan's treatments"):

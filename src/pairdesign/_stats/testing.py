@@ -98,11 +98,11 @@ class Testing:
         return float(power)
 
     def refuse_sharing(self, what: str) -> None:
-        """Refuse the moderated t where slides may share samples."""
+        """Refuse the moderated t, which is not known for `what`."""
         if self.prior_df is not None:
             raise ValueError(
-                f"{option('prior_df')} is for limma's moderated t on independent slides, and has "
-                f"no degrees of freedom for {what}; leave it out, for the ordinary t test"
+                f"{option('prior_df')} is for limma's moderated t on independent slides of one "
+                f"price, and cannot be used with {what}; leave it out, for the ordinary t test"
             )
 
     def level(self, power: float) -> float:

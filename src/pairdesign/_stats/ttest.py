@@ -10,7 +10,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.checks import positive_number, real_array
+from .._base.checks import real_array
 from .._base.frozen import Floats
 from .._base.words import option, plural
 from .._model.problem import Problem
@@ -20,21 +20,6 @@ LEAST_ALPHA = 1e-100
 # Up to here, the series' first Poisson weight exp(-δ²/2) does not underflow.
 _SERIES_LIMIT = 37.0
 _BLOCK = 1 << 14
-
-
-def check_test(*, sigma: float, alpha: float, power: float | None = None) -> None:
-    """Check the settings of a test."""
-    positive_number(sigma, option("sigma"))
-    if not LEAST_ALPHA <= positive_number(alpha, option("alpha")) < 1:
-        raise ValueError(
-            f"{option('alpha')} must be below 1 and at least {LEAST_ALPHA:g}, not {alpha}; "
-            "write 5% as 0.05"
-        )
-    if power is not None and not alpha < positive_number(power, option("power")) < 1:
-        raise ValueError(
-            f"{option('power')} must be below 1 and above the test's level of {alpha}, "
-            f"not {power}; write 80% as 0.8"
-        )
 
 
 def effect_sizes(effect_size: ArrayLike, problem: Problem) -> Floats:
@@ -86,23 +71,3 @@ def t_power(shifts: Floats, df: float, alpha: float) -> Floats:
                 block = places[start : start + _BLOCK]
                 powers[block] = method(shifts[block], df, cut)
     return powers.clip(alpha, 1)
-
-
-def needed_shift(power: float, df: float, alpha: float) -> float:
-    """Find the noncentrality δ at which the test has a `power` above `alpha`."""
-    from scipy.optimize import brentq
-
-    # Rounding in the series leaves the largest powers this far short of 1.
-    target = min(power, 1 - 1e-13)
-
-    def excess(log_shift: float) -> float:
-        return float(t_power(np.array([math.exp(log_shift)]), df, alpha)[0]) - target
-
-    low, high = 0.0, 2.0
-    while excess(high) < 0:
-        low, high = high, min(2 * high, 700)
-    while excess(low) >= 0:
-        if low < -20:
-            return math.exp(low)
-        low, high = low - 4, low
-    return math.exp(brentq(excess, low, high, xtol=1e-14))

@@ -18,7 +18,7 @@ def drafts_within_budget(task: Task) -> list[Counts]:
     assert table is not None
     merit = table.of(table.pairs) * task.model.slide_variances(table.pairs)
     for ranked in table.pairs[merit.argsort(kind="stable")], table.pairs:
-        state = DesignState(task.model.arrays, False, task.limit_arrays, storage="held")
+        state = DesignState(task.model.arrays, False, task.limit_arrays, use="steps")
         draft = Draft(state, ranked, *task.existing_counts)
         if may_encircle(task):
             draft.encircle()

@@ -5,12 +5,14 @@ from collections.abc import Sequence
 
 from numpy.typing import ArrayLike
 
-from ..._base.public import changed
+from ..._base import public
+from ..._base.words import option
 from ..._model.design import Design, with_notes
 from ..._model.limits import MaxUses, SurviveLoss
 from ..._model.notes import Note
 from ..._model.problem import Problem, check_problem
 from ..._model.spec import Pairs
+from ..._stats.testing import DEFAULT_ALPHA, Testing
 from ..context import Context, Seed
 from ..progress import Callback
 from ..request import Request
@@ -26,7 +28,10 @@ def slides_for_power(
     *,
     power: float = 0.8,
     sigma: float = 1.0,
-    alpha: float = 0.05,
+    alpha: float = DEFAULT_ALPHA,
+    fdr: float | None = None,
+    changed: float | None = None,
+    prior_df: float | None = None,
     effects: Sequence[str] | None = None,
     time_limit: float | None = None,
     rng: Seed = 0,
@@ -55,8 +60,8 @@ def slides_for_power(
         The true size of every effect, or of each, in the units of the log ratios.
     power : float, optional
         The chance of detection that each effect must reach.
-    sigma, alpha : float, optional
-        As in `power`.
+    sigma, alpha, fdr, changed, prior_df : float, optional
+        As in `power`. `prior_df` is refused with shared samples or unequal prices.
     effects : sequence of str, optional
         The effects that must reach the power; by default, all with a weight above 0. A
         term such as ``"strain:diet"`` stands for all of its effects.
@@ -93,7 +98,8 @@ def slides_for_power(
     10
     """
     check_problem(problem)
-    goal = Goal(problem, effect_size, effects, power, sigma, alpha)
+    testing = Testing(sigma, alpha, fdr, changed, prior_df)
+    goal = Goal(problem, effect_size, effects, power, testing)
     request = Request.checked(
         problem,
         existing,
@@ -107,10 +113,13 @@ def slides_for_power(
     limits = request.limits
     with Context(rng, workers, time_limit, callback) as context:
         if counts_samples(request) or limits.pair_costs(problem).ndim:
+            testing.refuse_sharing(
+                f"{option('max_samples')}, {option('sample_cost')} or unequal prices"
+            )
             design = Cheapest(request, goal, context).answer()
         else:
             unpriced = dataclasses.replace(request, limits=limits.on_slides())
-            design = changed(Sizing(unpriced, goal, context).answer(), limits=limits)
+            design = public.changed(Sizing(unpriced, goal, context).answer(), limits=limits)
         # Even a design of the least criterion for its size may then have too many slides.
         if context.cut_short:
             design = with_notes(design, Note("cut_short"))

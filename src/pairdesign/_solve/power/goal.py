@@ -10,14 +10,15 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from numpy.typing import ArrayLike
 
-from ..._base.checks import ordered, positive_number, unknown
+from ..._base.checks import ordered, unknown
 from ..._base.frozen import Bools, Floats
 from ..._base.public import internal
 from ..._base.words import option
 from ..._model.design import Design
 from ..._model.problem import Problem
 from ..._stats.satterthwaite import degrees_of_freedom
-from ..._stats.ttest import check_test, effect_sizes, needed_shift, t_power
+from ..._stats.testing import Testing
+from ..._stats.ttest import effect_sizes
 
 # The values of 1/df at which ceilings are tabulated.
 _TABLE_PLACES = np.linspace(0, 1, 2049)
@@ -54,11 +55,9 @@ class Goal:
         effect_size: ArrayLike,
         effects: Sequence[str] | None,
         power: float,
-        sigma: float,
-        alpha: float,
+        testing: Testing,
     ) -> None:
-        check_test(sigma=sigma, alpha=alpha, power=positive_number(power, "power"))
-        self.power, self.sigma, self.alpha = float(power), float(sigma), float(alpha)
+        self.power, self._testing = testing.check_target(power), testing
         sizes = effect_sizes(effect_size, problem)
         self.effects = None if effects is None else tuple(ordered(effects, "effects"))
         self.counted = _counted(problem, self.effects)
@@ -70,7 +69,7 @@ class Goal:
         #: The one size of the counted effects; None if they differ.
         self.effect_size = float(sizes[0]) if sizes.min() == sizes.max() else None
         with np.errstate(over="ignore", under="ignore"):
-            self._sizes = sizes / self.sigma
+            self._sizes = sizes / float(testing.sigma)
             self.scales: Floats = (sizes.min() / sizes) ** 2
         if not 1e-100 <= self._sizes.min() <= self._sizes.max() <= 1e100:
             raise ValueError(
@@ -81,8 +80,11 @@ class Goal:
     @property
     def figures(self) -> dict[str, object]:
         """What a note says of the tests."""
-        keys = "power", "sigma", "alpha", "effect_size", "effects"
-        return {key: getattr(self, key) for key in keys}
+        testing = {key: float(own) for key, own in vars(self._testing).items() if own is not None}
+        return dict(testing, power=self.power) | {
+            "effect_size": self.effect_size,
+            "effects": self.effects,
+        }
 
     def scaled_variances(self, design: Design) -> Floats:
         """Give the scaled variance of each counted effect."""
@@ -92,13 +94,17 @@ class Goal:
         """Solve by secants: the normal quantile of the power is nearly linear in the shift."""
         from scipy.special import ndtri, stdtrit
 
-        target, critical = float(ndtri(self.power)), -float(stdtrit(df, self.alpha / 2))
+        testing = self._testing
+        if testing.prior_df is not None:
+            return testing.needed_shift(self.power, df)
+        target = float(ndtri(self.power))
+        critical = -float(stdtrit(df, testing.level(self.power) / 2))
         slope = 1 / math.hypot(1, critical / math.sqrt(2 * df))
         shift, step, before = critical + target / slope, 0.0, 0.0
         for _ in range(8):
             if not 0 < shift < 1e100:
                 break
-            miss = float(ndtri(self._power(shift, df))) - target
+            miss = float(ndtri(testing.power_given(self.power, shift, df))) - target
             slope = (miss - before) / step if step else slope
             if not (0 < slope < math.inf and math.isfinite(miss)):
                 break
@@ -106,7 +112,7 @@ class Goal:
             if abs(step) < 1e-7 * shift:
                 return shift + step
             shift += step
-        return needed_shift(self.power, df, self.alpha)
+        return testing.needed_shift(self.power, df)
 
     def ceiling(self, df: float) -> float:
         """Find the largest scaled variance that has the power. It guides, and decides nothing."""
@@ -133,11 +139,8 @@ class Goal:
         """Look ceilings up in `ceilings`. Fewer than 1 df count as 1."""
         return np.asarray(np.interp(1 / np.maximum(df, 1), _TABLE_PLACES, self.ceilings[0]))
 
-    def _power(self, shift: float, df: float) -> float:
-        return float(t_power(np.array([shift]), df, self.alpha)[0])
-
     def _has_power(self, shift: float, df: float) -> bool:
-        return df > 0 and self._power(shift, df) >= self.power
+        return self._testing.reaches(self.power, shift, df)
 
     def reached_by(self, design: Design) -> bool:
         """Tell whether a design has the power, in the arithmetic of the function `power`."""
@@ -161,4 +164,5 @@ class Goal:
     def ruled_out(self, bound: float, df: int) -> bool:
         """Tell whether a scaled variance of at least `bound`, with at most `df`, falls short."""
         error = math.sqrt(bound * (1 - 1e-9))
-        return not self._has_power(float(self._sizes.min()) / error if error else math.inf, df)
+        shift = float(self._sizes.min()) / error if error else math.inf
+        return not self._testing.may_reach(self.power, shift, df)
