@@ -151,7 +151,7 @@ import json
 from pairdesign import factorial, find_design
 from pairdesign._core.loops import PATH
 from pairdesign._solve import effort
-effort.search_in_windows = effort.search_of_ends = lambda *sizes: 2e7
+effort.default_search = effort.search_of_ends = lambda *sizes: 2e7
 designs = [
     find_design(factorial((3, 4, 4), parametrization="all-to-next"), 70, method="step"),
     find_design(factorial((3, 3, 3), variance_ratios=range(27)), 40),

@@ -183,7 +183,7 @@ def test_stepping_keeps_a_bridge_among_extreme_variances(n_slides):
 
 def test_a_poll_is_not_called_while_a_kernel_is_being_built():
     space = internal(factorial((3,) * 6, max_order=5)).arrays
-    assert State(space, False, pytest.fail).meter.work > 2e7
+    assert State(space, False, pytest.fail).meter.work > 1e7
 
 
 def test_tight_caps_leave_only_a_loop():

@@ -33,7 +33,7 @@ def test_each_search_equals_enumeration(seed, kind, monkeypatch):
     if kind == "ends":
         monkeypatch.setattr("pairdesign._core.arrays.FEW_PARAMETERS", (0, 0))
     monkeypatch.setattr(effort, "search_of_ends", lambda *sizes: 1e7)
-    monkeypatch.setattr(effort, "search_in_windows", lambda *sizes: 2e7)
+    monkeypatch.setattr(effort, "default_search", lambda *sizes: 2e7)
     chosen = np.compress(np.random.default_rng(seed).random(len(FEATURES)) < 0.3, FEATURES)
     for attempt in itertools.count():
         features = [*chosen, "max_order"] if kind == "ends" else chosen

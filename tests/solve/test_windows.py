@@ -82,9 +82,9 @@ def test_a_neighbourhood_follows_the_links():
 def test_windows_improve_a_large_design_within_its_limits(make, n_slides, limits, monkeypatch):
     problem = make()
     monkeypatch.setattr(effort, "COLOURING", 1e7)
-    monkeypatch.setattr(effort, "search_in_windows", lambda *sizes: 0)
+    monkeypatch.setattr(effort, "default_search", lambda *sizes: 0)
     start = find_design(problem, n_slides, **limits)
-    monkeypatch.setattr(effort, "search_in_windows", lambda *sizes: 4e7)
+    monkeypatch.setattr(effort, "default_search", lambda *sizes: 4e7)
     design, again = (find_design(problem, n_slides, workers=k, **limits) for k in (1, 2))
     assert design.labels == again.labels
     assert design.n_slides == n_slides

@@ -5,6 +5,7 @@ from .design_state import DesignState
 from .repair import Repair
 
 class Annealer(Repair):
+    reached: float
     def __init__(
         self,
         state: DesignState,

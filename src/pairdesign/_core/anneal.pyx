@@ -61,6 +61,9 @@ cdef struct Record:
 cdef class Annealer(Repair):
     """Improves a design. A `steered` one cools by its share of moves, and not by temperature."""
 
+    #: The least value that a run met in its second half, far from its start. Steered runs
+    #: go back to their start, and leave it infinite.
+    cdef readonly double reached
     cdef bint steered
     cdef Relabellings relabellings
     # The meter's readings between which a run cools.
@@ -90,6 +93,7 @@ cdef class Annealer(Repair):
         """
         cdef int turn
         self.last_work = self.state.meter.work + work
+        self.reached = INFINITY
         self.mend(pairs, counts, seed, work)
         if self.best.value == INFINITY:
             return
@@ -263,6 +267,8 @@ cdef class Annealer(Repair):
                 moved += fabs(self.state.psi - before) > LEAST_GAIN * before
                 change += min(fabs(self.state.psi - before) / temperature, 3)
         self.state.meter.work += 60 + 8 * BATCH
+        if self.state.psi < self.reached and not self.steered and self.progress() > 0.5:
+            self.reached = self.state.psi
         record.work = FADING * record.work + (self.state.meter.work - began)
         record.change = FADING * record.change + change
         for other in range(<int>COLOURS):
@@ -278,7 +284,7 @@ cdef class Annealer(Repair):
         self, Kind kind, Py_ssize_t red, Py_ssize_t green, bint moves_red, double bar
     ) noexcept nogil:
         if kind == ENDS:
-            self.criterion.scan_ends(red, green, moves_red, bar)
+            self.criterion.scan_ends(red, green, bar)
         elif kind == PARTNERS:
             self.criterion.scan_swaps(red, green, self.list_partners(red, green, moves_red), bar)
         elif kind == SWAPS:

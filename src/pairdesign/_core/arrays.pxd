@@ -46,7 +46,8 @@ cdef class NullSpace:
     cdef unsigned char[::1] first_determined
     cdef Py_ssize_t first_rank
     # With no basis and no dye effect: each treatment's component, which is its column's index.
-    cdef bint plain
+    # If it is `bare` too, there are no vectors.
+    cdef bint plain, bare
     cdef int[::1] component, first_component
 
     cdef add_fixed(self)

@@ -138,11 +138,13 @@ cdef class NullSpace:
         self.n = arrays.v + dye
         self.width = arrays.n_coordinates + dye
         # A row per treatment, and one for the dye (zeros without it); a column per coordinate.
-        cdef double[:, ::1] rows = aligned_zeros(arrays.v + 3, self.width)
+        # Where only connectivity matters, the components say it all.
+        self.plain = not (arrays.reduced or dye)
+        self.bare = self.plain and arrays.complete
+        cdef double[:, ::1] rows = aligned_zeros(3 if self.bare else arrays.v + 3, self.width)
         self.response, self.zeros, self.vectors = rows[0], rows[1], rows[2:]
         self.nonzero = np.empty(self.width, dtype=np.intp)
         self.determined = np.empty(self.width, dtype=np.uint8)
-        self.plain = not (arrays.reduced or dye)
         self.component, self.first_component = np.empty((2, arrays.v), dtype=np.intc)
         self.reset()
         if arrays.n_fixed:
@@ -150,10 +152,11 @@ cdef class NullSpace:
 
     cdef add_fixed(self):
         cdef Py_ssize_t k
-        self.vectors[self.arrays.v, self.width - 1] = 0
+        cdef Py_ssize_t last = self.vectors.shape[0] - 1
+        self.vectors[last, self.width - 1] = 0
         for k in range(self.arrays.n_fixed):
             self.add(self.arrays.fixed_pairs[k, 0], self.arrays.fixed_pairs[k, 1])
-        self.vectors[self.arrays.v, self.width - 1] = self.dye
+        self.vectors[last, self.width - 1] = self.dye
         self.first_vectors = np.array(self.vectors)
         self.first_determined = np.array(self.determined)
         self.first_component[:] = self.component
@@ -161,7 +164,8 @@ cdef class NullSpace:
         self.has_slide = False
 
     cdef void reset(self) noexcept nogil:
-        cdef Py_ssize_t i, size = self.n * self.vectors.shape[1] * sizeof(double)
+        cdef Py_ssize_t i, rows = 0 if self.bare else self.n
+        cdef Py_ssize_t size = rows * self.vectors.shape[1] * sizeof(double)
         self.has_slide = False
         self.rank = self.first_rank
         if self.first_rank:
@@ -177,8 +181,9 @@ cdef class NullSpace:
                     &self.vectors[i, 0], &self.arrays.basis[i, 0],
                     self.arrays.n_coordinates * sizeof(double),
                 )
-            else:
-                self.vectors[i, i], self.component[i] = 1, i
+            elif not self.bare:
+                self.vectors[i, i] = 1
+            self.component[i] = i
         if self.dye:
             self.vectors[self.n - 1, self.width - 1] = 1
 
@@ -199,9 +204,13 @@ cdef class NullSpace:
     cdef void merge(self, int kept, int lost) noexcept nogil:
         """Eliminate one component's column, which adds its treatments to another."""
         cdef Py_ssize_t i
+        cdef int* component = &self.component[0]
+        if not self.bare:
+            for i in range(self.n):
+                if component[i] == lost:
+                    self.vectors[i, kept], self.vectors[i, lost] = 1, 0
         for i in range(self.n):
-            if self.component[i] == lost:
-                self.component[i], self.vectors[i, kept], self.vectors[i, lost] = kept, 1, 0
+            component[i] = kept if component[i] == lost else component[i]
         self.determined[lost] = True
         self.rank += 1
 
@@ -267,7 +276,7 @@ cdef class NullSpace:
         for c in range(self.width):
             if not self.determined[c]:
                 for i in range(self.n):
-                    view[row, i] = self.vectors[i, c]
+                    view[row, i] = self.component[i] == c if self.bare else self.vectors[i, c]
                 row += 1
         return result
 

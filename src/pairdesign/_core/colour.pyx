@@ -13,7 +13,8 @@ from libc.stdint cimport uint64_t
 
 from .random cimport below, random_bits, uniform
 from .design_state cimport DesignState
-from .state cimport LEAST_SLACK, entry
+from .loops cimport Row, aligned_zeros, loops
+from .state cimport LEAST_SLACK
 
 cdef enum:
     # The tabu search's limits, for large designs, on turns without gain and on an end's rest.
@@ -38,6 +39,8 @@ cdef class ColourSearch:
     cdef uint64_t seed
     # Whether the loss to a dye effect is followed, or only the balance of the colours.
     cdef bint weighs
+    # Whether the slides are so few that paths are best followed before any is scored.
+    cdef bint scattered
     # Arc 2k runs from red[k] to green[k], and arc 2k + 1 back. Each carries `slides` new slides.
     cdef double[::1] slides, best
     # The arcs out of treatment i are arcs[first[i]:first[i + 1]].
@@ -46,6 +49,11 @@ cdef class ColourSearch:
     cdef Py_ssize_t[::1] queue, via, tabu_until
     cdef Py_ssize_t reached
     cdef double[::1] surplus, Gb, Hb
+    # For each treatment as a path's end: its terms of g and of h, and infinity unless its surplus
+    # is `end_surplus`. Then the ends that a pass over a row has left.
+    cdef double[:, ::1] ends
+    cdef double end_surplus
+    cdef int[::1] passed
     cdef double bGb, bHb, precision, least
 
     def __init__(self, DesignState state not None):
@@ -54,10 +62,12 @@ cdef class ColourSearch:
         cdef Py_ssize_t v = state.v
         self.state = state
         cdef Py_ssize_t[:, ::1] whole = np.zeros((4, v + 2), dtype=np.intp)
-        cdef double[:, ::1] real = np.zeros((3, v + 2))
+        cdef double[:, ::1] real = aligned_zeros(3, v + 2)
         self.first, self.queue, self.via = whole[0], whole[1], whole[2]
         self.tabu_until = whole[3]
+        self.via[:] = -1
         self.surplus, self.Gb, self.Hb = real[0], real[1], real[2]
+        self.ends, self.passed = aligned_zeros(3, v), np.empty(v, dtype=np.intc)
 
     def assign(self, pairs, counts, double work):
         """Colour a design; give its new slides as (red, green) pairs with counts, in pair order.
@@ -79,6 +89,7 @@ cdef class ColourSearch:
                 self.state.estimable(-1)
                 self.state.ridge = 0
                 self.state.refresh()
+                self.state.mirror()
             self.build_arcs()
             self.balance()
             self.least = INFINITY
@@ -105,21 +116,21 @@ cdef class ColourSearch:
 
     cdef void send(self, Py_ssize_t red, Py_ssize_t green, double amount) noexcept nogil:
         """Account for `amount` more slides from red to green than the other way."""
-        cdef Py_ssize_t k
         cdef double s = amount / self.state.arrays.variance(red, green)
         cdef double* u = &self.state.Gx[0]
         cdef double* z = &self.state.Hx[0]
+        cdef const double* zeros = &self.state.zeros[0]
         self.surplus[red] += amount
         self.surplus[green] -= amount
         if not self.weighs:
             return
-        self.state.respond(red, green)
+        loops.mix(u, 1, &self.state.G[red, 0], -1, &self.state.G[green, 0], 0, zeros, self.state.v)
+        loops.mix(z, 1, &self.state.H[red, 0], -1, &self.state.H[green, 0], 0, zeros, self.state.v)
         self.bGb += s * (2 * (self.Gb[red] - self.Gb[green]) + s * (u[red] - u[green]))
         self.bHb += s * (2 * (self.Hb[red] - self.Hb[green]) + s * (z[red] - z[green]))
-        for k in range(self.state.v):
-            self.Gb[k] += s * u[k]
-            self.Hb[k] += s * z[k]
-        self.state.meter.work += 20 + 3 * self.state.v
+        loops.add_difference(&self.Gb[0], s, u, zeros, self.state.v)
+        loops.add_difference(&self.Hb[0], s, z, zeros, self.state.v)
+        self.state.meter.work += 20 + self.state.v
 
     cdef int build_arcs(self) except -1 nogil:
         """Build the arcs, and split each pair's new slides evenly between its two."""
@@ -151,13 +162,14 @@ cdef class ColourSearch:
             self.first[i + 1] += 1
         return 0
 
-    cdef int find_paths(self, Py_ssize_t source) except -1 nogil:
-        """Find the treatments that directed paths reach, breadth first in a random order."""
+    cdef int find_paths(self, Py_ssize_t source, Py_ssize_t goal) except -1 nogil:
+        """Find the treatments that directed paths reach, breadth first, until one is the `goal`."""
         cdef Py_ssize_t done = 0, i, k, arc, degree, turn
-        self.via[:] = -1
+        for k in range(self.reached):
+            self.via[self.queue[k]] = -1
         self.queue[0] = source
         self.reached = 1
-        while done < self.reached and self.reached < self.state.v:
+        while done < self.reached < self.state.v and (goal < 0 or self.via[goal] < 0):
             i = self.queue[done]
             done += 1
             degree = self.first[i + 1] - self.first[i]
@@ -168,8 +180,8 @@ cdef class ColourSearch:
                     self.via[self.head[arc]] = arc
                     self.queue[self.reached] = self.head[arc]
                     self.reached += 1
-            self.state.meter.work += 4 * degree
-        return self.state.meter.spend(self.state.v)
+            self.state.meter.work += 6 * degree
+        return self.state.meter.spend(10 + self.reached)
 
     cdef void flip(self, Py_ssize_t arc) noexcept nogil:
         self.slides[arc] -= 1
@@ -198,7 +210,7 @@ cdef class ColourSearch:
                 lowest = min(lowest, self.surplus[i])
             for i in range(self.state.v):
                 if self.surplus[i] - lowest > 2:
-                    self.find_paths(i)
+                    self.find_paths(i, -1)
                     end = i
                     for k in range(self.reached):
                         if self.surplus[self.queue[k]] < self.surplus[end]:
@@ -221,20 +233,53 @@ cdef class ColourSearch:
         self.state.meter.work += self.state.size
         return True
 
+    cdef Py_ssize_t likely_ends(self, Py_ssize_t i, double bar) noexcept nogil:
+        """List in `passed` the ends at which a path from i, if there is one, loses under `bar`."""
+        cdef Py_ssize_t j, v = self.state.v
+        cdef const double* G = &self.state.G[i, 0]
+        cdef const double* H = &self.state.H[i, 0]
+        self.state.meter.work += 20 + 0.4 * v
+        if bar == INFINITY:
+            for j in range(v):
+                self.passed[j] = j
+            return v
+        if self.end_surplus != self.surplus[i] - 2:
+            self.end_surplus = self.surplus[i] - 2
+            for j in range(v):
+                self.ends[2, j] = 0 if self.surplus[j] == self.end_surplus else INFINITY
+        cdef double g = self.bGb + 4 * (G[i] - self.Gb[i]), h = self.bHb + 4 * (H[i] - self.Hb[i])
+        # With no slide lost, the margin of an end is bar * (precision - bGb) - bHb.
+        cdef Row row = Row(
+            g_lost=G, g_kept=G, g_own=&self.ends[0, 0], g_dye=NULL,
+            h_lost=H, h_kept=H, h_own=&self.ends[1, 0], h_dye=NULL, variance=&self.ends[2, 0],
+            sign=0, slack=-4, price=4 * bar, level=bar * (self.precision - g) - h,
+            g_shift=0, h_shift=0, bar=0, lost=i,
+        )
+        return loops.passing_ends(&self.passed[0], &row, v)
+
+    cdef Py_ssize_t reached_ends(self, Py_ssize_t i) except -1 nogil:
+        """List in `passed` the ends of all paths from i."""
+        cdef Py_ssize_t k
+        self.find_paths(i, -1)
+        for k in range(self.reached):
+            self.passed[k] = self.queue[k]
+        return self.reached
+
     cdef double best_end(
-        self, Py_ssize_t i, Py_ssize_t turn, bint explored, double bar, Py_ssize_t* end
+        self, Py_ssize_t i, Py_ssize_t turn, Py_ssize_t count, double bar, Py_ssize_t* end
     ) noexcept nogil:
-        """Find the least loss below `bar` from reversing a path that starts at i."""
-        cdef Py_ssize_t j, stride = self.state.stride
-        cdef const double* G = &self.state.G[0, 0]
-        cdef const double* H = &self.state.H[0, 0]
-        cdef double g = self.bGb + 4 * (G[i * stride + i] - self.Gb[i])
-        cdef double h = self.bHb + 4 * (H[i * stride + i] - self.Hb[i]), loss
-        for j in range(self.state.v):
-            if self.surplus[i] - self.surplus[j] == 2 and not (explored and self.via[j] < 0):
+        """Find the least loss below `bar` from reversing a path from i to an end just listed."""
+        cdef Py_ssize_t j, k
+        cdef const double* G = &self.state.G[i, 0]
+        cdef const double* H = &self.state.H[i, 0]
+        cdef double g = self.bGb + 4 * (G[i] - self.Gb[i])
+        cdef double h = self.bHb + 4 * (H[i] - self.Hb[i]), loss
+        self.state.meter.work += 3 * count
+        for k in range(count):
+            j = self.passed[k]
+            if self.surplus[i] - self.surplus[j] == 2:
                 loss = self.loss(
-                    g + 4 * (G[j * stride + j] + self.Gb[j] - 2 * entry(G, stride, i, j)),
-                    h + 4 * (H[j * stride + j] + self.Hb[j] - 2 * entry(H, stride, i, j)),
+                    g + 4 * (self.ends[0, j] - 2 * G[j]), h + 4 * (self.ends[1, j] - 2 * H[j])
                 )
                 if loss < bar and (
                     max(self.tabu_until[i], self.tabu_until[j]) <= turn
@@ -242,30 +287,48 @@ cdef class ColourSearch:
                 ):
                     bar = loss
                     end[0] = j
-        self.state.meter.work += 3 * self.state.v
         return bar
+
+    cdef bint best_path(
+        self, Py_ssize_t turn, double lowest, bint careful, Py_ssize_t* source, Py_ssize_t* end
+    ) except -1 nogil:
+        """Find the ends of the best reversal. Unless `careful`, assume that a path joins them."""
+        cdef Py_ssize_t i, j = 0
+        cdef double bar = INFINITY, loss
+        self.end_surplus = INFINITY
+        for i in range(self.state.v):
+            self.ends[0, i] = self.state.G[i, i] + self.Gb[i]
+            self.ends[1, i] = self.state.H[i, i] + self.Hb[i]
+        for i in range(self.state.v):
+            if self.surplus[i] - lowest >= 2:
+                loss = -INFINITY
+                if not self.scattered:
+                    loss = self.best_end(i, turn, self.likely_ends(i, bar), bar, &j)
+                if careful and loss < bar:
+                    loss = self.best_end(i, turn, self.reached_ends(i), bar, &j)
+                if loss < bar:
+                    bar, source[0], end[0] = loss, i, j
+        if bar < INFINITY:
+            self.find_paths(source[0], end[0])
+        return bar < INFINITY
 
     cdef int tabu_search(self, double work) except -1 nogil:
         """With equal variances only a path's ends matter: take the best reversal each turn."""
-        cdef Py_ssize_t i, j = 0, source = 0, end = 0, turn = 0, last = 0, odd = 0
-        cdef double bar, loss, lowest = 0, stop = self.state.meter.work + work
+        cdef Py_ssize_t i, source = 0, end = 0, turn = 0, last = 0, odd = 0
+        cdef double lowest = 0, stop = self.state.meter.work + work
+        cdef bint found
+        self.scattered = 2 * self.state.size < self.state.v
         for i in range(self.state.v):
             self.tabu_until[i] = 0
             odd += self.surplus[i] != 0
             lowest = min(lowest, self.surplus[i])
         cdef Py_ssize_t tenure = min(odd // 3, MOST_TENURE)
         while turn - last < min(odd * odd // 2, PATIENCE) and self.state.meter.work < stop:
-            bar = INFINITY
-            for i in range(self.state.v):
-                if self.surplus[i] - lowest >= 2 and self.best_end(i, turn, False, bar, &j) < bar:
-                    self.find_paths(i)
-                    loss = self.best_end(i, turn, True, bar, &j)
-                    if loss < bar:
-                        bar, source, end = loss, i, j
+            found = self.best_path(turn, lowest, self.scattered, &source, &end)
+            if found and self.via[end] < 0:
+                found = self.best_path(turn, lowest, True, &source, &end)
             turn += 1
-            if bar < INFINITY:
-                if self.queue[0] != source:
-                    self.find_paths(source)
+            if found:
                 self.reverse(end)
                 self.tabu_until[source] = turn + below(random_bits(&self.seed), 2 + tenure)
                 self.tabu_until[end] = turn + 1 + below(random_bits(&self.seed), 1 + tenure)
@@ -292,7 +355,7 @@ cdef class ColourSearch:
                 i = below(random_bits(&self.seed), self.state.v)
                 if self.surplus[i] - self.surplus[end] != 2:
                     continue
-            self.find_paths(i)
+            self.find_paths(i, end)
             if self.via[end] < 0 or self.via[end] == arc ^ 1:
                 continue
             before = self.loss(self.bGb, self.bHb)

@@ -29,10 +29,8 @@ cdef class Criterion:
     cdef int apply(self, const Move* move) except -1 nogil
 
     # Scans of the moves that drop the slide (red, green). It gives way to:
-    # the same slide with any other treatment at one end;
-    cdef void scan_ends(
-        self, Py_ssize_t red, Py_ssize_t green, bint moves_red, double bar
-    ) noexcept nogil
+    # the same slide with any other treatment at either end;
+    cdef void scan_ends(self, Py_ssize_t red, Py_ssize_t green, double bar) noexcept nogil
     # one of some other slides;
     cdef void scan_swaps(
         self, Py_ssize_t red, Py_ssize_t green, Slides others, double bar

@@ -13,7 +13,7 @@ cdef class Criterion:
     """It must `refactorise` once the state has read a design, and make every move after that."""
 
     def __cinit__(self, DesignState state not None):
-        self.state, self.most_offers = state, state.v + 8
+        self.state, self.most_offers = state, 2 * state.v
         self.offers = <Move*>malloc(self.most_offers * sizeof(Move))
         if self.offers == NULL:
             raise MemoryError
@@ -38,14 +38,12 @@ cdef class Criterion:
         self.state.prepare(move)
         return self.commit(move)
 
-    cdef void scan_ends(
-        self, Py_ssize_t red, Py_ssize_t green, bint moves_red, double bar
-    ) noexcept nogil:
+    cdef void scan_ends(self, Py_ssize_t red, Py_ssize_t green, double bar) noexcept nogil:
         cdef Py_ssize_t c, before
         self.n_offers = 0
-        for c in range(self.state.v):
+        for c in range(2 * self.state.v):
             before = self.n_offers
-            self.offer_swap(red, green, c if moves_red else red, green if moves_red else c)
+            self.offer_swap(red, green, red if c & 1 else c >> 1, c >> 1 if c & 1 else green)
             keep_if_gains(self, before, bar)
 
     cdef void scan_swaps(
@@ -71,8 +69,8 @@ cdef class Criterion:
     cdef Py_ssize_t scan_all(
         self, Py_ssize_t red, Py_ssize_t green, Py_ssize_t part, double bar
     ) noexcept nogil:
-        self.scan_ends(red, green, part == 0, bar)
-        return 1 if part == 0 else -1
+        self.scan_ends(red, green, bar)
+        return -1
 
     cdef void offer_swap(
         self, Py_ssize_t red, Py_ssize_t green, Py_ssize_t i, Py_ssize_t j

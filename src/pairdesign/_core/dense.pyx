@@ -14,8 +14,8 @@ from .loops cimport loops
 # A block of b this size stays in the second-level cache while a runs past it.
 cdef enum:
     BLOCK_ROWS = 128
-    BLOCK_COLUMNS = 256
-    LEAST_PACKED = 128  # a narrower a does not repay the copying of b
+    BLOCK_COLUMNS = 384
+    LEAST_PACKED = 128  # a narrower a does not repay the copying
 
 
 cdef int add_product(
@@ -26,7 +26,9 @@ cdef int add_product(
     cdef char* memory = NULL
     if a.width < LEAST_PACKED:
         return add_blocks(out, stride, sign, a, b, first, last, part, meter, NULL)
-    memory = <char*>malloc(BLOCK_ROWS * BLOCK_COLUMNS * sizeof(double) + 64)
+    memory = <char*>malloc(BLOCK_ROWS * (BLOCK_COLUMNS + a.width) * sizeof(double) + 64)
+    if memory == NULL:
+        return add_blocks(out, stride, sign, a, b, first, last, part, meter, NULL)
     try:
         return add_blocks(
             out, stride, sign, a, b, first, last, part, meter,
@@ -36,46 +38,73 @@ cdef int add_product(
         free(memory)
 
 
+# Some rows of a matrix: its 8 columns from j on start at data + j * spacing.
+cdef struct Block:
+    const double* data
+    Py_ssize_t stride, spacing
+
+
+cdef inline Block block_of(
+    Panel a, Py_ssize_t upper, Py_ssize_t lower, Py_ssize_t left, Py_ssize_t right, double* packed
+) noexcept nogil:
+    """Take a block as it lies, or copied to `packed` for tiles to read in order."""
+    cdef Py_ssize_t j, k, row, depth = lower - upper
+    if packed == NULL:
+        return Block(a.data + upper * a.stride + left, a.stride, 1)
+    for row in range(upper, lower, 8):
+        for j in range(left, right, 8):
+            if top_of(a, j) < lower:
+                for k in range(row, min(row + 8, lower)):
+                    memcpy(
+                        packed + (j - left) * depth + 8 * (k - upper), a.data + k * a.stride + j,
+                        8 * sizeof(double),
+                    )
+    return Block(packed, 8, depth)
+
+
+cdef inline Py_ssize_t top_of(Panel a, Py_ssize_t column) noexcept nogil:
+    return 0 if a.top == NULL else a.top[column >> 3]
+
+
 cdef int add_blocks(
     double* out, Py_ssize_t stride, double sign, Panel a, Panel b,
     Py_ssize_t first, Py_ssize_t last, Part part, Meter meter, double* packed,
 ) except -1 nogil:
-    """Take b a block at a time: as it lies, or copied to `packed` for tiles to read in order."""
-    cdef Py_ssize_t left, right = 0, i, j, k, upper, lower, start, done
-    cdef Py_ssize_t b_stride = b.stride if packed == NULL else 8
-    cdef const double* panel
-    while right < b.width:
-        left, right, lower = right, min(right + BLOCK_COLUMNS, b.width), first
-        while lower < last:
-            upper, lower = lower, min(lower + BLOCK_ROWS, last)
-            for k in range(upper, upper if packed == NULL else lower):
-                for j in range(left, right, 8):
-                    memcpy(
-                        packed + (j - left) * (lower - upper) + 8 * (k - upper),
-                        b.data + k * b.stride + j, 8 * sizeof(double),
-                    )
-            done = 0
+    cdef Py_ssize_t left, right, i, j, end, upper, lower = first, start, done, width
+    cdef double* packed_a = NULL if packed == NULL else packed + BLOCK_ROWS * BLOCK_COLUMNS
+    cdef Block A, B
+    cdef const double* x
+    cdef const double* y
+    while lower < last:
+        upper, lower, right = lower, min(lower + BLOCK_ROWS, last), 0
+        A = block_of(a, upper, lower, 0, a.width, packed_a)
+        while right < b.width:
+            left, right, done = right, min(right + BLOCK_COLUMNS, b.width), 0
+            B = block_of(b, upper, lower, left, right, packed)
             for i in range(0, a.width, 8):
-                for j in range(
-                    max(left, i) if part == UPPER else left,
-                    min(right, i + 8) if part == LOWER else right,
-                    8,
-                ):
-                    start = upper
-                    if a.top != NULL:
-                        start = max(start, a.top[i >> 3])
-                    if b.top != NULL:
-                        start = max(start, b.top[j >> 3])
+                j = max(left, i) if part == UPPER else left
+                end = min(right, i + 8) if part == LOWER else right
+                while j < end and top_of(a, i) < lower:
+                    start, width = top_of(b, j), 8
+                    if j + 24 <= end and max(start, top_of(b, j + 8), top_of(b, j + 16)) < lower:
+                        start, width = min(start, top_of(b, j + 8), top_of(b, j + 16)), 24
+                    start = max(start, top_of(a, i), upper)
                     if start < lower:
-                        panel = b.data + start * b.stride + j if packed == NULL else (
-                            packed + (j - left) * (lower - upper) + 8 * (start - upper)
-                        )
-                        loops.tile(
-                            out + i * stride + j, stride, a.data + start * a.stride + i, a.stride,
-                            panel, b_stride, lower - start, sign,
-                        )
-                        done += lower - start + 4
-            meter.spend(4 * done)
+                        x = A.data + i * A.spacing + (start - upper) * A.stride
+                        y = B.data + (j - left) * B.spacing + (start - upper) * B.stride
+                        if width == 8:
+                            loops.tile(
+                                out + i * stride + j, stride, x, A.stride, y, B.stride,
+                                lower - start, sign,
+                            )
+                        else:
+                            loops.wide_tile(
+                                out + i * stride + j, stride, x, A.stride, y, B.stride,
+                                8 * B.spacing, lower - start, sign,
+                            )
+                        done += (lower - start + 4) * width
+                    j += width
+            meter.spend(0.3 * done)
     return 0
 
 

@@ -14,18 +14,19 @@ typedef struct {
     double u_shift, z_shift, slack, h_drop;
 } pd_scan;
 
-#define PD_SPAN 32
-#define PD_PRODUCTS 3
+#define PD_SPAN 16
+#define PD_PRODUCTS 4
+#define PD_OVERRUN 40
 
 typedef struct {
-    const double *entries;
+    const float *entries;
     const ptrdiff_t *first, *coordinates, *parents;
-    ptrdiff_t count;
+    ptrdiff_t count, length;
 } pd_blocks;
 
 typedef struct {
-    const double *own_g, *own_h, *variance, *Gy, *others;
-    double level, slack, price, g_wy, rest;
+    const float *own_g, *own_h, *variance[2];
+    float slack, price, level[2], g_wy[2], rest[2];
 } pd_ends;
 
 typedef struct {
@@ -42,11 +43,17 @@ typedef struct {
     void (*tile)(pd_out, ptrdiff_t, pd_in, ptrdiff_t, pd_in, ptrdiff_t, ptrdiff_t, double);
     void (*eliminate)(pd_out, ptrdiff_t, pd_in, ptrdiff_t);
     void (*combine)(pd_out, pd_in, ptrdiff_t, const int *, pd_in, ptrdiff_t, ptrdiff_t);
-    void (*expand)(pd_out, const pd_blocks *, pd_in, ptrdiff_t);
-    ptrdiff_t (*end_margins)(pd_out, const pd_ends *, ptrdiff_t);
+    void (*combine_two)(pd_out, pd_out, pd_in, pd_in, ptrdiff_t, const int *, pd_in, ptrdiff_t,
+                        ptrdiff_t);
+    void (*end_inputs)(float *, ptrdiff_t, const double **, double, double, double, ptrdiff_t);
+    void (*expand)(float *, const pd_blocks *, const float *, ptrdiff_t);
+    ptrdiff_t (*passing_blocks)(int *, const float *, const pd_ends *, const pd_blocks *);
+    void (*lower_diagonals)(float *, float *, const float *, float, float, ptrdiff_t);
     ptrdiff_t (*passing_ends)(int *, const pd_row *, ptrdiff_t);
     void (*mix)(double *, double, const double *, double, const double *, double, const double *,
                 ptrdiff_t);
+    void (*wide_tile)(pd_out, ptrdiff_t, pd_in, ptrdiff_t, pd_in, ptrdiff_t, ptrdiff_t, ptrdiff_t,
+                      double);
 } pd_loops;
 
 #endif

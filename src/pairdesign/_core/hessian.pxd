@@ -15,7 +15,7 @@ cdef class Hessian:
     cdef double[::1] diagonal, target, least, step, zeros, residual, direction, product
     # The preconditioner, or zero for a variable that is held at its bound.
     cdef double[::1] inverse
-    cdef double[:, ::1] matrix, LH, HL
+    cdef double[:, ::1] matrix
 
     cdef int build(self) except -1 nogil
     cdef int multiply(self, const double* x, double* out) except -1 nogil

@@ -39,9 +39,6 @@ cdef class Hessian:
         self.diagonal, self.target, self.least, self.step = rows[0], rows[1], rows[2], rows[3]
         self.residual, self.direction, self.product = rows[4], rows[5], rows[6]
         self.inverse, self.zeros, self.matrix = rows[7], rows[8], rows[9:]
-        if not self.dense:
-            self.LH = aligned_zeros(it.state.side, it.state.side)
-            self.HL = aligned_zeros(it.state.side, it.state.side)
 
     cdef int build(self) except -1 nogil:
         cdef Py_ssize_t a, b, i, j, k, m = 0, n = 0, first
@@ -77,27 +74,32 @@ cdef class Hessian:
         cdef const double* G = &self.state.G[0, 0]
         cdef const double* H = &self.state.H[0, 0]
         cdef double s
+        # The state's workspace is free until the next iterate is evaluated.
+        cdef Py_ssize_t side = self.state.side, wide = self.state.work.shape[1]
+        cdef double* LH = &self.state.work[0, 0]
+        cdef double* HL = LH + side
         if self.dense:
             for a in range(self.size):
                 out[a] = loops.dot_differences(&self.matrix[a, 0], zeros, x, zeros, self.size)
             return self.state.meter.spend(self.size * (5 + self.size // 4))
         # LH = L(x) @ H, and out[a] is the quadratic form of G @ LH
-        memset(&self.LH[0, 0], 0, self.state.side * stride * sizeof(double))
+        for i in range(side):
+            memset(LH + i * wide, 0, side * sizeof(double))
         for a in range(self.size):
             if x[a] != 0:
                 for k in range(self.it.starts[self.orbits[a]], self.it.starts[self.orbits[a] + 1]):
                     i, j = self.it.pairs[k, 0], self.it.pairs[k, 1]
                     s = x[a] / self.state.arrays.variance(i, j)
-                    loops.add_difference(&self.LH[i, 0], s, H + i * stride, H + j * stride, v)
-                    loops.add_difference(&self.LH[j, 0], s, H + j * stride, H + i * stride, v)
+                    loops.add_difference(LH + i * wide, s, H + i * stride, H + j * stride, v)
+                    loops.add_difference(LH + j * wide, s, H + j * stride, H + i * stride, v)
                     self.state.meter.spend(10 + v // 2)
-        transpose(&self.HL[0, 0], &self.LH[0, 0], stride, self.state.side)
+        transpose(HL, LH, wide, side)
         for a in range(self.size):
             k = self.it.starts[self.orbits[a]]
             i, j = self.it.pairs[k, 0], self.it.pairs[k, 1]
             s = self.scale * orbit_size(self.it, self.orbits[a]) / self.state.arrays.variance(i, j)
             out[a] = s * loops.dot_differences(
-                G + i * stride, G + j * stride, &self.HL[i, 0], &self.HL[j, 0], v
+                G + i * stride, G + j * stride, HL + i * wide, HL + j * wide, v
             )
             self.state.meter.spend(10 + v // 2)
         return 0

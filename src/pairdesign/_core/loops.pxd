@@ -25,26 +25,29 @@ cdef extern from "dispatch.h" nogil:
     enum:
         SPAN "PD_SPAN"  # the rows of a block
         N_PRODUCTS "PD_PRODUCTS"  # the vectors that `expand` multiplies at once
+        OVERRUN "PD_OVERRUN"  # the entries beyond the end of a row that `combine_two` may touch
 
-    # A matrix in blocks of rows. Block b is block parents[b], or zeros for -1, plus the SPAN
-    # entries[k] in column coordinates[k], for k from first[b] to first[b + 1].
+    # A matrix in blocks of `length` rows, each filled up to SPAN. Block b is block parents[b], or
+    # zeros for -1, plus the SPAN entries[k] in column coordinates[k], for k from first[b] to
+    # first[b + 1].
     ctypedef struct Blocks "pd_blocks":
-        const double* entries
+        const float* entries
         const ptrdiff_t* first
         const ptrdiff_t* coordinates
         const ptrdiff_t* parents
-        ptrdiff_t count
+        ptrdiff_t count, length
 
-    # The terms of a margin, which `EndScanner.margins` defines.
+    # The terms of the margins of a new red and green end, which `EndScanner.scan_ends` defines.
     ctypedef struct Ends "pd_ends":
-        const double* own_g
-        const double* own_h
-        const double* variance
-        const double* Gy
-        const double* others
-        double level, slack, price, g_wy, rest
+        const float* own_g
+        const float* own_h
+        const float* variance[2]
+        float slack, price
+        float level[2]
+        float g_wy[2]
+        float rest[2]
 
-    # The same where G and H have a row per treatment, which `RowScanner.scan_ends` defines.
+    # The same for one end, where G and H have a row per treatment: see `RowScanner.scan_end`.
     ctypedef struct Row "pd_row":
         const double* g_lost
         const double* g_kept
@@ -61,14 +64,24 @@ cdef extern from "dispatch.h" nogil:
     ctypedef struct Loops "pd_loops":
         void tile(Out, ptrdiff_t, In, ptrdiff_t, In, ptrdiff_t, ptrdiff_t, double) noexcept nogil
         void combine(Out, In, ptrdiff_t, const int*, In, ptrdiff_t, ptrdiff_t) noexcept nogil
-        void expand(Out, const Blocks*, In, ptrdiff_t) noexcept nogil
-        ptrdiff_t end_margins(Out, const Ends*, ptrdiff_t) noexcept nogil
+        void combine_two(
+            Out, Out, In, In, ptrdiff_t, const int*, In, ptrdiff_t, ptrdiff_t
+        ) noexcept nogil
+        void end_inputs(
+            float*, ptrdiff_t, const double**, double, double, double, ptrdiff_t
+        ) noexcept nogil
+        void expand(float*, const Blocks*, const float*, ptrdiff_t) noexcept nogil
+        ptrdiff_t passing_blocks(int*, const float*, const Ends*, const Blocks*) noexcept nogil
+        void lower_diagonals(float*, float*, const float*, float, float, ptrdiff_t) noexcept nogil
         void eliminate(Out, ptrdiff_t, In, ptrdiff_t) noexcept nogil
         void update(Out, Out, ptrdiff_t, ptrdiff_t, In, int, bint) noexcept nogil
         ptrdiff_t next_row(const Scan*, ptrdiff_t, double) noexcept nogil
         void add_difference(Out, double, In, In, ptrdiff_t) noexcept nogil
         double dot_differences(In, In, In, In, ptrdiff_t) noexcept nogil
         ptrdiff_t passing_ends(int*, const Row*, ptrdiff_t) noexcept nogil
+        void wide_tile(
+            Out, ptrdiff_t, In, ptrdiff_t, In, ptrdiff_t, ptrdiff_t, ptrdiff_t, double
+        ) noexcept nogil
         void mix(
             double*, double, const double*, double, const double*, double, const double*, ptrdiff_t
         ) noexcept nogil

@@ -137,19 +137,6 @@ cdef void add_difference "pd_add_difference"(
         out[j] += scale * (a[j] - b[j])
 
 
-cdef ptrdiff_t end_margins "pd_end_margins"(Out margin, const Ends* s, ptrdiff_t n) noexcept nogil:
-    # Completes each new end's margin, and counts those that are positive
-    cdef ptrdiff_t c, count = 0
-    cdef Ends e = s[0]
-    for c in range(n):
-        margin[c] += (
-            e.level + e.slack * e.own_h[c] - e.price * (e.variance[c] + e.own_g[c])
-            + (e.g_wy + e.Gy[c]) * (e.rest + e.others[c])
-        )
-        count += margin[c] > 0
-    return count
-
-
 cdef double[:, ::1] aligned_zeros(Py_ssize_t rows, Py_ssize_t columns):
     """Allocate zeros in rows that start on cache lines, and do not compete for cache sets."""
     cdef Py_ssize_t stride = padded(columns) | 8

@@ -5,7 +5,12 @@
 static void pd_update(pd_out, pd_out, ptrdiff_t, ptrdiff_t, pd_in, int, int);
 static ptrdiff_t pd_next_row(const pd_scan *, ptrdiff_t, double);
 static void pd_add_difference(pd_out, double, pd_in, pd_in, ptrdiff_t);
-static ptrdiff_t pd_end_margins(pd_out, const pd_ends *, ptrdiff_t);
+
+#if defined(__GNUC__)
+#define PD_PREFETCH(address) __builtin_prefetch(address, 1)
+#else
+#define PD_PREFETCH(address)
+#endif
 
 static inline int pd_lowest_bit(unsigned long long bits) {
 #if defined(__GNUC__)
@@ -24,10 +29,12 @@ static inline int pd_lowest_bit(unsigned long long bits) {
 #define PD_TARGET __attribute__((flatten))
 #define PD_LANES 2
 #define PD_POSITIVE(x) (((x)[0] > 0) | ((x)[1] > 0) << 1)
+#define PD_POSITIVE_FLOATS(x) (PD_POSITIVE(x) | ((x)[2] > 0) << 2 | ((x)[3] > 0) << 3)
 #else
 #define PD_TARGET
 #define PD_LANES 1
 #define PD_POSITIVE(x) ((x) > 0)
+#define PD_POSITIVE_FLOATS(x) ((x) > 0)
 #endif
 #include "one_path.h"
 
@@ -40,6 +47,7 @@ static inline int pd_lowest_bit(unsigned long long bits) {
 #define PD_TARGET __attribute__((flatten, target("avx2")))
 #define PD_LANES 4
 #define PD_POSITIVE(x) _mm256_movemask_pd(_mm256_cmp_pd(x, _mm256_setzero_pd(), _CMP_GT_OQ))
+#define PD_POSITIVE_FLOATS(x) _mm256_movemask_ps(_mm256_cmp_ps(x, _mm256_setzero_ps(), _CMP_GT_OQ))
 #define PD_ROWS 4
 #include "one_path.h"
 
@@ -51,6 +59,7 @@ static inline int pd_lowest_bit(unsigned long long bits) {
 #endif
 #define PD_LANES 8
 #define PD_POSITIVE(x) _mm512_cmp_pd_mask(x, _mm512_setzero_pd(), _CMP_GT_OQ)
+#define PD_POSITIVE_FLOATS(x) _mm512_cmp_ps_mask(x, _mm512_setzero_ps(), _CMP_GT_OQ)
 #define PD_ROWS 8
 #include "one_path.h"
 

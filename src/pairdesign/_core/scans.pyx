@@ -10,6 +10,7 @@ import numpy as np
 cimport cython
 from libc.math cimport INFINITY
 
+from .arrays cimport check_slides
 from .criterion cimport Slides
 from .ends cimport EndScanner
 from .loops cimport Row, Scan, aligned_zeros, loops
@@ -94,7 +95,12 @@ cdef class RowScanner(Criterion):
         self.state.meter.work += self.state.v
         return copy
 
-    cdef void scan_ends(
+    cdef void scan_ends(self, Py_ssize_t red, Py_ssize_t green, double bar) noexcept nogil:
+        self.n_offers = 0
+        self.scan_end(red, green, True, bar)
+        self.scan_end(red, green, False, bar)
+
+    cdef void scan_end(
         self, Py_ssize_t red, Py_ssize_t green, bint moves_red, double bar
     ) noexcept nogil:
         # With the sign s, y = s (e_lost - e_kept) + e_dye becomes x = s (e_c - e_kept) + e_dye.
@@ -118,7 +124,6 @@ cdef class RowScanner(Criterion):
         r.price = r.h_own[lost] + h_ww - 2 * h_lw + bar * r.slack
         r.level = r.slack * h_ww - r.price * g_ww
         r.g_shift, r.h_shift, r.bar, r.lost = g_ww - g_lw, h_ww - h_lw, bar, lost
-        self.n_offers = 0
         self.state.meter.work += 30 + 0.35 * v
         for k in range(loops.passing_ends(&self.passed[0], &r, v)):
             c = self.passed[k]
@@ -129,19 +134,28 @@ cdef class RowScanner(Criterion):
         self, Py_ssize_t red, Py_ssize_t green, Slides others, double bar
     ) noexcept nogil:
         cdef Matrix G = self.G, H = self.H
+        H.stride = G.stride  # Now the compiler finds each entry's place once for both.
         cdef Py_ssize_t i, j, k, v = self.state.v, stride = self.state.arrays.variance_stride
         cdef const double* variance = &self.state.arrays.variances[0, 0]
         cdef double slack = variance[red * stride + green] - g_of(self.state, red, green)
         cdef double price = h_of(self.state, red, green) + bar * slack
         cdef double g_xx, h_xx, g_xy, h_xy, g_dye, h_dye
-        cdef bint dye = self.state.dye
+        cdef bint dye = self.state.dye, mirrored = self.state.mirrored
+        cdef const double* g_red = G.entries + red * G.stride
+        cdef const double* g_green = G.entries + green * G.stride
+        cdef const double* h_red = H.entries + red * G.stride
+        cdef const double* h_green = H.entries + green * G.stride
         self.n_offers = 0
-        self.state.meter.work += 30 + 5 * others.count
+        self.state.meter.work += 30 + (4 if mirrored else 5.5) * others.count
         for k in range(others.count):
             i, j = others.ends[2 * k], others.ends[2 * k + 1]
             g_xx, h_xx = distance(&G, i, j), distance(&H, i, j)
-            g_xy = (at(&G, i, red) - at(&G, i, green)) - (at(&G, j, red) - at(&G, j, green))
-            h_xy = (at(&H, i, red) - at(&H, i, green)) - (at(&H, j, red) - at(&H, j, green))
+            if mirrored:
+                g_xy = (g_red[i] - g_green[i]) - (g_red[j] - g_green[j])
+                h_xy = (h_red[i] - h_green[i]) - (h_red[j] - h_green[j])
+            else:
+                g_xy = (at(&G, i, red) - at(&G, i, green)) - (at(&G, j, red) - at(&G, j, green))
+                h_xy = (at(&H, i, red) - at(&H, i, green)) - (at(&H, j, red) - at(&H, j, green))
             if dye:
                 g_dye, h_dye = G.dye[i] - G.dye[j], H.dye[i] - H.dye[j]
                 g_xx += G.dye[v] + 2 * g_dye
@@ -158,6 +172,7 @@ cdef class RowScanner(Criterion):
     ) noexcept nogil:
         # The dye terms are left out, since they cancel or nearly do.
         cdef Matrix G = self.G, H = self.H
+        H.stride = G.stride  # Now the compiler finds each entry's place once for both.
         cdef Py_ssize_t c, d, k, stride = self.state.arrays.variance_stride
         cdef const double* variance = &self.state.arrays.variances[0, 0]
         cdef Forms3 g, h
@@ -272,3 +287,42 @@ cdef inline double total(double y, int p, double at_p, int q, double at_q) noexc
     if p:
         y -= at_p
     return y + at_q if q else y
+
+
+def scanned(
+    DesignState state not None, const long long[:, ::1] slides not None,
+    const long long[:, ::1] others not None, double bar,
+):
+    """List by kind what the scans offer for a design's first slide: each move's slides, in order.
+
+    The others are tried as swaps, and all the slides as crossings. `bar` is in the user's units.
+    """
+    cdef Criterion criterion = criterion_of(state)
+    check_slides(others, state.v)
+    state.read(slides, np.ones(slides.shape[0]))
+    if not (slides.shape[0] and others.shape[0]):
+        raise ValueError("there must be a slide, and another")
+    cdef const int[:, ::1] used = np.array(slides, dtype=np.intc)
+    cdef const int[:, ::1] listed = np.array(others, dtype=np.intc)
+    cdef Py_ssize_t red = slides[0, 0], green = slides[0, 1], part = 0
+    bar /= state.arrays.scale
+    criterion.refactorise()
+    found = {"all": []}
+    criterion.scan_ends(red, green, bar)
+    found["ends"] = offers_of(criterion)
+    criterion.scan_swaps(red, green, Slides(&listed[0, 0], listed.shape[0]), bar)
+    found["swaps"] = offers_of(criterion)
+    criterion.scan_crossings(red, green, Slides(&used[0, 0], used.shape[0]), bar)
+    found["crossings"] = offers_of(criterion)
+    while part >= 0:
+        part = criterion.scan_all(red, green, part, bar)
+        found["all"] += offers_of(criterion)
+    return found
+
+
+cdef list offers_of(Criterion criterion):
+    cdef const Move* moves = criterion.offers
+    return [
+        [(moves[k].red[t], moves[k].green[t]) for t in range(moves[k].size)]
+        for k in range(criterion.n_offers)
+    ]

@@ -617,6 +617,8 @@ cdef class State:
         cdef Py_ssize_t t, count = self.n_held, n = padded(self.n), s = self.stride
         cdef bint whole = self.mirrored
         cdef double* u = &self.terms[0, 0]
+        if not count:
+            return 0
         self.n_held = 0
         if count <= MOST_TERMS:
             for t in range(0, count, 2):
@@ -624,9 +626,7 @@ cdef class State:
                     &self.G[0, 0], &self.H[0, 0], s, self.n, u + 4 * t * s, min(2, count - t),
                     whole,
                 )
-            return self.meter.spend(
-                (1 + count) * self.n * (1 + 0.05 * (1 + whole) * self.n) if count else 0
-            )
+            return self.meter.spend((1 + count) * self.n * (1 + 0.05 * (1 + whole) * self.n))
         # G -= A.T @ U;  H -= [C, A].T @ [U, Z]
         add_product(
             &self.G[0, 0], s, -1, Panel(u + 3 * s, 4 * s, n, NULL), Panel(u, 4 * s, n, NULL),
@@ -694,6 +694,11 @@ cdef class State:
             self.apply(&move)
             self.criterion = self.psi * self.arrays.scale
         return gain * self.arrays.scale
+
+    def catch_up(self):
+        """Apply any updates that are waiting."""
+        with nogil:
+            self.flush()
 
     def indispensable(self):
         """List the pairs of the last load without which some effect could not be estimated."""

@@ -20,6 +20,7 @@ cdef class Window(DesignState):
     """The slides among some treatments of `whole`, with the criterion of all its slides.
 
     The treatments are in order, and whole groups. Until `merge`, `whole` must not change.
+    If it has no updates waiting, several threads may open windows at once.
     """
 
     cdef DesignState whole
@@ -40,7 +41,8 @@ cdef class Window(DesignState):
         self.places = places = np.full(whole.v, -1, dtype=np.int64)
         places[nodes] = np.arange(len(nodes))
         pairs, counts = whole.counts()
-        pairs, counts = self.within(pairs), counts.take(self.places_within(pairs))
+        inside = self.inside(pairs)
+        pairs, counts = places.take(pairs.take(inside, axis=0)), counts.take(inside)
         DesignState.__init__(
             self, arrays_within(whole.arrays, nodes), whole.dye,
             limits_within(whole, nodes, places, pairs, counts), None, "moves",
@@ -48,17 +50,20 @@ cdef class Window(DesignState):
         self.read(pairs, counts)
         self.first_pairs, self.first_counts = pairs, counts
 
-    cdef list places_within(self, const long long[:, ::1] pairs):
-        cdef Py_ssize_t k
+    cdef inside(self, const long long[:, ::1] pairs):
+        """Find which of some pairs of `whole` lie here."""
+        cdef Py_ssize_t k, count = 0
         check_slides(pairs, self.places.shape[0])
-        return [
-            k for k in range(pairs.shape[0])
-            if self.places[pairs[k, 0]] >= 0 and self.places[pairs[k, 1]] >= 0
-        ]
+        found = np.empty(pairs.shape[0] + 1, dtype=np.intp)
+        cdef Py_ssize_t[::1] view = found
+        for k in range(pairs.shape[0]):
+            view[count] = k
+            count += (self.places[pairs[k, 0]] | self.places[pairs[k, 1]]) >= 0
+        return found[:count]
 
     def within(self, pairs):
         """Give those of some pairs of `whole` that lie here, by their places here."""
-        return np.asarray(self.places)[pairs.take(self.places_within(pairs), axis=0)]
+        return np.asarray(self.places).take(pairs.take(self.inside(pairs), axis=0))
 
     cdef bint estimable(self, Py_ssize_t without) noexcept nogil:
         """Only `whole` can tell. Here an effect that is lost shows as a huge criterion."""

@@ -20,6 +20,8 @@ USEFUL_ITERATES = 4
 PAIR_LIST_SECONDS = 5e-7
 #: Seconds that the measure and the first steps always have, which is enough for small problems.
 GRACE = 0.03
+#: With less work than this per treatment, a search of few pairs cannot wait for the measure.
+HURRIED_SEARCH = 3e6
 #: The least work between two looks at the clock.
 LEAST_POLL = 5e5
 #: The end of a run takes about so many exact checks: the last design's, and its colours.
@@ -47,10 +49,10 @@ def summary_seconds(n_treatments: int, n_rows: int) -> float:
 MOST_STARTS = 128
 #: The cap on all starts together. It binds from about 500 treatments, or 100,000 slides.
 STEPPING = 1e10
-#: The cap where the steps only give the search its start.
-STEPPING_BEFORE_SEARCH = 1e9
+#: The cap where the steps only give the search its start, and that on one start of a large design.
+STEPPING_BEFORE_SEARCH, LARGE_START = 2e8, 1e9
 #: Caps on the search for colours, with time left and with none. Small designs need far less.
-COLOURING, HURRIED_COLOURING = 1.5e9, 1e8
+COLOURING, HURRIED_COLOURING = 2.5e8, 5e7
 
 
 def colouring_set_up(n_slides: int, n_treatments: int) -> float:
@@ -70,47 +72,60 @@ def stepping(start: int, n_slides: int, n_treatments: int) -> float:
 #: Temperatures, as multiples of the criterion per slide. Where there are many runs, some start
 #: hotter, since the smallest designs have the highest barriers between them.
 HOT, COLD = (0.055, 0.055, 0.3, 2.0), 0.012
-#: Where caps leave under this share of spare uses, slides can only cross, which takes more heat.
-TIGHT_CAPS, CROSSING_HEAT = 0.1, 2.3
+#: A design with little room takes up to so much more heat. That is one whose caps leave under this
+#: share of spare uses, or whose slides exceed its parameters by less than this share.
+MOST_HEAT, TIGHT_CAPS, FEW_SPARE = 2.3, 0.1, 0.55
 #: In a reduced model, the shares of scans that lead to a move, at the start and the end of a run.
 #: Two-level factors and main effects settle into regular designs while still warm. Interactions
 #: of larger factors do not, and go on gaining as they cool.
-WARM_SCANS, COOL_SCANS = (0.12, 0.065), (0.08, 0.025)
+WARM_SCANS, COOL_SCANS = (0.19, 0.11), (0.12, 0.05)
 #: The treatments in a window. The matrices of the largest stay in the second-level cache.
-SMALLEST_WINDOW, LARGEST_WINDOW = 48, 224
-#: The least work of a window over the cube of its size, and the windows that a treatment is in.
-WINDOW_WORK, VISITS = 5.0, 12
+SMALLEST_WINDOW, LARGEST_WINDOW = 48, 159
 #: The share of a large search that cools the whole design, and its most work per treatment.
-COOLING_SHARE, LONGEST_COOLING = 0.6, 1e9
-#: The work per treatment at which that cooling takes windows of this size and starts this hot,
-#: and the factor by which it cools.
-FULL_COOLING, COOLING_WINDOW, COOLING_HEAT, COOLING_RANGE = 3.6e6, 128, 0.06, 5
+COOLING_SHARE, LONGEST_COOLING = 0.85, 1e9
+#: A cooling of this work per treatment takes windows of this size, has each treatment in so many,
+#: and starts this hot. Every cooling falls by the last factor.
+FULL_COOLING, COOLING_WINDOW, COOLING_VISITS, COOLING_HEAT, COOLING_RANGE = 1.3e6, 128, 28, 0.06, 4
+#: Beyond so many treatments, merging a window costs more than its search, so there are fewer.
+DEAR_MERGES = 900
+#: After that: the least work of a window over the cube of its size, and each treatment's windows.
+WINDOW_WORK, VISITS = 2.5, 4
+#: A default search ends once so many runs have come back to the best design, within this share of
+#: its criterion, and none has beaten it. After two such runs, each gets at most this share.
+ENOUGH_RETURNS, SAME_VALUE, CONFIRMING_SHARE = 6, 2e-6, 1 / 20
+#: Before this much work it does not end: that costs little, and hot runs get their chance.
+LEAST_SEARCH = 1e7
 #: The share of the time left that a round plans to take, since a run cut off gains nothing.
 FILL = 0.85
 
 
-def default_search(n_treatments: int, dye_effect: bool) -> float:
-    """Size the default search. A move costs about the square of the number of treatments.
+def default_search(n_treatments: int, dye_effect: bool, few_pairs: bool) -> float:
+    """Size the default search, whole or in windows.
 
-    So this gives every size about as many moves: under 0.1 s on the paper's problems, seconds
-    at 256 treatments, and at most 20 s. Colours double the choices.
+    A move costs about the square of the number of treatments, so small problems all get about as
+    many moves. The work then levels off, since the measure and each change that is kept cost
+    ever more. It does so sooner with few allowed pairs, which leave less to choose.
     """
-    return float(min(5e4 * n_treatments**1.9, 5e9)) * (1 + dye_effect)
+    rising = 5e4 * n_treatments**1.9
+    rising = max(rising, min(4 * rising, 3e7))  # The smallest can afford to be thorough.
+    level = 3e9 / (1 + (n_treatments / 750) ** 2) + 3e5 * n_treatments
+    if few_pairs:
+        level = min(level, 4e8 + 1.5e5 * n_treatments)
+    return float((rising**-2 + level**-2) ** -0.5) * (1.5 if dye_effect else 1)
+
+
+def heat(n_slides: int, n_parameters: int, channels: float) -> float:
+    """Give the factor on the usual temperatures, where the caps allow so many channels."""
+    spare = n_slides / max(n_parameters, 1) - 1
+    if channels < 2 * n_slides * (1 + TIGHT_CAPS) or spare * MOST_HEAT < FEW_SPARE:
+        return MOST_HEAT
+    return max(1.0, FEW_SPARE / spare)
 
 
 def search_of_ends(n_treatments: int, n_coordinates: int, n_slides: int) -> float:
     """Size the default search of a reduced model: thousands of scans for each end of a slide."""
     scan = 300 + n_treatments * (1 + n_coordinates / 15)
-    return min(1.1e4 * scan * min(n_slides, 4 * n_coordinates), 1e10)
-
-
-def search_in_windows(n_treatments: int, dye_effect: bool, few_pairs: bool) -> float:
-    """Size the default search of a large problem.
-
-    It is level, since each change that is kept costs more as the problem grows. With few allowed
-    pairs there is less to choose.
-    """
-    return (min(3e6 * n_treatments, 6e9) if few_pairs else 6e9) * (1 + dye_effect)
+    return min(2.75e3 * scan * min(n_slides, 4 * n_coordinates), 2.5e9)
 
 
 def windows(n_treatments: int, work: float) -> tuple[int, int, float]:
@@ -130,8 +145,9 @@ def cooling(n_treatments: int, work: float) -> tuple[int, int, float, float]:
     """Give the same for a cooling, and its first temperature. A short one must not melt much."""
     length = work / (FULL_COOLING * n_treatments)
     size, count = _fitted(COOLING_WINDOW * length ** (1 / 6), n_treatments)
-    each = max(WINDOW_WORK * size**3, work * size / (2 * VISITS * n_treatments))
-    return size, count, min(each, 10 * WINDOW_WORK * size**3), COOLING_HEAT * min(length, 3) ** 0.3
+    each = FULL_COOLING * size / COOLING_VISITS * min(length, 20) ** 0.6
+    each *= max(1, n_treatments / DEAR_MERGES) ** 0.75
+    return size, count, max(each, LEAST_POLL), COOLING_HEAT * min(length, 2) ** 0.3
 
 
 def _fitted(size: float, n_treatments: int) -> tuple[int, int]:
@@ -141,7 +157,7 @@ def _fitted(size: float, n_treatments: int) -> tuple[int, int]:
 
 def ample_run(n_treatments: int) -> float:
     """Give the work beyond which several runs do better than one longer run."""
-    return max(2e5, 30.0 * float(n_treatments**4.5))
+    return max(2e5, 2.0 * float(n_treatments**4.5))
 
 
 # Proof
@@ -149,7 +165,7 @@ def ample_run(n_treatments: int) -> float:
 #: What the default gives to a proof before its main search, and again after: it must not show.
 UNASKED_PROOF = 2e7
 #: Beyond this gap, the second of those is left out, unless the problem is small.
-HOPELESS_GAP = 0.04
+HOPELESS_GAP = 0.005
 #: With no design in hand, the proof may find one or show that there is none.
 PROOF_WITHOUT_DESIGN = 2e9
 #: Above this many treatments, an unasked proof could not even finish its root.
@@ -166,6 +182,13 @@ LANES = 32
 FIRST_SHIFT, LONGEST_SHIFT = 2e5, 1e7
 #: Until it has had this much, the whole proof may end soon, and the bound so far matters less.
 SOON = 5e9
+
+
+def unasked_proof(n_treatments: int) -> float:
+    """Size an unasked proof. Beyond the hopeful sizes it only tightens the bound near its root."""
+    if n_treatments <= HOPEFUL_TREATMENTS:
+        return UNASKED_PROOF
+    return min(UNASKED_PROOF, 1e4 * n_treatments**2)
 
 
 def star_bound(n_treatments: int, dye_effect: bool) -> float:

@@ -21,7 +21,7 @@ from .search.ends import EndSearch
 from .search.pairs import PairSearch
 from .search.priced import PricedSearch, likely_size
 from .search.rounds import Search
-from .search.windows import WindowSearch, windows_work
+from .search.windows import WindowSearch
 from .start.colouring import assemble, assign_colours, colouring_work
 from .start.first import first_design
 from .start.measure import measure_in_time
@@ -91,7 +91,7 @@ def _solved(task: Task, context: Context, prove: bool, hints: Iterable[Counts]) 
 
 def _needs_guidance(task: Task, context: Context) -> bool:
     """Tell whether time is better spent on the measure than on a search that can try every pair."""
-    short = context.time_limit * effort.WORK_PER_SECOND < windows_work(task)
+    short = context.time_limit * effort.WORK_PER_SECOND < effort.HURRIED_SEARCH * len(task.caps)
     strategy = task.strategy
     return strategy.guided and not (short and task.limited and strategy.tries_every_pair)
 
@@ -120,7 +120,7 @@ def _improve(incumbent: Incumbent, search: Search | None, context: Context, prov
         search.short_runs()
     proof = _proof(incumbent, context, prove)
     small = size <= effort.HOPEFUL_TREATMENTS
-    unasked = context.effort * effort.UNASKED_PROOF
+    unasked = context.effort * effort.unasked_proof(size)
     if proof:
         proof.attempt(effort.HOPEFUL_PROOF if prove and small else unasked, context.time_limit / 2)
     if search and not incumbent.settled:

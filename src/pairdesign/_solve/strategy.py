@@ -22,11 +22,16 @@ class Strategy(NamedTuple):
     guided: bool
     #: Whether a step over all pairs is slow, so that steps start from a tree and keep to a list.
     slow_steps: bool
-    #: Whether so few pairs are allowed that they need no ranking.
-    tries_every_pair: bool
+    #: Whether few pairs are allowed, which leaves a search less to choose from.
+    few_pairs: bool
     #: The work for the steps before a search, and the most that its farthest start may take.
     stepping_work: float
     farthest_start: float
+
+    @property
+    def tries_every_pair(self) -> bool:
+        """Whether slow steps can follow all the allowed pairs, so that those need no ranking."""
+        return self.slow_steps and self.few_pairs
 
 
 def strategy_of(problem: Problem) -> Strategy:
@@ -42,13 +47,12 @@ def _chosen(problem: Problem) -> Strategy:
     size, variances = len(problem.treatments), problem.pair_variances
     large, work = size >= effort.LEAST_LARGE, effort.STEPPING_BEFORE_SEARCH
     sparse = (
-        large
-        and variances is not None
+        variances is not None
         and int(np.count_nonzero(np.isfinite(variances))) <= (2 * FEW_PAIRS + 1) * size
     )
     if suits_coordinates(problem):
-        return Strategy("ends", False, large, sparse, work / 100, work / 100)
-    farthest = work if large else effort.STEPPING
+        return Strategy("ends", False, large, sparse, work / 20, work / 20)
+    farthest = effort.LARGE_START if large else effort.STEPPING
     if size >= effort.LEAST_IN_WINDOWS:
         return Strategy("windows", True, large, sparse, work, farthest)
     return Strategy("whole", True, large, sparse, work, farthest)

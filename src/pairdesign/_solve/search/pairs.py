@@ -1,5 +1,7 @@
 """The search at a number of slides, which moves them from pair to pair."""
 
+import math
+
 import numpy as np
 
 from ..._core.anneal import Annealer
@@ -11,6 +13,9 @@ from ..guidance import guiding_arrays, promising_pairs
 from ..incumbent import Incumbent
 from ..task import Counts
 from .rounds import Kernel, Search
+
+# The most pairs of runs that the default effort is split into.
+_MOST_PAIRS = 16
 
 
 class PairSearch(Search):
@@ -24,11 +29,15 @@ class PairSearch(Search):
         self._promising = promising_pairs(measure_so_far(problem, task.n_slides))
         if task.limited:
             self._promising = np.concatenate((self._promising, start[0]))
-        self._default_work = context.effort * effort.default_search(size, problem.dye_effect)
+        work = effort.default_search(size, problem.dye_effect, task.strategy.few_pairs)
+        self._default_work = context.effort * work
         self._ample_run = effort.ample_run(size)
-        tight = task.most_uses.sum() < 2 * task.n_slides * (1 + effort.TIGHT_CAPS)
-        heat = effort.CROSSING_HEAT if tight else 1
+        edges = task.n_slides + len(task.model.fixed_pairs)
+        channels = task.most_uses.sum() + 2 * len(task.model.fixed_pairs)
+        self._heat = heat = effort.heat(edges, task.model.dimension, channels)
         self._schedules = [(heat * hot, heat * effort.COLD) for hot in effort.HOT]
+        #: For each run so far, the least value that it reached after melting, and its least of all.
+        self._outcomes: list[tuple[float, float]] = []
 
     def _annealer(self, state: DesignState) -> Annealer:
         return Annealer(state, self._promising)
@@ -40,6 +49,7 @@ class PairSearch(Search):
 
         def run(start: Counts, seed: int, work: float, number: int) -> None:
             annealer.run(*start, seed, work, *self._schedules[number % len(self._schedules)])
+            self._outcomes.append((annealer.reached, annealer.best.value))
 
         return Kernel(annealer, state, run)
 
@@ -51,6 +61,22 @@ class PairSearch(Search):
             self._fitted_round(2, 2 * work)
 
     def default(self) -> None:
-        """Spend the default effort."""
-        runs = 2 * min(16, max(1, int(self._default_work / self._ample_run / 2)))
-        self._fitted_round(runs, self._default_work)
+        """Spend the default effort, or less if the runs keep coming back to one value."""
+        left, context = self._default_work, self._context
+        least = effort.LEAST_SEARCH if self._ample_run < effort.LEAST_SEARCH else 0
+        while left > self._default_work / 100 and context.remaining > 0:
+            returns = self._returns() if self._default_work - left >= least else 0
+            if returns >= effort.ENOUGH_RETURNS or self._incumbent.settled:
+                return
+            pairs_of_runs = max(1, int(left / self._ample_run / 2))
+            runs, each = 2 * min(pairs_of_runs, 2), left / (2 * min(pairs_of_runs, _MOST_PAIRS))
+            each = max(each, min(self._default_work / (2 * _MOST_PAIRS), left / runs))
+            if returns >= 2:
+                each = min(each, effort.CONFIRMING_SHARE * self._default_work)
+            self._fitted_round(runs, runs * each)
+            left -= runs * each
+
+    def _returns(self) -> int:
+        """Count the runs that have found the best value by themselves."""
+        least = min((best for _, best in self._outcomes), default=math.inf)
+        return sum(reached < least * (1 + effort.SAME_VALUE) for reached, _ in self._outcomes)

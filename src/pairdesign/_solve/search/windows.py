@@ -12,19 +12,13 @@ from ..._core.window import Window, neighbourhoods
 from .. import effort
 from ..context import Context, Stop
 from ..incumbent import Incumbent
-from ..task import Counts, Task
+from ..task import Counts
 from .pairs import PairSearch
 from .rounds import Kernel
 
 # A window that wanders may raise the criterion by this share. More shows that it has clashed with
 # another of its round.
 _MOST_RISE = 0.05
-
-
-def windows_work(task: Task) -> float:
-    """Size the default search."""
-    few_pairs = task.strategy.tries_every_pair
-    return effort.search_in_windows(len(task.caps), task.problem.dye_effect, few_pairs)
 
 
 class WindowSearch(PairSearch):
@@ -58,8 +52,8 @@ class WindowSearch(PairSearch):
     def default(self) -> None:
         """Bring the start within the limits, and spend the default effort."""
         if not self._incumbent.counts:
-            super().default()
-        self._improve(self._context.effort * windows_work(self._incumbent.task))
+            self._fitted_round(2, self._default_work)
+        self._improve(self._default_work)
 
     def until_deadline(self) -> None:
         """Use the time that is left, unless a design meets the bound."""
@@ -67,7 +61,7 @@ class WindowSearch(PairSearch):
             if self._incumbent.counts:
                 self._improve(math.inf)
             else:
-                super().default()
+                self._fitted_round(2, self._default_work)
 
     def _improve(self, work: float) -> None:
         """Spend some work or the time that is left, and offer the result to the incumbent."""
@@ -128,14 +122,12 @@ class WindowSearch(PairSearch):
         urgency = random.random(len(self._visits)) / (1 + self._visits - self._visits.min())
         numbers = neighbourhoods(links, urgency, size, count)[task.groups]
         self._visits += numbers >= 0
-        windows = [
-            Window(whole, np.flatnonzero(numbers == k)) for k in set(numbers.tolist()) - {-1}
-        ]
+        whole.catch_up()
         seeds = random.integers(2**63, size=count).tolist()
-        found: dict[int, Counts | None] = {}
+        found: dict[int, tuple[Window, Counts | None]] = {}
 
         def anneal(number: int) -> None:
-            window = windows[number]
+            window = Window(whole, np.flatnonzero(numbers == number))
             if len(promising := window.within(links)):
                 annealer, seed = Annealer(window, promising), seeds[number]
                 window.meter.poll = self._context.poll
@@ -144,11 +136,11 @@ class WindowSearch(PairSearch):
                         annealer.wander(seed, work, heat)
                     else:
                         annealer.run(*window.counts(), seed, work, effort.HOT[0], effort.COLD)
-                found[number] = window.counts() if heat else annealer.best.counts()
+                found[number] = window, window.counts() if heat else annealer.best.counts()
 
-        self._context.run(anneal, range(len(windows)))
-        for number, window in enumerate(windows):
-            if counts := found.get(number):
+        self._context.run(anneal, np.unique(numbers[numbers >= 0]).tolist())
+        for _, (window, counts) in sorted(found.items()):
+            if counts:
                 window.merge(*counts, _MOST_RISE if heat else 0)
         if whole.criterion < self._best[1]:
             self._best = whole.counts(), whole.criterion

@@ -9,6 +9,14 @@ from ..incumbent import Incumbent
 from ..task import Counts, Task
 from .stepping import best_stepped, drafted, grow, may_encircle, resized, stepping_state
 
+# With fewer slides per parameter, the search of a reduced model keeps nothing of its start.
+_LEAST_SLIDES_EACH = 3
+
+
+def _steps_pay(task: Task) -> bool:
+    many = task.n_slides >= _LEAST_SLIDES_EACH * task.model.dimension
+    return (many or task.limited) and measure_so_far(task.problem, task.n_slides).finished
+
 
 def first_design(incumbent: Incumbent, context: Context, hints: Iterable[Counts]) -> Counts | None:
     """Offer the first designs, and return one to search from, admissible or not."""
@@ -26,7 +34,7 @@ def first_design(incumbent: Incumbent, context: Context, hints: Iterable[Counts]
             incumbent.consider(counts)
     if incumbent.counts and context.effort < 1:
         return incumbent.counts
-    if not (task.strategy.guided or measure_so_far(task.problem, task.n_slides).finished):
+    if not (task.strategy.guided or _steps_pay(task)):
         offer(drafted(task))  # A step would cost as much as a hundred moves of the search.
         return first
     if task.limited:
