@@ -24,7 +24,7 @@ _HOMES = {
     "Replication": "_analysis.replication",
     "SearchInterrupted": "_model.errors",
     "SlideLosses": "_analysis.losses",
-    "assign_samples": "_files.meaning.assign",
+    "assign_samples": "_files.assign",
     "detectable_effect": "_analysis.power",
     "estimate": "_analysis.estimates",
     "evaluate": "_analysis.evaluation",
@@ -59,8 +59,8 @@ if TYPE_CHECKING:
     from ._analysis.replication import Replication as Replication
     from ._analysis.replication import technical_replication as technical_replication
     from ._analysis.run_order import schedule as schedule
+    from ._files.assign import assign_samples as assign_samples
     from ._files.graph import to_networkx as to_networkx
-    from ._files.meaning.assign import assign_samples as assign_samples
     from ._files.read import read_layout as read_layout
     from ._files.write import to_dataframe as to_dataframe
     from ._files.write import write_layout as write_layout

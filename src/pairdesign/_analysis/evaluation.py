@@ -1,22 +1,29 @@
 """How a layout compares with the best of its size, and what to worry about in it."""
 
 import bisect
+import contextlib
 import math
+from typing import Any, Generic, TypeVar, cast
 
 from .._base.frozen import Frozen
 from .._base.printing import Printable
 from .._base.public import changed, internal
 from .._base.tolerance import TOLERANCE
 from .._base.words import plural
+from .._model.blocks.covariates import Adjust
+from .._model.blocks.design import BlockDesign, check_any_design
+from .._model.blocks.remodel import adjusted, as_allocation
 from .._model.bound.measure import criterion_bound
-from .._model.design import Design, check_design
+from .._model.design import Design
+from .._model.errors import InfeasibleError, NoDesignFoundError
 from .._model.notes import Caution
 from .._solve.context import Context, Seed
 from .._solve.feasibility import fewest_slides
 from .._solve.progress import Callback
-from .._solve.request import Request
-from .._solve.solve import solve_or_none
+from .._solve.request import BlockRequest, Request
+from .._solve.solve import solve, solve_or_none
 from .._solve.task import Task
+from .block_warnings import block_warnings
 from .warnings import design_warnings
 
 # The share of a time limit for the best design of the same size.
@@ -28,21 +35,24 @@ _NEAR_MISS = 0.03
 # After so many sizes chosen by interpolation, the rest are chosen by bisection.
 _INTERPOLATIONS = 6
 
+_Design = TypeVar("_Design", Design, BlockDesign)
 
-class Evaluation(Frozen, Printable):
+
+class Evaluation(Frozen, Printable, Generic[_Design]):
     """A design beside the best that the search finds, from `evaluate`. Print it for a report.
 
     Attributes
     ----------
-    design : Design
-        The design that was evaluated, unchanged.
-    best : Design or None
+    design : Design or BlockDesign
+        The design that was evaluated, with any columns of `adjust` fitted.
+    best : Design, BlockDesign or None
         The best design found of the same size; `design` itself if none is better. None if
         no design of this size was found to estimate every effect, or if a file held only a
         part of the problem, so that the other designs are unknown.
     smallest : Design or None
         The smallest design found whose criterion is no higher than that of `design`. None
-        if `design` cannot estimate every effect, was made for a budget, or has no `best`.
+        if `design` cannot estimate every effect, was made for a budget, has no `best`, or is
+        a `BlockDesign`.
     warnings : tuple of str
         What to worry about, each with its remedy.
 
@@ -54,8 +64,8 @@ class Evaluation(Frozen, Printable):
     <Evaluation: 9 slides, 64.6% as precise as the best found, 3 to spare>
     """
 
-    design: Design
-    best: Design | None
+    design: _Design
+    best: _Design | None
     smallest: Design | None
     warnings: tuple[str, ...]
 
@@ -67,10 +77,15 @@ class Evaluation(Frozen, Printable):
     @property
     def spare_slides(self) -> int | None:
         """How many fewer slides `smallest` has than `design`; None with no `smallest`."""
-        return None if self.smallest is None else self.design.n_slides - self.smallest.n_slides
+        if self.smallest is None or isinstance(self.design, BlockDesign):
+            return None
+        return self.design.n_slides - self.smallest.n_slides
 
     def __repr__(self) -> str:
-        parts = [plural(self.design.n_slides, "slide")]
+        if isinstance(self.design, BlockDesign):
+            parts = [plural(self.design.n_blocks, "run")]
+        else:
+            parts = [plural(self.design.n_slides, "slide")]
         if self.best is not None:
             parts.append(f"{self.relative_efficiency:.1%} as precise as the best found")
         if self.spare_slides:
@@ -79,13 +94,14 @@ class Evaluation(Frozen, Printable):
 
 
 def evaluate(
-    design: Design,
+    design: _Design,
     *,
+    adjust: Adjust | None = None,
     time_limit: float | None = None,
     rng: Seed = 0,
     workers: int = -1,
     callback: Callback | None = None,
-) -> Evaluation:
+) -> Evaluation[_Design]:
     """Compare a design with the best of its size, and look for its weaknesses.
 
     The comparison is on the design's own problem, within any limits that it was found
@@ -93,10 +109,15 @@ def evaluate(
     warnings cover effects that cannot be estimated, a confounded dye effect, labels that
     look like misspellings of one another, and samples that are on several slides.
 
+    A `BlockDesign` is compared with runs of the same sizes. With a sheet or adjusted columns
+    they hold the same samples, and otherwise any treatments.
+
     Parameters
     ----------
-    design : Design
+    design : Design or BlockDesign
         Often from `read_layout`.
+    adjust : sequence of str, or mapping, optional
+        The columns of a `BlockDesign`'s sheet or file to fit, as in `assign_samples`.
     time_limit : float, optional
         The most seconds for `best` and `smallest` together. A warning says if it cut them short.
     rng, workers, callback : optional
@@ -119,14 +140,51 @@ def evaluate(
     >>> round(star.criterion, 4), round(result.best.criterion, 4), result.spare_slides
     (1.6667, 1.0769, 3)
     """
-    check_design(design)
+    check_any_design(design)
+    if adjust and not isinstance(design, BlockDesign):
+        raise ValueError(
+            "a Design has no columns for its channels; give adjust to read_layout instead"
+        )
     with Context(rng, workers, time_limit, callback) as context:
-        result = compare(design, context)
-        context.deliver(result.best or design)
-    return result
+        result: Any
+        if isinstance(design, BlockDesign):
+            result = compare_blocks(design if adjust is None else adjusted(design, adjust), context)
+        else:
+            result = compare(design, context)
+        context.deliver(result.best or result.design)
+    return cast("Evaluation[_Design]", result)
 
 
-def compare(design: Design, context: Context) -> Evaluation:
+def compare_blocks(design: BlockDesign, context: Context) -> Evaluation[BlockDesign]:
+    """Compare runs with the best of their shape."""
+    data, best = internal(design), None
+    context.found(design.criterion)
+    if data.bound and design.proved_optimal:
+        best = design
+    elif not internal(design.problem).spec.omitted:
+        asked = as_allocation(design) if design.adjust else design
+        with contextlib.suppress(InfeasibleError, NoDesignFoundError):
+            best = solve(BlockRequest.of(asked), context)
+    if best is not None and best.criterion >= design.criterion * (1 - TOLERANCE):
+        best = with_block_bound(best, design)
+    notes = block_warnings(design)
+    if context.cut_short:
+        notes.append(Caution("comparison_cut"))
+    return Evaluation(design=design, best=best, smallest=None, warnings=tuple(map(str, notes)))
+
+
+def with_block_bound(best: BlockDesign | None, design: BlockDesign) -> BlockDesign:
+    """Give runs the bound, and the random allocations, of a search of their shape."""
+    if best is None:
+        return design
+    own, found = internal(design), internal(best)
+    design = changed(design, random_criteria=own.random_criteria or found.random_criteria)
+    if best.lower_bound <= own.bound:
+        return design
+    return changed(design, bound=best.lower_bound, pairs_only=found.pairs_only)
+
+
+def compare(design: Design, context: Context) -> Evaluation[Design]:
     """Evaluate a design within a context, and keep what was found if that is stopped."""
     best = smallest = None
     if not internal(design.problem).spec.omitted:

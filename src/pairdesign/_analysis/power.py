@@ -5,22 +5,30 @@ from numpy.typing import ArrayLike
 
 from .._base.frozen import Bools, Floats, read_only
 from .._base.public import internal
-from .._model.design import Design, check_design
+from .._model.blocks.design import AnyDesign, BlockDesign, check_any_design
 from .._stats.satterthwaite import degrees_of_freedom
 from .._stats.testing import DEFAULT_ALPHA, Testing
 from .._stats.ttest import effect_sizes
 
 
-def _tests(design: Design, testing: Testing) -> list[tuple[float, Bools]]:
+def freedom_of(design: AnyDesign) -> Floats:
+    """Give each effect's degrees of freedom for error."""
+    if isinstance(design, BlockDesign):
+        return np.full(len(design.variances), float(design.error_df))
+    return degrees_of_freedom(design)
+
+
+def _tests(design: AnyDesign, testing: Testing) -> list[tuple[float, Bools]]:
     """Group the effects that can be tested by their degrees of freedom."""
-    if internal(design).graph:
+    unit = "run" if isinstance(design, BlockDesign) else "slide"
+    if not isinstance(design, BlockDesign) and internal(design).graph:
         testing.refuse_sharing("shared samples")
     if design.error_df == 0:
         raise ValueError(
-            "these slides leave no degrees of freedom for error, so no t test is possible; "
-            "add at least one slide"
+            f"these {unit}s leave no degrees of freedom for error, so no t test is possible; "
+            f"add at least one {unit}"
         )
-    freedom, known = degrees_of_freedom(design), np.isfinite(design.variances)
+    freedom, known = freedom_of(design), np.isfinite(design.variances)
     if known.any() and not freedom[known].any():
         raise ValueError(
             "with so few samples the slides cannot show how samples vary, so no test is possible; "
@@ -30,7 +38,7 @@ def _tests(design: Design, testing: Testing) -> list[tuple[float, Bools]]:
 
 
 def power(
-    design: Design,
+    design: AnyDesign,
     effect_size: ArrayLike,
     *,
     sigma: float = 1.0,
@@ -47,13 +55,14 @@ def power(
 
     Parameters
     ----------
-    design : Design
+    design : Design or BlockDesign
         It must leave at least one degree of freedom for error.
     effect_size : float or array_like
         The true size of every effect, or of each, in the units of the log ratios.
         Its sign does not matter.
     sigma : float, optional
-        The standard deviation of one slide's log ratio, in the same units.
+        The standard deviation of one slide's log ratio, in the same units. In a `BlockDesign`
+        that is of two channels in one run: the square root of 2 times one channel's.
     alpha : float, optional
         The level of each test.
     fdr : float, optional
@@ -62,7 +71,8 @@ def power(
         With `fdr`, the share of genes in which an effect is present, such as 0.01.
     prior_df : float, optional
         For limma's moderated t: the ``df.prior`` of a pilot's fit. `sigma` is then the square
-        root of its ``s2.prior``. Slides must not share samples.
+        root of its ``s2.prior``. Slides must not share samples. A fit of single channels, as of
+        a `BlockDesign`, gives `sigma` as the square root of twice its ``s2.prior``.
 
     Returns
     -------
@@ -79,7 +89,7 @@ def power(
     >>> power(swaps, 1, sigma=0.5, fdr=0.05, changed=0.01).round(2)
     array([0.73])
     """
-    check_design(design)
+    check_any_design(design)
     testing = Testing(sigma, alpha, fdr, changed, prior_df)
     sizes, errors = effect_sizes(effect_size, design.problem), design.standard_errors
     powers = np.zeros(len(errors))
@@ -91,7 +101,7 @@ def power(
 
 
 def detectable_effect(
-    design: Design,
+    design: AnyDesign,
     *,
     power: float = 0.8,
     sigma: float = 1.0,
@@ -104,7 +114,7 @@ def detectable_effect(
 
     Parameters
     ----------
-    design : Design
+    design : Design or BlockDesign
         It must leave at least one degree of freedom for error.
     power : float, optional
         The chance of detection, above `alpha`.
@@ -126,7 +136,7 @@ def detectable_effect(
     >>> detectable_effect(swaps, sigma=0.5).round(3)
     array([0.498])
     """
-    check_design(design)
+    check_any_design(design)
     testing = Testing(sigma, alpha, fdr, changed, prior_df)
     power = testing.check_target(power)
     shift = np.full(len(design.variances), np.inf)

@@ -27,6 +27,7 @@ examples:
   pairdesign find strain=Pera,DBA,I diet=low,high -n 12 -o targets.txt
   pairdesign power strain=Pera,DBA,I diet=low,high --effect-size 1 --sigma 0.4
   pairdesign evaluate targets.txt
+  pairdesign assign mice.csv genotype diet --adjust sex --channels 6 -o plan.csv
   pairdesign sweep 2^3 -n 8-24
   pairdesign find --network candidates.csv -n 30 -o plan.csv
 

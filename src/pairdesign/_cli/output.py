@@ -11,6 +11,7 @@ from .._files.atomic import check_writable
 from .._files.formats.stored import json_text
 from .._files.write import check_output, write_layout
 from .._model.tables.roles import Reading
+from .._render.block_design import BlockDesignView
 from .._render.blocks import View
 from .._render.design import DesignView
 from .._render.page import check_page, write_page
@@ -95,7 +96,9 @@ def deliver(
             raise failures[0]
 
 
-def deliver_design(args: argparse.Namespace, view: DesignView, **keys: object) -> None:
+def deliver_design(
+    args: argparse.Namespace, view: DesignView | BlockDesignView, **keys: object
+) -> None:
     """Print a design with its analyses, and write its files."""
     saves: dict[str, Save] = {
         "output": functools.partial(write_layout, view.design, format=args.format),

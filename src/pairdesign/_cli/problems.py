@@ -3,6 +3,7 @@
 import argparse
 import contextlib
 import functools
+import os
 import re
 from typing import Any, NamedTuple
 
@@ -13,8 +14,10 @@ from .._files.meaning.matching import UnknownTreatments, respelled
 from .._files.read import read_design
 from .._files.table.source import naming
 from .._files.tables import read_results
+from .._model.blocks.design import AnyDesign, BlockDesign, data_of
+from .._model.blocks.remodel import under_problem, with_block_notes
 from .._model.build.network import check_joined, without_failed
-from .._model.design import Design, under, with_notes
+from .._model.design import under, with_notes
 from .._model.measured import ZERO
 from .._model.notes import Caution, Note
 from .._model.problem import Problem, problem_from, restated
@@ -33,6 +36,7 @@ from .flags import (
     as_flag,
     given,
 )
+from .flags.blocks import ADJUST, CHANNEL_EFFECT, SAMPLE_SHEET
 from .typed import OwnEffects, network_from, reader_of, treatments_from
 
 # The notes that describe a file's own effects, and those on what it stored.
@@ -45,7 +49,7 @@ class Request(NamedTuple):
     """A problem, the slides already run, and notes on what was assumed."""
 
     problem: Problem
-    existing: Design | None = None
+    existing: AnyDesign | None = None
     notes: tuple[Note, ...] = ()
 
 
@@ -61,7 +65,7 @@ def _labelled(spec: ProblemSpec) -> Problem:
     return problem_from(ProblemSpec(treatments=list(dict.fromkeys(names)), grid=spec.grid))
 
 
-def _modelled(
+def modelled(
     spec: ProblemSpec, effects: OwnEffects | None, args: argparse.Namespace, notes: list[Note]
 ) -> Problem:
     """Apply the flags that say what is estimated, how each pair varies, and what is known."""
@@ -70,7 +74,8 @@ def _modelled(
         raise ValueError(
             f"a network has no dyes, and its own variances; leave out {as_flag(unfit[0])}"
         )
-    if args.pair_variances and args.variance_ratios is not None:
+    table, measured = getattr(args, "pair_variances", None), getattr(args, "measured", None)
+    if table and args.variance_ratios is not None:
         raise ValueError("give --variance-ratios or --pair-variances, not both")
     if effects:
         changes = effects.keywords(labelled()) | changes
@@ -78,7 +83,7 @@ def _modelled(
         labels = internal(labelled()).labels
         chosen = (labels.names[k] for words in exclude for k in labels.select_together(words))
         changes["exclude"] = [*spec.exclude, *chosen]
-    if args.measured and not args.network:
+    if measured and not args.network:
         found = read_results(args.measured, reader_of(args))
         results = found.for_planning()
         notes += found.notes
@@ -87,7 +92,7 @@ def _modelled(
             label_of = {label: respelled([label], labelled())[0] for label in sorted(named)}
         changes["measured"] = [(label_of[a], b and label_of[b], own) for a, b, own in results]
     problem = problem_from(spec.supplied(**changes))
-    if args.pair_variances:
+    if table:
         names = problem.treatments[: len(problem.treatments) - internal(problem).has_zero]
         variances = read_pair_variances(args.pair_variances, names, reader_of(args))
         problem = problem_from(internal(problem).spec.supplied(pair_variances=variances))
@@ -102,21 +107,54 @@ def _modelled(
     return problem
 
 
-def _without(design: Design, codes: tuple[str, ...]) -> tuple[Note, ...]:
-    return tuple(note for note in internal(design).notes if note.code not in codes)
+def _without(design: AnyDesign, codes: tuple[str, ...]) -> tuple[Note, ...]:
+    return tuple(note for note in data_of(design).notes if note.code not in codes)
 
 
-def _carried(problem: Problem, layout: Design, path: str) -> Design:
+def _carried(problem: Problem, layout: AnyDesign, path: str) -> AnyDesign:
     """Put the slides of a file under the final problem, which may exclude a treatment."""
     for label in sorted({name for pair in layout.labels for name in pair} - {*problem.treatments}):
         raise ValueError(
             f"{path} has slides with {label}, which --exclude leaves out; "
             f"drop those slides, or keep {label} and cap it with --max-uses"
         )
+    if isinstance(layout, BlockDesign):
+        index = internal(problem).labels.index
+        return under_problem(layout, problem, [index(k) for run in layout.labels for k in run])
     return carried_over(layout, under(problem, layout))
 
 
-def _as_named(layout: Design, effects: OwnEffects, path: str, args: argparse.Namespace) -> Design:
+def _reading(args: argparse.Namespace) -> dict[str, Any]:
+    """Give the keywords that say how to read a layout, and what to fit beside its treatments."""
+    keywords = given(args, *READING)
+    if args.command == "evaluate":
+        keywords |= given(args, CHANNEL_EFFECT, SAMPLE_SHEET)
+    if given(args, ADJUST):
+        keywords["adjust"] = values.adjusted(args.adjust)
+    return keywords
+
+
+def _factor_keywords(args: argparse.Namespace) -> dict[str, Any]:
+    """Read the words after a layout: factors or, as `assign` takes them, a sheet and columns."""
+    words, keywords = list(args.factors), dict[str, Any]()
+    if words and os.path.isfile(words[0]) and not getattr(args, "sample_sheet", True):
+        keywords["sample_sheet"] = words.pop(0)
+    bare = [word for word in words if "=" not in word and word[:1].isalpha()]
+    if not bare:
+        return keywords | {"factors": values.parse_factors(words) if words else None}
+    if args.factor_columns:
+        raise ValueError("name the factors' columns as words or in --factor-columns, not both")
+    named = values.sheet_factors(words)
+    if first := {name: levels[0] for name, levels in named.items() if levels}:
+        if args.baselines or any(len(levels or ()) > 2 for levels in named.values()):
+            raise ValueError("give the levels of every factor, or of none and then --baselines")
+        keywords["baselines"] = first
+    return keywords | {"factor_columns": list(named)}
+
+
+def _as_named(
+    layout: AnyDesign, effects: OwnEffects, path: str, args: argparse.Namespace
+) -> AnyDesign:
     """Read a file again if the effects name what its labels stand for, as oak does oak1."""
     with contextlib.suppress(ValueError):
         named = effects.labels()
@@ -124,17 +162,16 @@ def _as_named(layout: Design, effects: OwnEffects, path: str, args: argparse.Nam
             respelled(named, layout.problem)
         except ValueError:
             problem = _labelled(ProblemSpec(treatments=named, references=args.references or ()))
-            return read_design(path, reader_of(args), problem=problem, **given(args, *READING))
+            return read_design(path, reader_of(args), problem=problem, **_reading(args))
     return layout
 
 
-def _from_file(path: str, args: argparse.Namespace, notes: list[Note]) -> Design:
+def _from_file(path: str, args: argparse.Namespace, notes: list[Note]) -> AnyDesign:
     """Read a layout with the problem that it gives, as far as no flag changes that."""
-    keywords: dict[str, Any] = given(args, *READING, *MODEL, CONTROLS) | {
-        "references": args.references
-    }
-    keywords["factors"] = values.parse_factors(args.factors) if args.factors else None
+    keywords: dict[str, Any] = _reading(args) | given(args, *MODEL, CONTROLS)
+    keywords["references"] = args.references
     keywords["baselines"] = values.baselines(args.baselines) if args.baselines else None
+    keywords |= _factor_keywords(args)
     if not given(args, *TABLES[1:], *TREATMENTS, *NETWORK):
         return read_design(path, reader_of(args), **keywords)
     if args.contrasts and (
@@ -151,7 +188,7 @@ def _from_file(path: str, args: argparse.Namespace, notes: list[Note]) -> Design
     effects = OwnEffects(args.contrasts) if args.contrasts else None
     if effects and not args.factors:
         layout = _as_named(layout, effects, path, args)
-    problem = _modelled(internal(layout.problem).spec, effects, args, notes)
+    problem = modelled(internal(layout.problem).spec, effects, args, notes)
     if effects:
         layout = changed(layout, notes=_without(layout, _OF_EFFECTS))
     return _carried(problem, layout, path)
@@ -201,9 +238,7 @@ def _from_flags(path: str | None, args: argparse.Namespace, notes: list[Note]) -
         layout = (
             None
             if path is None
-            else read_design(
-                path, reader_of(args), problem=_labelled(spec), **given(args, *READING)
-            )
+            else read_design(path, reader_of(args), problem=_labelled(spec), **_reading(args))
         )
     except UnknownTreatments as error:
         if spec.network or path is None:
@@ -217,7 +252,7 @@ def _from_flags(path: str | None, args: argparse.Namespace, notes: list[Note]) -
         spec = without_failed(
             spec, failed, notes, {*map(frozenset, layout.labels if layout else ())}
         )
-    problem = _modelled(spec, effects, args, notes)
+    problem = modelled(spec, effects, args, notes)
     if spec.network:
         layout = layout and changed(layout, notes=_without(layout, _OF_OWN_NETWORK))
         check_joined(
@@ -233,13 +268,15 @@ def _check_reading(path: str | None, args: argparse.Namespace) -> None:
         raise ValueError(f"{as_flag(idle[0])} applies to the pairs of --network; add that")
 
 
-def layout_from(path: str, args: argparse.Namespace) -> Design:
+def layout_from(path: str, args: argparse.Namespace) -> AnyDesign:
     """Read a layout to be judged, under its own problem or the network given."""
     _check_reading(path, args)
     notes: list[Note] = []
     layout = _from_flags(path, args, notes).existing if args.network else None
     layout = layout or _from_file(path, args, notes)
     reader_of(args).check_used()
+    if isinstance(layout, BlockDesign):
+        return with_block_notes(layout, *notes)
     return with_notes(layout, *notes)
 
 
@@ -261,7 +298,7 @@ def build_request(args: argparse.Namespace) -> Request:
     _check_reading(path, args)
     named = args.factors or args.treatments or args.network
     if path and not named and (not args.contrasts or _within_file(path, args)):
-        layout: Design | None = _from_file(path, args, notes)
+        layout: AnyDesign | None = _from_file(path, args, notes)
         assert layout is not None
         problem = layout.problem
     else:
@@ -270,8 +307,11 @@ def build_request(args: argparse.Namespace) -> Request:
     if layout is None:
         return Request(problem, None, tuple(notes))
     # What the file stored does not hold for a larger design.
-    earlier = list(internal(layout).limits.in_force())
-    if layout.batches is not None and hasattr(args, "batch_size"):
+    earlier = list(data_of(layout).limits.in_force())
+    if isinstance(layout, BlockDesign):
+        if layout.bridge:
+            earlier.append("bridge")
+    elif layout.batches is not None and hasattr(args, "batch_size"):
         earlier.append("batch_size")
     omitted = internal(problem).spec.omitted
     if cut := [key for key in omitted if key in ("max_uses", "slide_cost")]:

@@ -14,7 +14,7 @@ from . import console
 _QUIET_SECONDS = 0.5
 
 
-def progress_text(progress: Progress, elapsed: float) -> str:
+def progress_text(progress: Progress, elapsed: float, unit: str = "slides") -> str:
     """Put the time, best value and bound in a line, with the least needed part last."""
     parts = [f"{elapsed:.0f} s"]
     if math.isfinite(progress.criterion):
@@ -23,7 +23,7 @@ def progress_text(progress: Progress, elapsed: float) -> str:
         parts.append(f"bound {progress.lower_bound:.7g}")
         if math.isfinite(progress.criterion):
             parts.append(f"gap {max(0, 1 - progress.lower_bound / progress.criterion):.2%}")
-    return "  ".join([*parts, f"{progress.stage}, {progress.n_slides} slides", "(Ctrl-C stops)"])
+    return "  ".join([*parts, f"{progress.stage}, {progress.n_slides} {unit}", "(Ctrl-C stops)"])
 
 
 def _columns() -> int:
@@ -34,7 +34,7 @@ def _columns() -> int:
 
 
 @contextlib.contextmanager
-def progress_line() -> Iterator[Callable[[Progress], None] | None]:
+def progress_line(unit: str = "slides") -> Iterator[Callable[[Progress], None] | None]:
     """Give a solver's callback, or None if standard error is not a terminal."""
     if sys.stderr is None or not sys.stderr.isatty():
         yield None
@@ -50,7 +50,7 @@ def progress_line() -> Iterator[Callable[[Progress], None] | None]:
         nonlocal widest
         elapsed = time.monotonic() - started
         if elapsed >= _QUIET_SECONDS:
-            text = progress_text(progress, elapsed).ljust(widest)
+            text = progress_text(progress, elapsed, unit).ljust(widest)
             widest = len(text)
             draw(text)
 

@@ -258,3 +258,17 @@ def baselines(words: list[str]) -> list[str] | dict[str, str]:
             raise ValueError("--baselines needs FACTOR=LEVEL once for each factor, or only levels")
         named[factor] = level
     return named
+
+
+def sheet_factors(words: Sequence[str]) -> dict[str, list[str] | None]:
+    """Read columns of a sheet, each as NAME or as NAME=LEVEL,LEVEL."""
+    parts = [word.partition("=") for word in words]
+    found = _distinct([(name(column), equals + levels) for column, equals, levels in parts])
+    return {column: names(rest[1:]) if rest else None for column, rest in found.items()}
+
+
+def adjusted(words: Sequence[str]) -> dict[str, str | None]:
+    """Read the words of --adjust, each NAME, NAME=category or NAME=slope."""
+    parts = [word.partition("=") for word in words]
+    found = _distinct([(name(column), kind.strip()) for column, _, kind in parts])
+    return {column: kind or None for column, kind in found.items()}

@@ -2,10 +2,13 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from itertools import accumulate, pairwise
+from typing import NamedTuple, TypeVar
 
 from .._base.checks import unknown
 from .._base.public import changed, internal
+from .._model.blocks.covariates import cell_text
+from .._model.blocks.design import BlockDesign
 from .._model.design import Design
 from .._model.notes import Note
 from .._model.problem import Problem
@@ -19,6 +22,7 @@ TREATMENT = "treatment"
 MOST_COLUMNS = 1000
 #: The names of a file's columns, each with a cell for each slide.
 OwnColumns = list[tuple[str, list[str]]]
+_Cell = TypeVar("_Cell")
 
 
 class Channel(NamedTuple):
@@ -30,6 +34,23 @@ class Channel(NamedTuple):
     #: One cell for each of `Layout.columns`.
     values: tuple[str, ...]
     sample: str
+
+
+@dataclass
+class Runs:
+    """How the channels of a file fall into runs of any size."""
+
+    #: For each run, the places of its filled channels, from 0.
+    places: list[list[int]]
+    #: What the file calls each place, if it does not number them.
+    tags: Sequence[str] = ()
+    #: The file's further columns, with a cell for each channel.
+    own: dict[str, list[str]] = field(default_factory=dict)
+    #: The design, where the file holds its problem too.
+    design: BlockDesign | None = None
+    width: int = 0
+    #: Whether the samples are given, so that only their places could have been otherwise.
+    allocated: bool = False
 
 
 @dataclass
@@ -64,6 +85,13 @@ class Layout:
     aside: set[str] = field(default_factory=set)
     #: What must be settled before the file can give its own problem.
     question: ValueError | None = None
+    #: None where the channels are the red and green of slides.
+    runs: Runs | None = None
+
+    def by_run(self, cells: Sequence[_Cell]) -> list[Sequence[_Cell]]:
+        """Split a cell per channel into the runs or slides."""
+        sizes = map(len, self.runs.places) if self.runs else [2] * (len(cells) // 2)
+        return [cells[first:last] for first, last in pairwise(accumulate(sizes, initial=0))]
 
     def cells(self, column: str | None) -> list[str]:
         """Give each channel's cell in a column or, for None, its label."""
@@ -172,6 +200,24 @@ def layout_of(design: Design, lines: Sequence[int] | None = None) -> Layout:
         for k, sample in zip(pair, samples[number], strict=True)
     ]
     return Layout(channels, list(problem.factors), list(problem.factors), design=design)
+
+
+def layout_of_blocks(design: BlockDesign) -> Layout:
+    """Describe runs as the file that they came from."""
+    data, problem = internal(design), design.problem
+    labels, *levels = descriptions(problem).values()
+    held = data.layout.treatments.tolist()
+    columns = {name: list(map(cell_text, cells)) for name, cells in data.columns.items()}
+    for name, own in zip(problem.factors, levels, strict=True):
+        columns[name] = [own[k] for k in held]
+    channels = [
+        Channel(0, labels[k], tuple(values), name)
+        for k, name, *values in zip(
+            held, data.names or [""] * len(held), *columns.values(), strict=True
+        )
+    ]
+    runs = Runs(list(map(list, design.channels)), design=design)
+    return Layout(channels, list(columns), list(problem.factors), runs=runs)
 
 
 def descriptions(problem: Problem) -> dict[str, list[str]]:

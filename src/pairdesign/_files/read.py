@@ -10,7 +10,9 @@ from numpy.typing import ArrayLike
 from .._base.checks import distinct_names, slide_count
 from .._base.public import changed, internal
 from .._base.words import option
-from .._model.design import Design, with_notes
+from .._model.blocks.covariates import Adjust, adjusted_kinds
+from .._model.blocks.design import AnyDesign, BlockDesign
+from .._model.design import with_notes
 from .._model.notes import Note
 from .._model.problem import Problem, check_problem
 from .._model.spec import FactorLevels, Ratios
@@ -19,7 +21,7 @@ from .._model.tables.dye_columns import Channels
 from .._model.tables.edge_roles import OWN
 from .._model.tables.frames import as_grid, is_frame
 from .._model.tables.results import blaming
-from .._model.tables.roles import Reader, Settings, places
+from .._model.tables.roles import Reader, Roles, Settings, places
 from .atomic import PathLike, as_path
 from .formats.channel_rows import find_columns
 from .formats.edge_plan import EDGE_PLAN
@@ -40,16 +42,19 @@ from .meaning.confounding import note_confounded
 from .meaning.factor_columns import settle_factors
 from .meaning.inference import inferred, with_controls, with_given_factors
 from .meaning.matching import match
+from .meaning.runs import block_design, join_sheet, set_outside, settle_pools
 from .meaning.samples import WHOLE, offer_whole_labels
 from .table.grid import read_table
 from .table.source import decode, is_workbook, joined, opened, too_large
 from .table.stream import opening, picked_lines
+from .tables import read_sheet, text_columns
 
 if TYPE_CHECKING:
     import pandas
 
 # The usual header of each role by which a format is known.
 _USUAL = {"slide": "Array", "dye": "Dye", "first": "first", "second": "second"}
+_USUAL |= {"run": "assigned_run", "channel": "assigned_channel"}
 # The options that name treatments or effects, or list a value for each.
 _BY_TREATMENT = ("effect_weights", "variance_ratios", "pair_variances")
 
@@ -77,11 +82,16 @@ def read_layout(
     encoding: str | None = None,
     columns: Settings | None = None,
     where: Settings | None = None,
-) -> Design:
-    r"""Read the slides of an experiment, in their own order and colours.
+    adjust: Adjust | None = None,
+    channel_effect: bool | None = None,
+    sample_sheet: Any = None,
+) -> AnyDesign:
+    r"""Read the slides or runs of an experiment, in their own order and colours.
 
     The file may be a limma or marray targets file, a maanova design, an SDRF of arrays or
     of SILAC, GEO's series matrix, SOFT or phenotype table, or what `write_layout` wrote.
+    Runs of any size may be an SDRF of TMT or iTRAQ, MSstatsTMT's annotation, or a table with
+    a run and a channel for each sample.
     It may be gzipped, and a table may be text, CSV or xlsx. Its factor columns define the
     effects; with none, they are all pairwise differences. Printing the result shows the
     role of each column, and whatever was assumed. Other columns are kept for `write_layout`.
@@ -118,14 +128,19 @@ def read_layout(
     columns : mapping, optional
         The column, or a list of them, that plays a role: ``{"sample": "animal"}``. The roles are
         ``red``, ``green``, ``slide``, ``dye``, ``treatment``, ``sample``, ``fraction``,
-        ``ignore``, and those of a list of pairs.
+        ``run``, ``channel``, ``ignore``, and those of a list of pairs.
     where : mapping, optional
         The value, or a list of them, that a row must have in a column: ``{"organ": "leaf"}``.
         With a row per channel, a slide is kept if either channel has it.
+    adjust, channel_effect : optional
+        As in `assign_samples`. They replace those that the file holds.
+    sample_sheet : path, DataFrame or mapping of columns, optional
+        A row for each sample that the layout names. Its columns give the factors.
 
     Returns
     -------
-    Design
+    Design or BlockDesign
+        A `BlockDesign` for a table of runs, and with any of the last three options.
 
     Raises
     ------
@@ -165,6 +180,9 @@ def read_layout(
         max_order=max_order,
         max_degree=max_degree,
         dye_effect=dye_effect,
+        adjust=adjust,
+        channel_effect=channel_effect,
+        sample_sheet=sample_sheet,
     )
     reader.check_used()
     return changed(design, readings=tuple(reader.readings.values()))
@@ -184,8 +202,11 @@ def read_design(
     green: str | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
+    adjust: Adjust | None = None,
+    channel_effect: bool | None = None,
+    sample_sheet: Any = None,
     **model: Any,
-) -> Design:
+) -> AnyDesign:
     """Read a layout as `read_layout` does, with a reader that may serve other tables too."""
     options: dict[str, Any] = {key: value for key, value in model.items() if value is not None}
     if references is not None:
@@ -200,27 +221,47 @@ def read_design(
             raise ValueError(
                 "a problem has its own factors and references, and controls; give it or those"
             )
-    by_treatment = {}
+    by_treatment, finds_pools = {}, references is None and problem is None
     if controls:  # They are found as references are, and then get their effects.
         controls = distinct_names(controls, "the controls")
         references = distinct_names([*controls, *(references or ())], "the controls and references")
         by_treatment = {key: options.pop(key) for key in _BY_TREATMENT if key in options}
     source = "table" if is_frame(path) else str(as_path(path))
+    samples = None if sample_sheet is None else read_sheet(sample_sheet, reader)
+    fitted = list(adjusted_kinds(adjust or ()))
     with blaming(source):
         layout = _load(path, reader, _channel_names(red, green, reader), sheet, encoding)
-        if layout.question and problem is None and factors is None:
+        if samples:
+            join_sheet(layout, samples, text_columns(samples.table), fitted, references or ())
+        elif layout.question and problem is None and factors is None:
             raise layout.question
+        stored = layout.design or (layout.runs and layout.runs.design)
+        if not stored:
+            for name in filter(None, map(layout.column, fitted)):
+                layout.set_aside(name)
         columns = _settle_roles(layout, factor_columns, problem.factors if problem else factors)
+        if layout.runs and not stored:
+            named = problem.factors if problem else factors
+            used = _deciding(layout, columns, named)
+            spec = internal(problem).spec if problem else None
+            outside = [*spec.references, *spec.controls] if spec else list(references or ())
+            set_outside(layout, used, outside)
+            if problem or finds_pools:
+                kept = [*outside, *_levels_named(named, baselines)]
+                pools = settle_pools(
+                    layout, used, [*kept, *(problem.treatments if problem else ())]
+                )
+                if pools and finds_pools:
+                    references = [*outside, *pools]
         if references is not None and layout.reference not in references:
             layout.reference = None
-        stored = layout.design
         if factors is not None:
             found = with_given_factors(layout, factors, columns, references, baselines, options)
         elif problem is not None or (stored and columns is None and references is None):
             found = _with_problem(layout, problem, columns, baselines, options)
         else:
             columns = list(layout.factors) if columns is None else columns
-            if references is None:
+            if references is None and layout.runs is None:
                 wanted = baselines.values() if isinstance(baselines, Mapping) else baselines or ()
                 settle_reference(layout, columns, list(map(str, wanted)))
             found = inferred(layout, columns, references, baselines, options)
@@ -231,7 +272,13 @@ def read_design(
         if not stored and problem is None:
             held = [found[0].treatments[k] for k in found[1]]
             share_references(layout, held, internal(found[0]).spec.references)
+        if layout.runs or fitted or channel_effect:
+            blocks = block_design(layout, *found, adjust, channel_effect)
+            for own in filter(None, [layout.roles, samples]):
+                _record_roles(own, blocks, layout.rows_kept if own is layout.roles else None)
+            return blocks
         design = layout.design_for(*found)
+    stored = layout.design
     if roles := layout.roles:
         used = [
             c for c, own in layout.places.items() if {*own} & {*roles.given.get("treatment", ())}
@@ -247,6 +294,41 @@ def read_design(
     return with_notes(design, *layout.notes)
 
 
+def _deciding(layout: Layout, columns: Sequence[str] | None, factors: object) -> list[str]:
+    """List the columns that will say which treatment a channel holds."""
+    if columns is not None:
+        return list(columns)
+    names = list(factors) if isinstance(factors, Mapping) else []
+    named = list(filter(None, map(layout.column, names)))
+    return (
+        named
+        if named and len(named) == len(names)
+        else list(dict.fromkeys([*layout.factors, *named]))
+    )
+
+
+def _levels_named(factors: object, baselines: Baselines | None) -> list[str]:
+    """List the levels that the user named, none of which is a pool."""
+    found = list(baselines.values() if isinstance(baselines, Mapping) else baselines or ())
+    for levels in factors.values() if isinstance(factors, Mapping) else ():
+        if not isinstance(levels, int):
+            found += levels
+    return list(map(str, found))
+
+
+def _record_roles(roles: Roles, design: BlockDesign, rows_kept: int | None) -> None:
+    """Finish the roles of a table of runs or, with no count of rows, of its sample sheet."""
+
+    def columns(names: Sequence[str]) -> list[int]:
+        return [k for name in names for k in places(roles.header, name)[:1]]
+
+    roles.given.pop("adjust", None)
+    if rows_kept is None:
+        roles.give("treatment", *columns(list(design.problem.factors)))
+    roles.give("adjust", *columns(list(design.adjust)))
+    roles.done(len(roles.table.rows) if rows_kept is None else rows_kept)
+
+
 def _settle_roles(
     layout: Layout, factor_columns: Sequence[str] | None, factors: object
 ) -> list[str] | None:
@@ -256,7 +338,7 @@ def _settle_roles(
         raise ValueError(f"give {option('factor_columns')} or the role 'treatment', not both")
     for name in layout.chosen_for("ignore"):
         layout.set_aside(name)
-    if layout.design is None:
+    if layout.design is None and layout.runs is None:
         set_dyes_aside(layout)
     names = [*(factor_columns or ()), *(factors if isinstance(factors, Mapping) else ())]
     named = [layout.column(name) or name for name in names]
@@ -309,7 +391,8 @@ def _load(
         "the columns Cy3 and Cy5 (a row per slide), or Array and Dye (a row per channel); "
         f"if the channels have other names, give them as {option('red')} and {option('green')}, "
         f"or for a row per channel give {option('columns', {'slide': 'NAME', 'dye': 'NAME'})}, "
-        f"or for a list of pairs {option('columns', {'first': 'NAME', 'second': 'NAME'})}"
+        f"or for a list of pairs {option('columns', {'first': 'NAME', 'second': 'NAME'})}, "
+        f"or for runs of more channels {option('columns', {'run': 'NAME', 'channel': 'NAME'})}"
     )
     if given:
         wanted = f"the columns {given[0]!r} and {given[1]!r}"
@@ -327,7 +410,10 @@ def _load(
     if len(filled(table.header.cells)) > MOST_COLUMNS:
         raise too_large(f"{MOST_COLUMNS:,} columns for a layout")
     ranked = zip(FORMATS, scores(table.header.cells), strict=True)
-    form = next(form for form, score in ranked if score)
+    forms = [form for form, score in ranked if score]
+    form = next((form for form in forms if form.accepts(table, reader, given)), None)
+    if form is None:
+        raise ValueError(f"found no header with {wanted}")
     assert form.read_table is not None
     slides = [places(table.header.cells, name) for name in reader.columns.get("slide", ())]
     slides += find_columns(table.header.cells, form.slide_columns)
@@ -369,7 +455,9 @@ def _with_problem(
     options: dict[str, Any],
 ) -> tuple[Problem, list[int]]:
     """Use the problem that was given, or else the one that the file holds."""
-    if problem is None:
+    if problem is None and layout.runs and (stored := layout.runs.design):
+        problem, treatments = stored.problem, internal(stored).layout.treatments.tolist()
+    elif problem is None:
         assert layout.design is not None
         problem, treatments = layout.design.problem, layout.design.slides.ravel().tolist()
     else:

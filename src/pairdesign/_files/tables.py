@@ -96,6 +96,16 @@ def read_sheet(given: Any, reader: Reader) -> Roles:
         return reader.roles(table, source)
 
 
+def text_columns(table: Grid) -> dict[str, tuple[str, ...]]:
+    """Give a sheet's columns by name, less a stored problem and any with no name and no cells."""
+    return {
+        name or f"column {k + 1}": tuple(cells)
+        for k, name in enumerate(table.header.cells)
+        if any(cells := table.column(k)) or name
+        if not any('"format_version"' in cell for cell in cells)
+    }
+
+
 def _names_in_column(path: str, reader: Reader, notes: list[Note]) -> list[str]:
     roles = read_sheet(path, reader)
     with naming(path):

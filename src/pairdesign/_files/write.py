@@ -1,12 +1,14 @@
 """Writing a design for limma, a spreadsheet or later use."""
 
-from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from .._base.checks import unknown
-from .._model.design import Design, check_design
+from .._base.words import option
+from .._model.blocks.design import AnyDesign, BlockDesign, check_any_design
 from .atomic import PathLike, as_path, check_writable, write_atomic
 from .extras import require
+from .formats.block_table import block_columns
+from .formats.entry import Format
 from .formats.known import FORMATS
 from .formats.targets import slide_columns
 
@@ -14,17 +16,16 @@ if TYPE_CHECKING:
     import pandas
 
 
-def _writer(path: PathLike, name: str | None) -> tuple[Callable[[Design, str], bytes], str]:
+def _writer(path: PathLike, name: str | None) -> tuple[Format, str]:
     """Choose the format by its name, or else by the file's ending."""
     ending = as_path(path).suffix.lower()
-    for form in FORMATS:
-        if (write := form.write) and (
-            ending in form.endings if name is None else name == form.name
-        ):
+    written = [form for form in FORMATS if form.write or form.write_blocks]
+    for form in written:
+        if ending in form.endings if name is None else name == form.name:
             form.check(ending)
-            return write, ending
+            return form, ending
     if name is not None:
-        raise unknown("format", name, [form.name for form in FORMATS if form.write])
+        raise unknown("format", name, [form.name for form in written])
     known = ", ".join(f"{form.endings[0]} ({form.name})" for form in FORMATS if form.endings)
     raise ValueError(f"cannot tell a format from the ending {ending!r}; use one of {known}")
 
@@ -35,21 +36,23 @@ def check_output(path: PathLike, *, format: str | None = None, replace: bool) ->
     check_writable(path, replace=replace)
 
 
-def write_layout(design: Design, path: PathLike, *, format: str | None = None) -> None:
+def write_layout(design: AnyDesign, path: PathLike, *, format: str | None = None) -> None:
     """Write a design to a file, whole or not at all. An existing file is replaced.
 
     Parameters
     ----------
-    design : Design
+    design : Design or BlockDesign
         What to write.
     path : str or path-like
         Where to write it.
-    format : {"targets", "csv", "xlsx", "json", "contrasts"}, optional
+    format : {"targets", "csv", "xlsx", "json", "contrasts", "msstatstmt"}, optional
         By default the name's ending decides. ``"targets"`` (``.txt`` or ``.tsv``) is
         for limma's ``readTargets``; Cy5 is red. ``"csv"`` and ``"xlsx"`` hold the same
         table. ``"json"`` holds everything, a proof of optimality included.
         ``"contrasts"`` is the matrix of treatments by effects that
-        ``modelMatrix(parameters=)`` takes.
+        ``modelMatrix(parameters=)`` takes. A `BlockDesign` has a row per sample, with its own
+        sheet whole. Its targets have the formula of its model, its contrasts are for
+        ``contrasts.fit``, and ``"msstatstmt"`` is its annotation for MSstatsTMT.
 
     See Also
     --------
@@ -66,24 +69,34 @@ def write_layout(design: Design, path: PathLike, *, format: str | None = None) -
     ...     [line.split()[:3] for line in path.read_text(encoding="utf-8").splitlines()]
     [['SlideNumber', 'Cy3', 'Cy5'], ['1', 'wt', 'swirl'], ['2', 'swirl', 'wt']]
     """
-    check_design(design)
-    write, ending = _writer(path, format)
-    write_atomic(path, write(design, ending))
+    check_any_design(design)
+    form, ending = _writer(path, format)
+    if isinstance(design, BlockDesign):
+        assert form.write_blocks is not None
+        write_atomic(path, form.write_blocks(design, ending))
+    elif form.write is None:
+        raise ValueError(
+            f"the format {form.name!r} is for runs of channels, not slides; plan them with "
+            f"{option('block_size')}, or choose another format"
+        )
+    else:
+        write_atomic(path, form.write(design, ending))
 
 
-def to_dataframe(design: Design) -> "pandas.DataFrame":
+def to_dataframe(design: AnyDesign) -> "pandas.DataFrame":
     """Give the slides as a pandas DataFrame, with the columns of a targets file.
 
     Parameters
     ----------
-    design : Design
+    design : Design or BlockDesign
         What to tabulate.
 
     Returns
     -------
     pandas.DataFrame
         A row per slide. ``Label.Cy5`` (red) and ``Label.Cy3`` (green) hold the
-        treatments' labels, and ``Cy5`` and ``Cy3`` their names in R.
+        treatments' labels, and ``Cy5`` and ``Cy3`` their names in R. A `BlockDesign` has a row
+        per sample, with its ``run`` and ``channel``.
 
     Examples
     --------
@@ -92,8 +105,10 @@ def to_dataframe(design: Design) -> "pandas.DataFrame":
     >>> to_dataframe(swap)["fish.Cy5"].tolist()
     ['swirl', 'wt']
     """
-    check_design(design)
+    check_any_design(design)
     require("pandas", "to_dataframe")
     import pandas
 
+    if isinstance(design, BlockDesign):
+        return pandas.DataFrame(block_columns(design))
     return pandas.DataFrame(slide_columns(design))

@@ -8,14 +8,17 @@ from typing import Any
 
 import numpy as np
 
+from .._analysis.block_warnings import block_warnings
+from .._analysis.evaluation import Evaluation
 from .._base.public import internal
 from .._base.words import listing, plural
+from .._files.formats.block_json import block_document, json_cell
 from .._model.blocks.covariates import Covariate, cell_text
 from .._model.blocks.design import BlockDesign
 from .._model.blocks.replication import needed_treatments
 from .._model.effects.groups import effect_order
 from .._model.notes import Caution, Note
-from .blocks import Block, Facts, Section, Table, View
+from .blocks import BLANK, Block, Facts, Section, Table, View
 from .claims import possible_gain
 from .effect_tables import effect_table, figure, meaning_section
 from .notes import notes_section, warnings_section
@@ -33,6 +36,8 @@ class BlockDesignView(View):
 
     design: BlockDesign
     analyses: Mapping[str, View] = dataclasses.field(default_factory=dict)
+    #: The key of the analysis that answers the user's question, if one does.
+    asked: str = ""
 
     def __post_init__(self) -> None:
         design, data = self.design, internal(self.design)
@@ -46,6 +51,11 @@ class BlockDesignView(View):
         )
 
     def answer(self) -> str:
+        """Give what was asked of the design's power, or else how good it is."""
+        test = self.analyses.get("power")
+        return test.answer() if test and self.asked == "power" else self.verdict()
+
+    def verdict(self) -> str:
         """Say how the design compares with the best."""
         design, data = self.design, internal(self.design)
         if math.isinf(design.criterion):
@@ -66,17 +76,7 @@ class BlockDesignView(View):
 
     def warnings(self) -> list[Note]:
         """List what to worry about."""
-        design, data = self.design, internal(self.design)
-        found = [note for note in data.notes if isinstance(note, Caution)]
-        if design.inestimable:
-            found.append(Caution("runs_lose_effects", effects=design.inestimable))
-        elif design.error_df == 0:
-            found.append(Caution("runs_leave_no_error"))
-        if lone := (np.flatnonzero(data.layout.sizes == 1) + 1).tolist():
-            found.append(Caution("lone_samples", runs=lone))
-        if names := [name for name, count in Counter(data.names or ()).items() if count > 1]:
-            found.append(Caution("samples_in_many_channels", names=names))
-        return list(found)
+        return block_warnings(self.design)
 
     def sections(self, *, full: bool = False) -> Iterator[Section]:
         """Give the blocks, with the warnings first."""
@@ -99,29 +99,16 @@ class BlockDesignView(View):
         design, data = self.design, internal(self.design)
         sheet = design.sheet
         if sheet is not None:
-            sheet = {name: list(map(_json_cell, cells)) for name, cells in sheet.items()}
+            sheet = {name: list(map(json_cell, cells)) for name, cells in sheet.items()}
         return {
-            "treatments": design.problem.treatments,
-            "n_blocks": design.n_blocks,
-            "block_size": design.block_size,
-            "channel_effect": design.channel_effect,
+            **block_document(design),
             "adjust": design.adjust,
-            "bridge": design.bridge,
-            "max_uses": dict(data.limits.max_uses),
-            "n_existing": data.n_existing,
-            "blocks": design.labels,
-            "channels": [[channel + 1 for channel in run] for run in design.channels],
-            "samples": design.samples,
             "sheet": sheet,
             "by_run": {column.name: _by_run(design, column) for column in _columns(design)},
             "effects": design.problem.effects,
             "variances": design.variances,
             "standard_errors": design.standard_errors,
             "inestimable": design.inestimable,
-            "error_df": design.error_df,
-            "criterion": design.criterion,
-            "lower_bound": design.lower_bound,
-            "proved_optimal": design.proved_optimal,
             "random_criterion": design.random_criterion,
             "unbridged_criterion": design.unbridged_criterion,
             "notes": [str(note) for note in data.notes if not isinstance(note, Caution)],
@@ -130,12 +117,52 @@ class BlockDesignView(View):
         }
 
 
-def _json_cell(cell: object) -> object:
-    if isinstance(cell, np.number | np.bool_):
-        cell = cell.item()
-    if isinstance(cell, float) and not math.isfinite(cell):
-        return None if math.isnan(cell) else str(cell)
-    return cell if isinstance(cell, str | int | float | None) else str(cell)
+@dataclasses.dataclass
+class BlockEvaluationView(BlockDesignView):
+    """The summary of a layout in runs, with the search's comparison if one was made."""
+
+    result: Evaluation[BlockDesign] | None = None
+
+    def warnings(self) -> list[Note]:
+        """Add a warning if the comparison was cut short."""
+        cut = Caution("comparison_cut")
+        if self.result and str(cut) in self.result.warnings:
+            return [*super().warnings(), cut]
+        return super().warnings()
+
+    def verdict(self) -> str:
+        """Say how much better the best runs of the same sizes are."""
+        if self.result is None:
+            return super().verdict()
+        design, best, data = self.design, self.result.best, internal(self.design)
+        which = "choice of treatments for these runs"
+        if data.sheet or design.adjust:
+            which = "allocation of these samples"
+        elif data.n_existing or data.limits.max_uses or data.bridge:
+            which += " within these limits"
+        if best is None:
+            return f"No {which} was found that estimates every effect."
+        title = f"best {which}" + ("" if best.proved_optimal else " that was found")
+        if best.criterion == design.criterion:
+            return f"This layout is as precise as the {title}."
+        if math.isinf(design.criterion):
+            return (
+                f"This layout cannot estimate every effect. The {title} can, with criterion "
+                f"{best.criterion:.6g}."
+            )
+        return (
+            f"This layout is {min(best.criterion / design.criterion, 0.999):.1%} as precise as the "
+            f"{title}, whose criterion is {best.criterion:.6g} against {design.criterion:.6g}."
+        )
+
+    def data(self) -> dict[str, Any]:
+        """Add the comparison to the design's keys."""
+        best, brief = self.result.best if self.result else None, None
+        if best is not None:
+            brief = {key: getattr(best, key) for key in ("criterion", "proved_optimal", "samples")}
+            brief["blocks"] = best.labels
+        efficiency = self.result.relative_efficiency if self.result else None
+        return super().data() | {"best": brief, "relative_efficiency": efficiency}
 
 
 def _model_facts(design: BlockDesign) -> Iterator[tuple[str, str]]:
@@ -146,7 +173,7 @@ def _model_facts(design: BlockDesign) -> Iterator[tuple[str, str]]:
         kind = "slope" if column.levels is None else plural(len(column.levels), "level")
         fitted.append(f"{column.name} ({kind})")
     yield "Also fitted", ", ".join(fitted)
-    if data.sheet:
+    if data.sheet and data.sheet.factor_columns:
         header = data.sheet.sample_column
         yield "Samples", "by row number" if header is None else f"named in column {header}"
     if empty := design.n_blocks * design.block_size - len(data.layout.treatments):
@@ -170,16 +197,37 @@ def _cut(table: Table, full: bool) -> list[Block]:
     ]
 
 
+def _channel_names(design: BlockDesign) -> list[str]:
+    return list(internal(design).tags) or [str(k + 1) for k in range(design.block_size)]
+
+
+def block_bench_section(design: BlockDesign) -> Section:
+    """List each sample of the runs still to be made, with room to write."""
+    data, channels = internal(design), _channel_names(design)
+    layout, labels, new = data.layout, design.problem.treatments, design.is_new
+    names = data.names or [BLANK] * len(layout.treatments)
+    rows = [
+        [str(run + 1), channels[channel], labels[t], name, BLANK, BLANK]
+        for run, channel, t, name in zip(
+            layout.runs, layout.channels, layout.treatments, names, strict=True
+        )
+        if new[run]
+    ]
+    header = ["Run", "Channel", "Treatment", "Sample", "Date", "Notes"]
+    return Section("bench", "Bench sheet", [Table(header, rows, ">><<<<")] if rows else [])
+
+
 def _runs(design: BlockDesign, full: bool) -> list[Block]:
     """Give a row per run if there are few channels, and else a row per channel."""
     data = internal(design)
     layout, labels = data.layout, design.problem.treatments
     runs = [f"{run + 1}" if new else f"{run + 1} (made)" for run, new in enumerate(design.is_new)]
     cells = [labels[t] for t in layout.treatments]
+    channels = _channel_names(design)
     places = list(zip(layout.runs.tolist(), layout.channels.tolist(), strict=True))
     if data.names and design.block_size > 2:
         rows = [
-            [runs[run], str(channel + 1), name, cell]
+            [runs[run], channels[channel], name, cell]
             for (run, channel), name, cell in zip(places, data.names, cells, strict=True)
         ]
         return _cut(Table(["Run", "Channel", "Sample", "Treatment"], rows, ">><<"), full)
@@ -188,7 +236,6 @@ def _runs(design: BlockDesign, full: bool) -> list[Block]:
     grid = [["-"] * design.block_size for _ in runs]
     for (run, channel), cell in zip(places, cells, strict=True):
         grid[run][channel] = cell
-    channels = [str(channel + 1) for channel in range(design.block_size)]
     if design.block_size > max(design.n_blocks, 4):
         header = ["Channel", *(f"Run {run}" for run in runs)]
         rows = [list(row) for row in zip(channels, *grid, strict=True)]
@@ -202,7 +249,7 @@ def _columns(design: BlockDesign) -> list[Covariate]:
     """Give the factors and the adjusted columns, with a value for each filled channel."""
     data, factors = internal(design), internal(design.problem).factors
     texts: dict[str, list[str]] = {}
-    if data.sheet and data.rows is not None:
+    if data.sheet and data.sheet.factor_columns and data.rows is not None:
         for name in data.sheet.factor_columns:
             texts[name] = [cell_text(data.sheet.columns[name][row]) or "-" for row in data.rows]
     elif factors:
@@ -275,7 +322,7 @@ def _quality(design: BlockDesign) -> Iterator[Block]:
     if (median := design.random_criterion) is not None:
         tried, failed = plural(len(draws), "random allocation"), draws.count(math.inf)
         text = f"Of {tried}, {failed:,} could not estimate every effect."
-        if math.isfinite(median):
+        if math.isfinite(median) and math.isfinite(criterion):
             gain = (
                 f"The median criterion of {tried} is {median:.6g}, which is "
                 f"{median / criterion:.3f} times this one."

@@ -19,6 +19,17 @@ BLOCKS: Mapping[str, str | Callable[..., str]] = {
     "labels, such as litters, give it as a category in {@adjust}.",
     "numbers_as_categories": "Column {column} holds numbers, but also {words:list}, so each value "
     "is fitted as a category of its own. For a slope, put a number in every cell.",
+    "adjusted_confounded": "Effects are confounded with the adjusted {columns:column|columns} "
+    "{columns:list}: with {columns:it|one} left out of {@adjust}, more could be estimated.",
+    "one_mixture": "The {files:#data file} are fractions or repeated injections of "
+    "{runs:#mixture}. Each mixture counts as one run.",
+    "mixtures_assumed": "The {files:#data file} have different source names, but were taken as "
+    "fractions of {runs:#mixture}, each of which counts as one run. If they are separate "
+    "mixtures, give each its own biological replicate.",
+    "samples_not_run": "In the sheet, but in no run: {names:list}.",
+    "existing_not_first": "Only the existing runs that come before every new one count as made.",
+    "runs_exclude_cells": "In no run, and excluded: {count:#combination} of levels.",
+    "runs_lack_cells": "In no run, and kept in the model: {count:#combination} of levels.",
     "runs_lose_effects": "These runs cannot estimate {effects:list}.",
     "runs_leave_no_error": "These runs leave no degrees of freedom for error, so no effect can be "
     "tested from them alone.",

@@ -18,7 +18,7 @@ from .design import DesignView
 class EvaluationView(DesignView):
     """The summary of a layout, with the search's comparison if one was made."""
 
-    result: Evaluation | None = None
+    result: Evaluation[Design] | None = None
 
     def warnings(self) -> list[Note]:
         """Add a warning if the comparison was cut short."""

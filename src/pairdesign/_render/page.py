@@ -9,12 +9,15 @@ from numpy.typing import ArrayLike
 
 from .._base.checks import ordered
 from .._files.atomic import PathLike, check_writable, write_atomic
-from .._model.design import Design, check_design, with_notes
+from .._model.blocks.design import AnyDesign, BlockDesign, check_any_design
+from .._model.blocks.remodel import with_block_notes
+from .._model.design import with_notes
 from .._model.notes import Note
 from .._model.tables.roles import Reading
 from .._version import __version__
 from ..plot._graphs import TooDenseError, design_scene
 from .analyses.power import PowerView
+from .block_design import BlockDesignView, block_bench_section
 from .blocks import Section
 from .design import DesignView
 from .html import STYLE, answer_html, escape, section_html
@@ -69,13 +72,18 @@ def _command(command: str | None) -> str:
     return f'<div class="command">\n<h2>To reproduce this design</h2>\n<pre>{lines}</pre>\n</div>\n'
 
 
-def _page(view: DesignView, command: str | None, readings: Sequence[Reading] | None) -> str:
+def _page(
+    view: DesignView | BlockDesignView, command: str | None, readings: Sequence[Reading] | None
+) -> str:
     title = escape(view.title)
     warnings, *others = (
         section_html(section, "h2") for section in all_sections(view, readings, full=True)
     )
-    body = [answer_html(view), warnings, _graph(view), *others, _command(command)]
-    bench = bench_section(view.design)
+    if isinstance(view, BlockDesignView):
+        graph, bench = "", block_bench_section(view.design)
+    else:
+        graph, bench = _graph(view), bench_section(view.design)
+    body = [answer_html(view), warnings, graph, *others, _command(command)]
     bench = dataclasses.replace(bench, title=f"{bench.title}: {view.title}")
     return f"""\
 <!DOCTYPE html>
@@ -107,7 +115,10 @@ def check_page(path: PathLike) -> None:
 
 
 def write_page(
-    view: DesignView, path: PathLike, command: str | None, readings: Sequence[Reading] | None = None
+    view: DesignView | BlockDesignView,
+    path: PathLike,
+    command: str | None,
+    readings: Sequence[Reading] | None = None,
 ) -> None:
     """Write the report on a design and its analyses."""
     check_writable(path, replace=True)
@@ -116,7 +127,7 @@ def write_page(
 
 
 def write_report(
-    design: Design,
+    design: AnyDesign,
     path: PathLike,
     *,
     command: str | None = None,
@@ -137,7 +148,7 @@ def write_report(
 
     Parameters
     ----------
-    design : Design
+    design : Design or BlockDesign
         The design to describe.
     path : str or path-like
         The ``.html`` file to write. An existing one is replaced, and only by a complete page.
@@ -171,13 +182,16 @@ def write_report(
         "genes": genes,
     }
     test = {key: value for key, value in test.items() if value is not None}
-    check_design(design)
+    check_any_design(design)
     if not isinstance(command, str | None):
         raise TypeError(f"command must be text, not {command!r}")
     remarks = ordered(notes, "notes")
     for note in remarks:
         if not isinstance(note, str):
             raise TypeError(f"each note must be text, not {note!r}")
-    design = with_notes(design, *(Note("given", text=text) for text in remarks))
+    given = [Note("given", text=text) for text in remarks]
     analyses = {"power": PowerView(design, **test)} if test else {}
-    write_page(DesignView(design, analyses), path, command)
+    if isinstance(design, BlockDesign):
+        write_page(BlockDesignView(with_block_notes(design, *given), analyses), path, command)
+    else:
+        write_page(DesignView(with_notes(design, *given), analyses), path, command)

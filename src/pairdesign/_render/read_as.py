@@ -2,9 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 
-from .._base.public import internal
 from .._base.words import listing, option, plural
-from .._model.design import Design
+from .._model.blocks.design import AnyDesign, data_of
 from .._model.tables.roles import Reading
 from .blocks import Block, Facts, Section, View
 
@@ -49,5 +48,5 @@ def all_sections(
     """Give a view's sections, and last how its tables were read: by default, its design's."""
     if readings is None:
         design = getattr(view, "design", None)
-        readings = internal(design).readings if isinstance(design, Design) else ()
+        readings = data_of(design).readings if isinstance(design, AnyDesign) else ()
     return [*view.sections(full=full), read_as_section(readings)]

@@ -12,7 +12,7 @@ from .._model.design import Design
 from .._model.estimates import Estimates
 from .analyses.slide_losses import LossesView
 from .analyses.technical_replication import ReplicationView
-from .block_design import BlockDesignView
+from .block_design import BlockDesignView, BlockEvaluationView
 from .blocks import View
 from .design import DesignView
 from .estimates import EstimatesView
@@ -22,11 +22,18 @@ from .measure import MeasureView
 from .notes import sentence as sentence
 from .text import render_text
 
+
+def _evaluation(result: Evaluation[Any]) -> View:
+    if isinstance(result.design, BlockDesign):
+        return BlockEvaluationView(result.design, result=result)
+    return EvaluationView(result.design, result=result)
+
+
 _VIEWS: dict[type, Callable[[Any], View]] = {
     BlockDesign: BlockDesignView,
     Design: DesignView,
     Estimates: EstimatesView,
-    Evaluation: lambda result: EvaluationView(result.design, result=result),
+    Evaluation: _evaluation,
     Measure: MeasureView,
     Replication: ReplicationView,
     SlideLosses: LossesView,

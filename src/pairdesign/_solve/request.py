@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from .._base.checks import flag, slide_count, whole_number
+from .._base.frozen import Ints
 from .._base.public import internal
 from .._base.words import option, plural
 from .._model.blocks.design import BlockData, BlockDesign, Blocks, check_size, checked_layout
@@ -125,6 +126,27 @@ class BlockRequest:
     #: The treatment that goes once in every new run.
     bridge: int | None = None
     sheet: Sheet | None = None
+    #: The samples in each new run, if the runs are to have the shape of a layout's.
+    sizes: tuple[int, ...] | None = None
+
+    @classmethod
+    def of(cls, design: BlockDesign) -> Self:
+        """Ask for the best of a design's shape: of its own samples, if it has a sheet."""
+        data = internal(design)
+        layout, made = data.layout, data.n_existing
+        first = int(layout.starts[made])
+        sizes = tuple(layout.sizes[made:].tolist())
+        return cls(
+            data.problem,
+            design.n_blocks,
+            data.block_size,
+            data.channel_effect,
+            Layout(layout.treatments[:first], layout.sizes[:made], layout.channels[:first]),
+            limits=data.limits,
+            bridge=None if data.bridge is None else data.problem.treatments.index(data.bridge),
+            sheet=data.sheet,
+            sizes=None if {*sizes} <= {data.block_size} else sizes,
+        )
 
     @classmethod
     def checked(
@@ -187,6 +209,16 @@ class BlockRequest:
     def n_new(self) -> int:
         """The number of runs to choose."""
         return self.n_blocks - len(self.existing.sizes)
+
+    @property
+    def new_sizes(self) -> Ints:
+        """The number of samples in each new run. A sheet is spread evenly."""
+        if self.sizes is not None:
+            return np.array(self.sizes, dtype=np.int64)
+        if self.sheet is None:
+            return np.full(self.n_new, self.block_size, dtype=np.int64)
+        each, more = divmod(len(self.sheet.names), self.n_blocks)
+        return each + (np.arange(self.n_blocks) < more).astype(np.int64)
 
     def answer(self, layout: Layout, **found: Any) -> BlockData:
         """Give a layout as the answer to this request, with what else was found."""

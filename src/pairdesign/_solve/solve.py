@@ -86,7 +86,8 @@ def _blocks(request: BlockRequest, context: Context) -> BlockData:
     treatments.check_feasible(request)
     if request.bridge is None:
         existing = request.existing
-        if request.block_size == 2 and existing.width <= 2 and (existing.sizes == 2).all():
+        pairs = request.block_size == 2 and request.sizes is None
+        if pairs and existing.width <= 2 and (existing.sizes == 2).all():
             return _as_slides(request, context)
         return treatments.choose_treatments(request, context)
     bridged = treatments.choose_treatments(

@@ -2,10 +2,13 @@
 
 import argparse
 
-from ..._analysis.evaluation import compare, with_bound_of
+from ..._analysis.evaluation import compare, compare_blocks, with_block_bound, with_bound_of
+from ..._model.blocks.design import BlockDesign
+from ..._render.block_design import BlockEvaluationView
 from ..._render.evaluation import EvaluationView
 from ..._solve.context import Context
 from ..analyses import analyses_of, check_analyses
+from ..blocks import refuse_pair_flags
 from ..finishing import command_context, exit_code, finished, search_time
 from ..flags import SEARCH, given
 from ..output import check_outputs, deliver_design
@@ -13,10 +16,31 @@ from ..problems import layout_from
 from ..progress import progress_line
 
 
+def _judge_runs(design: BlockDesign, args: argparse.Namespace) -> int:
+    refuse_pair_flags(args)
+    check_analyses(design.problem, design, args)
+    result = None
+    with command_context(args) as context:
+        if not args.no_search:
+            rows = int(design.uses.sum())
+            keywords = given(args, *SEARCH) | search_time(args, design.problem, rows)
+            with (
+                progress_line("runs") as callback,
+                Context(callback=callback, **keywords) as search,
+            ):
+                result = compare_blocks(design, search)
+            design = with_block_bound(result.best, design)
+        context.found(design.criterion)
+        deliver_design(args, BlockEvaluationView(design, analyses_of(design, args), result=result))
+    return exit_code(context, "the comparison is with the best design found so far")
+
+
 def run(args: argparse.Namespace) -> int:
     """Read a layout, and report on it."""
     check_outputs(args)
     design, result = layout_from(args.file, args), None
+    if isinstance(design, BlockDesign):
+        return _judge_runs(design, args)
     check_analyses(design.problem, design, args)
     with command_context(args) as context:
         if not args.no_search:

@@ -4,14 +4,18 @@ import argparse
 from collections.abc import Callable
 
 from ..._base.checks import slide_count
+from ..._model.blocks.design import BlockDesign
 from ..._model.design import Design, with_notes
 from ..._model.errors import SearchInterrupted
 from ..._model.notes import Note
 from ..._render.design import DesignView
 from ..._solve.find import find_design
+from ..._solve.request import BlockRequest
 from ..analyses import analyses_of, check_analyses
+from ..blocks import refuse_pair_flags, solve_and_deliver
 from ..finishing import command_context, exit_code, finished, search_time
 from ..flags import BUDGET, COSTS, EFFORT, LIMITS, SEARCH, given
+from ..flags.blocks import BRIDGE, CHANNEL_EFFECT
 from ..output import check_outputs, deliver_design
 from ..problems import build_request
 from ..progress import progress_line
@@ -20,8 +24,30 @@ from ..progress import progress_line
 def search_and_deliver(args: argparse.Namespace, solve: Callable[..., Design], goal: object) -> int:
     """Call ``solve(problem, goal, ...)``, and put out its design even after Ctrl-C."""
     check_outputs(args)
+    if args.channels is not None:
+        refuse_pair_flags(args)
     problem, existing, notes = build_request(args)
+    size = args.channels
+    if size is None and isinstance(existing, BlockDesign):
+        refuse_pair_flags(args)
+        size = existing.block_size
     check_analyses(problem, existing, args)
+    if size is not None:
+        if args.slides is None:
+            raise ValueError(
+                "the fewest runs for a power are not found with --channels; give -n, to see the "
+                "power of that many"
+            )
+        fitted = args.channel_effect or (
+            isinstance(existing, BlockDesign) and existing.channel_effect
+        )
+        request = BlockRequest.checked(
+            problem, args.slides, size, fitted, args.bridge, args.max_uses, existing
+        )
+        return solve_and_deliver(args, request, notes)
+    for flag in BRIDGE, CHANNEL_EFFECT:
+        if given(args, flag):
+            raise ValueError(f"{flag.name} is for runs of channels; add --channels K")
     with command_context(args) as context:
         keywords = given(args, *LIMITS, *COSTS, BUDGET, *EFFORT, *SEARCH)
         keywords |= search_time(args, problem, args.slides or 0)

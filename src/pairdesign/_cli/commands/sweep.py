@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from ... import plot
+from ..._model.blocks.design import BlockDesign
 from ..._model.design import Design
 from ..._model.errors import SearchInterrupted
 from ..._model.notes import Note
@@ -30,6 +31,8 @@ def run(args: argparse.Namespace) -> int:
         raise ValueError(f"give -n (--slides) or --budgets{both}")
     check_outputs(args)
     problem, existing, notes = build_request(args)
+    if isinstance(existing, BlockDesign):
+        raise ValueError("a sweep takes only slides as --existing; to add to runs, use find")
     check_analyses(problem, existing, args)
     with command_context(args) as context:
         keywords = given(args, *LIMITS, *COSTS, *SEARCH) | {"budgets": args.budgets}

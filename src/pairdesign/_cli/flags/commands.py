@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from .. import values
 from .analyses import ANALYSES
+from .blocks import ADJUST, BRIDGE, CHANNEL_EFFECT, CHANNELS, SAMPLE_SHEET
 from .flag import Flag, Group, count_flag, file_flag
 from .networks import NETWORK
 from .output import BATCH_SIZE, FILES, FORCE, FORMAT, JSON, PLOT, PLOT_ERRORS
@@ -38,6 +39,7 @@ _ONE_DESIGN = {
     "other analyses": sum((own for key, own in ANALYSES.items() if key != "power"), ()),
     "output": (BATCH_SIZE, JSON, *FILES, FORMAT, FORCE),
 }
+_IN_RUNS = {"runs of more than two channels": (CHANNELS, CHANNEL_EFFECT, BRIDGE)}
 _SLIDES = count_flag("--slides", "the number of slides, existing ones included", "N")._replace(
     short="-n"
 )
@@ -56,6 +58,8 @@ SLIPS = {
     "columns|cols?|roles?": "--column",
     "filter|subset|select": "--where",
     "reference|ref": "--references",
+    "channels|plex|block-size|channel-effect|bridge": "find, power or assign, which plan runs",
+    "adjust|covariates?": "--adjust",
     "q|q-?value|fdr-level": "--fdr",
     "pi0?|pi1|de|proportion|prop": "--changed, the share of genes that change",
 }
@@ -69,22 +73,59 @@ strain=Pera,DBA,I diet=low,high -n 12 -o targets.txt --report plan.html
 --treatments wt,mutant,rescue -n 9 --dye-effect --batch-size 3
 --existing targets.txt -n 16
 genotype=WT,KO --variance-ratios 1 --budget 3000 --slide-cost 100 --sample-cost 250
---network candidates.csv -n 30 -o plan.csv""",
+--network candidates.csv -n 30 -o plan.csv
+genotype=WT,KO time=0h,6h,24h --channels 10 -n 3 --bridge Pool -o plexes.csv""",
         (FACTORS, _SLIDES, BUDGET),
-        _PLANNING | {"search": EFFORT + SEARCH} | _ONE_DESIGN,
+        _PLANNING | _IN_RUNS | {"search": EFFORT + SEARCH} | _ONE_DESIGN,
+    ),
+    "assign": Command(
+        "put each sample of a sheet in a run and a channel",
+        "SHEET FACTOR...",
+        "mice.csv genotype=WT,KO diet --adjust sex,litter -o plan.csv\n"
+        "patients.xlsx group visit --adjust sex,age --channels 16 --report plan.html",
+        (
+            file_flag("file", "a table with a row per sample")._replace(metavar="SHEET"),
+            FACTORS._replace(
+                help="the columns of interest: each NAME, or NAME=LEVEL,... baseline first",
+                metavar="FACTOR",
+            ),
+            ADJUST,
+            CHANNELS._replace(help="the number of channels in a run (default: 2)"),
+        ),
+        {
+            "runs": (
+                count_flag("--runs", "how many (default: the fewest)", "N")._replace(short="-n"),
+                CHANNEL_EFFECT,
+            ),
+            "effects": (TREATMENTS[1], CONTROLS, *TABLES[:2], *MODEL[:-1]),
+            "reading the sheet": ROLES,
+            "search": SEARCH,
+            "power": ANALYSES["power"],
+            "output": (
+                JSON,
+                FILES[0]._replace(help="write the sheet with run and channel added"),
+                *FILES[1:3],
+                FORMAT,
+                FORCE,
+            ),
+        },
     ),
     "evaluate": Command(
         "judge a layout that is already planned or run",
         "FILE [FACTORS]",
-        "targets.txt\ntargets.txt age=P11,P21 genotype=wt,mt --references Pool",
+        "targets.txt\ntargets.txt age=P11,P21 genotype=wt,mt --references Pool\n"
+        "study.sdrf.tsv --adjust sex\nlayout.txt genotype diet --sample-sheet mice.csv",
         (
-            file_flag("file", "a targets, maanova, SDRF or GEO file, or what --output wrote"),
+            file_flag(
+                "file", "a targets, maanova, SDRF, GEO or MSstatsTMT file, or what --output wrote"
+            ),
             FACTORS._replace(help="factors such as age=P11,P21, to match to its columns or labels"),
             Flag("--no-search", "skip the comparison with the best design, which may be slow"),
         ),
         {
             "effects": (CONTROLS, *TABLES, *MODEL),
             "networks": NETWORK,
+            "runs and samples": (ADJUST, CHANNEL_EFFECT, SAMPLE_SHEET),
             "reading the file": (BASELINES, *READING, *ROLES),
             "search": SEARCH,
         }
@@ -143,7 +184,7 @@ genotype=WT,KO --variance-ratios 1 --budget 3000 --slide-cost 100 --sample-cost 
                 "append",
             ),
         ),
-        _PLANNING | {"search": SEARCH} | _ONE_DESIGN,
+        _PLANNING | _IN_RUNS | {"search": SEARCH} | _ONE_DESIGN,
     ),
     "measure": Command(
         "find the best share of the slides for each pair",
@@ -155,7 +196,8 @@ genotype=WT,KO --variance-ratios 1 --budget 3000 --slide-cost 100 --sample-cost 
 }
 
 # The library's names whose flag is not the same word.
-_RENAMED = {"write_layout": "--output", "n_slides": "--slides", "sizes": "--slides"} | {
+_RENAMED = {"write_layout": "--output", "n_slides": "--slides", "sizes": "--slides"}
+_RENAMED |= {"block_size": "--channels"} | {
     flag.dest: flag.name
     for group in (SEARCH, ROLES, *ANALYSES.values())
     for flag in group

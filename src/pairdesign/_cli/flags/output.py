@@ -7,13 +7,15 @@ JSON = Flag("--json", "print one JSON object instead of text")
 FORCE = Flag("--force", "replace files that exist")
 PLOT = file_flag("--plot", "draw the result (.png, .svg or .pdf)")
 PLOT_ERRORS = file_flag("--plot-errors", "draw the effects' standard errors")
-FORMAT = Flag("--format", "targets, csv, xlsx or json, if the ending does not tell", "NAME", str)
+FORMAT = Flag(
+    "--format", "targets, csv, xlsx, json or msstatstmt, if the ending does not tell", "NAME", str
+)
 #: The flags that name a file to write.
 FILES = (
     file_flag(
         "--output", "write the slides: .txt for limma, .csv, .xlsx or .json", "append"
     )._replace(short="-o"),
-    file_flag("--contrast-matrix", "write the matrix for limma's modelMatrix(parameters=)"),
+    file_flag("--contrast-matrix", "write the effects' matrix for limma"),
     file_flag("--report", "write a self-contained HTML page"),
     PLOT,
     PLOT_ERRORS,

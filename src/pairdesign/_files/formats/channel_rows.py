@@ -1,7 +1,7 @@
 """What the layouts with a row per channel share."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from ..._base.words import listing, option
 from ..._model.notes import Note
@@ -19,6 +19,7 @@ SLIDE_COLUMNS = (
     *("run", "filename", "arraydatafile"),
 )
 DYE_COLUMNS = ("dye", "label", "channel", "colour", "color")
+_DYE_PAIRS = (*DYES, ("r", "g"), ("635", "532"), ("h", "l"))
 SAMPLE_COLUMNS = ("samplename", "sample", "sampleid", "sourcename", "extractname")
 
 
@@ -47,7 +48,7 @@ def _likely(roles: Roles, role: str, names: Sequence[str]) -> list[int]:
 
 def _sides(roles: Roles, given: Channels) -> tuple[int, dict[str, int]]:
     """Choose the dye column, and give 0 for each of its names for red, and 1 for green."""
-    options = [given] if given else [*DYES, ("r", "g"), ("635", "532"), ("h", "l")]
+    options = [given] if given else list(_DYE_PAIRS)
     table, columns = roles.table, _likely(roles, "dye", DYE_COLUMNS)
     for column in columns:
         found = {row.cells[column] for row in table.rows}
@@ -68,6 +69,12 @@ def _sides(roles: Roles, given: Channels) -> tuple[int, dict[str, int]]:
         f"the column {table.header.cells[columns[0]]!r} holds {listing(dyes, 4)}; "
         f"say which dye is {option('red')} and which is {option('green')}, as in {example}"
     )
+
+
+def names_dyes(cells: Iterable[str]) -> bool:
+    """Tell whether some cells name both colours of a slide."""
+    found = set(map(_dye, set(cells)))
+    return any({*map(_dye, pair)} <= found for pair in _DYE_PAIRS)
 
 
 def _dye(name: str) -> str:

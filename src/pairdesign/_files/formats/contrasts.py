@@ -18,6 +18,7 @@ from ..._model.tables.numbers import Numbers, as_number
 from ..atomic import PathLike
 from ..table.source import naming
 from ..table.writer import Columns, check_table, table_bytes
+from .block_targets import write_contrasts
 from .entry import Format
 from .numeric import CORNERS, TREATMENT_CORNERS, named_columns, read_numeric, spans
 from .own_columns import target_names
@@ -165,4 +166,4 @@ def _check(ending: str) -> None:
     check_table(ending)
 
 
-CONTRASTS = Format("contrasts", write=_write, check=_check)
+CONTRASTS = Format("contrasts", write_blocks=write_contrasts, write=_write, check=_check)

@@ -1,7 +1,5 @@
 """A design as JSON: its problem, its slides, its figures and what the search showed."""
 
-import hashlib
-import json
 import math
 import re
 from typing import Any
@@ -10,14 +8,18 @@ import numpy as np
 
 from ..._base.checks import ordered, whole_number
 from ..._base.public import changed, internal
+from ..._model.blocks.design import AnyDesign, BlockDesign
 from ..._model.bound.measure import measure_unfinished
 from ..._model.design import Design, efficiencies, rank_was_overstated
 from ..._model.limits import Limits
 from ..._model.notes import Note
-from ..layout import Layout, layout_of
+from ..layout import Layout, layout_of, layout_of_blocks
+from .block_json import block_document, stored_blocks
 from .entry import Format
 from .stored import (
+    ROUNDING,
     as_value_errors,
+    digest,
     json_text,
     parse_versioned,
     plain,
@@ -31,8 +33,6 @@ from .stored import (
 
 # All pairs of 4,096 treatments are eight million effects; they can be recomputed.
 _MOST_EFFECTS = 100_000
-# How far the same criterion may differ between two machines.
-_ROUNDING = 1e-7
 _START = re.compile(r'\A\s*(\{\s*(\}|$)|\[\s*[\[\]{])|(\A|\n)\s*\{\s*"')
 _FIGURES = "criterion", "lower_bound", "proved_optimal", "error_df"
 
@@ -82,22 +82,9 @@ def design_document(design: Design) -> dict[str, Any]:
     return document | {"checksum": _checksum(document)}
 
 
-def _canonical(value: Any) -> Any:
-    """Make 1 and 1.0 alike, and forgive tools that print fewer digits."""
-    if isinstance(value, dict):
-        return {key: _canonical(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return [_canonical(item) for item in value]
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        return float(f"{value:.12g}") + 0.0
-    return value
-
-
 def _checksum(document: dict[str, Any]) -> str:
     """Digest what a bound depends on. Only stored values count, so all machines agree."""
-    parts = [_canonical(document["problem"]), document["slides"], _canonical(document["search"])]
-    text = json.dumps(parts, sort_keys=True, separators=(",", ":"))
-    return hashlib.sha256(text.encode("ascii")).hexdigest()
+    return digest([document["problem"], document["slides"], document["search"]])
 
 
 def _label_pairs(value: object, name: str) -> list[list[str]]:
@@ -112,6 +99,8 @@ def _read(text: str) -> Layout:
     """Rebuild a design. Its figures are computed afresh, never read."""
     with as_value_errors():
         document = parse_versioned(text)
+        if "blocks" in document:
+            return layout_of_blocks(stored_blocks(document))
         for key in ("problem", "slides"):
             if key not in document:
                 raise ValueError(f"the JSON has no {key!r}, so it does not hold one design")
@@ -173,7 +162,7 @@ def _search_fields(document: dict[str, Any], design: Design) -> dict[str, Any]:
         except ValueError:
             limits, notes = Limits(), [*notes, Note("limits_broken", keywords=list(given))]
         return {"existing": existing, "limits": limits, "notes": tuple(notes)}
-    holds = bound and then and math.isclose(design.criterion, then, rel_tol=_ROUNDING)
+    holds = bound and then and math.isclose(design.criterion, then, rel_tol=ROUNDING)
     holds = holds and ("rank" in search or not rank_was_overstated(design.problem))
     start = search.get("start")
     return {
@@ -186,8 +175,18 @@ def _search_fields(document: dict[str, Any], design: Design) -> dict[str, Any]:
     }
 
 
-def _write(design: Design, ending: str) -> bytes:
-    return (json_text(design_document(design)) + "\n").encode("ascii")
+def _write(design: AnyDesign, ending: str) -> bytes:
+    document = (
+        block_document(design) if isinstance(design, BlockDesign) else design_document(design)
+    )
+    return (json_text(document) + "\n").encode("ascii")
 
 
-JSON = Format("json", starts=_START.search, read_text=_read, write=_write, endings=(".json",))
+JSON = Format(
+    "json",
+    starts=_START.search,
+    read_text=_read,
+    write=_write,
+    write_blocks=_write,
+    endings=(".json",),
+)

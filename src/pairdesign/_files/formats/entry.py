@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Callable
 
+from ..._model.blocks.design import BlockDesign
 from ..._model.design import Design
 from ..._model.tables.cells import Grid
 from ..._model.tables.dye_columns import Channels
@@ -20,6 +21,8 @@ class Format:
     read_table: Callable[[Roles, Channels], Layout] | None = None
     #: With a row per channel: the names of the columns that may say which slide a row is on.
     slide_columns: tuple[str, ...] = ()
+    #: Whether the rows under such a header are its own too. If not, a later format may take them.
+    accepts: Callable[[Grid, Reader, Channels], bool] = lambda table, reader, given: True
     #: For other text: whether a file starts as it does, and the reader of the text.
     starts: Callable[[str], object] | None = None
     read_text: Callable[[str], Layout] | None = None
@@ -30,6 +33,7 @@ class Format:
     read_lines: Callable[[list[tuple[int, str]], Channels, Reader, str], Layout] | None = None
     #: Gives the bytes of a file, whose name has the ending that is passed.
     write: Callable[[Design, str], bytes] | None = None
+    write_blocks: Callable[[BlockDesign, str], bytes] | None = None
     #: The endings that choose it when no format is named.
     endings: tuple[str, ...] = ()
     #: Refuses, before any search, an ending that `write` would fail on.

@@ -10,20 +10,26 @@ from .geo import GEO
 from .graphml import GRAPHML
 from .lomap import LOMAP
 from .maanova import MAANOVA
-from .proteomics import PROTEOMICS
+from .msstats import MSSTATS
+from .proteomics import ISOBARIC, PROTEOMICS
+from .run_table import RUN_TABLE, STORED_RUNS
 from .sdrf import SDRF
 from .swap_flags import SWAP_FLAGS
 from .targets import CSV, TARGETS, XLSX
 
 FORMATS = (
+    STORED_RUNS,
     TARGETS,
     CSV,
     XLSX,
     JSON,
     CONTRASTS,
     GEO,
+    ISOBARIC,
     PROTEOMICS,
+    MSSTATS,
     SDRF,
+    RUN_TABLE,
     MAANOVA,
     SWAP_FLAGS,
     EDGE_PLAN,

@@ -35,7 +35,7 @@ from .stored import (
 #: The column that holds the problem, as JSON.
 PROBLEM_COLUMN = "Problem"
 # Excel cuts a cell at 32,767 characters.
-_LONGEST_CELL = 32_000
+LONGEST_CELL = 32_000
 # A problem too long for its cell is also packed whole into the columns Problem.2, Problem.3 and on.
 _MOST_PACKED_CELLS = 30
 _PACKED = "zlib:"
@@ -55,10 +55,10 @@ def run_columns(design: Design) -> Columns:
 def problem_column(design: Design, spellings: dict[str, str]) -> Columns:
     """Put the problem in three rows, since the rows of failed slides get deleted."""
     cell = _document(design, spellings)
-    texts = [full := _compact(cell)]
-    if len(full) > _LONGEST_CELL:
+    texts = [full := compact(cell)]
+    if len(full) > LONGEST_CELL:
         short = _shortened(cell, design)
-        texts = [short, *_packed(full, short)]
+        texts = [short, *packed(full, short)]
     names = [PROBLEM_COLUMN, *(f"{PROBLEM_COLUMN}.{k}" for k in range(2, len(texts) + 1))]
     count = design.n_slides
     return {
@@ -67,24 +67,24 @@ def problem_column(design: Design, spellings: dict[str, str]) -> Columns:
     }
 
 
-def _compact(cell: dict[str, Any]) -> str:
+def compact(cell: dict[str, Any]) -> str:
     return json.dumps(cell, separators=(",", ":"))
 
 
 def overflows(problem: Problem) -> bool:
     """Tell whether a problem is too large for one cell."""
-    return len(_compact(problem_document(problem))) > _LONGEST_CELL
+    return len(compact(problem_document(problem))) > LONGEST_CELL
 
 
-def _packed(full: str, short: str) -> list[str]:
+def packed(full: str, short: str) -> list[str]:
     """Compress the whole text into cells. It begins with the cell that it stands in for."""
     text = base64.b64encode(zlib.compress(f"{short}\n{full}".encode("ascii"))).decode("ascii")
-    if len(text) > _MOST_PACKED_CELLS * _LONGEST_CELL:
+    if len(text) > _MOST_PACKED_CELLS * LONGEST_CELL:
         return []
-    return [_PACKED + text[k : k + _LONGEST_CELL] for k in range(0, len(text), _LONGEST_CELL)]
+    return [_PACKED + text[k : k + LONGEST_CELL] for k in range(0, len(text), LONGEST_CELL)]
 
 
-def _unpacked(table: Grid, rows: list[Row], short: str) -> str:
+def unpacked(table: Grid, rows: list[Row], short: str) -> str:
     """Give the whole text, unless its cells are damaged or the Problem cell was edited."""
     parts = {}
     for k, name in enumerate(table.header.cells):
@@ -126,7 +126,7 @@ def _shortened(cell: dict[str, Any], design: Design) -> str:
         spare += ["weights", "contrasts"]
     spare.append("measured")
     candidates = stored.get("pairs")
-    while len(text := _compact(cell)) > _LONGEST_CELL:
+    while len(text := compact(cell)) > LONGEST_CELL:
         if not spare:
             return ""
         key = spare.pop(0)
@@ -157,7 +157,7 @@ def stored_in(
         where = listing(list(cells.values()))
         raise ValueError(f"lines {where} hold different problems; keep one, {remedy}")
     short, line = cells.popitem() if cells else ("", table.header.line)
-    if not (text := _unpacked(table, rows, short)):
+    if not (text := unpacked(table, rows, short)):
         if columns and {"labelcy3", "first"} & set(map(folded, table.header.cells)):
             table.notes.append(Note("problem_empty"))
         return None

@@ -1,5 +1,6 @@
-"""SDRF-Proteomics files of two labels, such as SILAC's. A mixture plays the part of a slide."""
+"""SDRF-Proteomics files. A mixture is a slide if it has two labels, and a run if TMT or iTRAQ."""
 
+import functools
 import re
 from collections import Counter, defaultdict
 from dataclasses import replace
@@ -8,12 +9,13 @@ from ..._base.words import listing, option
 from ..._model.notes import Caution, Note
 from ..._model.tables.cells import Grid, Row, folded
 from ..._model.tables.dye_columns import Channels
-from ..._model.tables.roles import Roles
+from ..._model.tables.roles import Reader, Roles
 from ..layout import Layout
 from ..table.columns import data_rows, required
 from ..table.markers import without_markers
 from .channel_rows import find_columns
 from .entry import Format
+from .run_rows import Run, filled_channels, in_runs, runs_in
 from .sdrf import read_groups
 
 _RUNS = ("commentdatafile", "assayname")
@@ -22,9 +24,10 @@ _FRACTION = re.compile(
     "(comment|factorvalue|characteristics)fraction(identifier|id|number)|commentfraction"
 )
 _NAME = re.compile(r"(?:^|;) *NT=([^;]*)", re.IGNORECASE)
+_ISOBARIC = re.compile(r"(TMT|iTRAQ).*?(1[1-3][0-9]) ?([NC]?D?)", re.IGNORECASE)
 
-#: The rows of the red and of the green label.
-_Run = tuple[list[Row], list[Row]]
+#: The rows of each label: of the red and the green, if there are two.
+_Run = tuple[list[Row], ...]
 
 
 def _term(cell: str) -> str:
@@ -40,6 +43,14 @@ def _label(text: str) -> str:
 def _masses(label: str) -> list[int]:
     """Give the places among the masses of a label's parts, so that the heaviest sorts first."""
     return [k for k, mass in enumerate(_MASSES) if mass in label.split("+")]
+
+
+def _file_column(roles: Roles, role: str) -> int:
+    """Give a role to the column that names each row's data file."""
+    candidates = roles.chosen(role) or [same[0] for same in find_columns(roles.header, _RUNS)]
+    named = [k for k in candidates if all(without_markers(roles.table.column(k)))]
+    roles.give(role, (named or candidates)[0])
+    return roles.given[role][0]
 
 
 def _runs(roles: Roles, given: Channels) -> list[_Run]:
@@ -72,14 +83,12 @@ def _runs(roles: Roles, given: Channels) -> list[_Run]:
     if others := [label for label in present if label not in pair]:
         table.notes.append(Caution("labels_skipped", labels=others))
     table.notes.append(Note("colours", what="label", red=pair[0], green=pair[1]))
-    candidates = roles.chosen("slide") or [same[0] for same in find_columns(header, _RUNS)]
-    named = [k for k in candidates if all(without_markers([r.cells[k] for r in table.rows]))]
-    roles.give("slide", (named or candidates)[0])
+    file = _file_column(roles, "slide")
     roles.give("dye", *columns)
     runs: dict[str, _Run] = defaultdict(lambda: ([], []))
     for row, label in zip(table.rows, labels, strict=True):
         if label in pair:
-            runs[required(table, row, (named or candidates)[0])][pair.index(label)].append(row)
+            runs[required(table, row, file)][pair.index(label)].append(row)
     if single := [name for name, run in runs.items() if not all(run)]:
         if len(single) == len(runs):
             raise ValueError(f"no run has both labels; give the two rows of {single[0]!r} one name")
@@ -90,10 +99,10 @@ def _runs(roles: Roles, given: Channels) -> list[_Run]:
 def _mixtures(runs: list[_Run], identity: list[int], fraction: list[int]) -> list[_Run]:
     """Join the runs that differ only in their fraction. A fraction run again starts a repeat."""
     seen = Counter[object]()
-    mixtures: dict[object, _Run] = defaultdict(lambda: ([], []))
+    mixtures: dict[object, _Run] = defaultdict(lambda: tuple([] for _ in runs[0]))
     for run in runs:
         key = tuple(frozenset(tuple(r.cells[k] for k in identity) for r in rows) for rows in run)
-        part = key, tuple(run[0][0].cells[k] for k in fraction)
+        part = key, tuple(next(filter(None, run))[0].cells[k] for k in fraction)
         seen[part] += 1
         for rows, more in zip(mixtures[key, seen[part]], run, strict=True):
             rows.extend(more)
@@ -115,21 +124,32 @@ def _label_columns(roles: Roles) -> list[int]:
     return roles.chosen("dye") or find_columns(roles.header, ["commentlabel"])[0]
 
 
-def _read(roles: Roles, given: Channels) -> Layout:
-    table, labels = roles.table, _label_columns(roles)
+def _in_plain_terms(roles: Roles, labels: list[int]) -> None:
+    table = roles.table
     rows = [Row(row.line, list(map(_term, row.cells))) for row in data_rows(table, labels)]
     table = replace(table, header=Row(table.header.line, _told_apart(table)), rows=rows)
     roles.recast(table)
-    names = list(map(folded, table.header.cells))
 
-    def columns(*starts: str) -> list[int]:
-        return [k for k, name in enumerate(names) if name.startswith(starts) and k not in fraction]
 
-    runs = _runs(roles, given)
+def _starting(roles: Roles, *starts: str) -> list[int]:
+    """List the columns whose names start so, less those that number the fractions."""
+    names, fraction = map(folded, roles.header), roles.given.get("fraction", ())
+    return [k for k, name in enumerate(names) if name.startswith(starts) and k not in fraction]
+
+
+def _fractions(roles: Roles) -> list[int]:
+    names = map(folded, roles.header)
     fraction = roles.chosen("fraction") + roles.free(
         k for k, name in enumerate(names) if _FRACTION.fullmatch(name)
     )
     roles.give("fraction", *fraction)
+    return fraction
+
+
+def _read(roles: Roles, given: Channels) -> Layout:
+    _in_plain_terms(roles, _label_columns(roles))
+    table, columns = roles.table, functools.partial(_starting, roles)
+    runs, fraction = _runs(roles, given), _fractions(roles)
     stated = columns("factorvalue", "commenttechnicalreplicate", "characteristicsbiologicalrep")
     mixtures = _mixtures(runs, stated + columns("sourcename"), fraction)
     if len(mixtures) < len(runs):
@@ -145,4 +165,50 @@ def _score(header: list[str], given: Channels) -> int:
     return 2 * bool(known and not find_columns(header, ["label"]))
 
 
+def _is_isobaric(table: Grid, reader: Reader, given: Channels) -> bool:
+    column = find_columns(table.header.cells, ["commentlabel"])[0][0]
+    return not given and any(_ISOBARIC.fullmatch(_term(cell)) for cell in table.column(column))
+
+
+def _read_isobaric(roles: Roles, given: Channels) -> Layout:
+    """Make one run of the data files that have the same samples under the same labels."""
+    label = (roles.chosen("channel") or _label_columns(roles))[0]
+    _in_plain_terms(roles, [label])
+    table, columns = roles.table, functools.partial(_starting, roles)
+    rows, others = [], set()
+    for row in table.rows:
+        if match := _ISOBARIC.fullmatch(required(table, row, label)):
+            row.cells[label] = match[2] + match[3].upper()
+            rows.append(row)
+        else:
+            others.add(row.cells[label])
+    if not rows:
+        raise ValueError(f"no row has a TMT or iTRAQ label under {roles.header[label]!r}")
+    if others:
+        table.notes.append(Caution("labels_skipped", labels=sorted(others)))
+    files = runs_in(roles, rows, _file_column(roles, "run"), label)
+    roles.give("channel", label)
+    fraction, tags = _fractions(roles), sorted({row.cells[label] for row in rows})
+    stated = columns("factorvalue", "characteristicsbiologicalrep")
+    identity = stated + columns("sourcename")
+    joined: dict[object, Run] = defaultdict(lambda: defaultdict(list))
+    for name, file in files.items():
+        key = frozenset((t, *(r.cells[k] for k in identity)) for t in file for r in file[t])
+        for tag, own in file.items():
+            joined[name if roles.chosen("run") else key][tag] += own
+    runs = list(joined.values())
+    if len(runs) < len(files):
+        table.notes.append(Note("one_mixture", files=len(files), runs=len(runs)))
+    elif not roles.chosen("run"):
+        apart = [tuple(run.get(tag, []) for tag in tags) for run in runs]
+        alike = _mixtures(apart, stated + columns("characteristics"), fraction)
+        if len(alike) < len(runs):
+            table.notes.append(Caution("mixtures_assumed", files=len(runs), runs=len(alike)))
+            runs = [{t: own for t, own in zip(tags, run, strict=True) if own} for run in alike]
+    telling = columns("sourcename", "factorvalue", "characteristicssampletype")
+    groups, found = filled_channels(roles, runs, telling)
+    return in_runs(read_groups(roles, groups), found)
+
+
+ISOBARIC = Format("sdrf-isobaric", _score, _read_isobaric, accepts=_is_isobaric)
 PROTEOMICS = Format("sdrf-proteomics", _score, _read, _RUNS)

@@ -1,6 +1,7 @@
 """The versioned JSON that files hold: a problem as plain values, and back."""
 
 import contextlib
+import hashlib
 import json
 import math
 from collections.abc import Iterator
@@ -21,6 +22,8 @@ from ..._model.tables.edges import Edge, Edges
 
 #: A document has the first version unless a reader of that would misread it.
 FORMAT_VERSION, NEWEST_VERSION = 1, 3
+#: How far the same criterion may differ between two machines.
+ROUNDING = 1e-7
 
 _SHARED = ("weights", "pair_variances", "forbid", "dye_effect", "measured")
 _FACTORIAL = (
@@ -59,6 +62,23 @@ def json_text(document: Any) -> str:
             text = encode(value)
         lines.append(f"  {encode(key)}: {text}")
     return "{\n" + ",\n".join(lines) + "\n}"
+
+
+def _canonical(value: Any) -> Any:
+    """Make 1 and 1.0 alike, and forgive tools that print fewer digits."""
+    if isinstance(value, dict):
+        return {key: _canonical(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_canonical(item) for item in value]
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return float(f"{value:.12g}") + 0.0
+    return value
+
+
+def digest(parts: list[Any]) -> str:
+    """Give a checksum of some stored values."""
+    text = json.dumps(_canonical(parts), sort_keys=True, separators=(",", ":"))
+    return hashlib.sha256(text.encode("ascii")).hexdigest()
 
 
 @contextlib.contextmanager

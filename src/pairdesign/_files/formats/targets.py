@@ -3,6 +3,7 @@
 import dataclasses
 
 from ..._base.public import changed, internal
+from ..._model.blocks.design import BlockDesign
 from ..._model.design import Design
 from ..._model.problem import Problem
 from ..._model.tables.cells import clean
@@ -10,6 +11,8 @@ from ..._model.tables.dye_columns import Channels, channel_columns, column_key
 from ..._model.tables.roles import Roles
 from ..layout import Layout, descriptions, layout_of
 from ..table.writer import Columns, check_table, single_line, table_bytes
+from .block_table import file_columns
+from .block_targets import write_targets
 from .edge_plan import edge_columns
 from .entry import Format
 from .own_columns import slide_numbers, target_names, with_own_columns
@@ -99,12 +102,22 @@ def _saved_as(name: str, ending: str, *more: str) -> Format:
     def write(design: Design, _: str) -> bytes:
         return table_bytes(_file_columns(design), ending)
 
-    return Format(name, write=write, endings=(ending, *more), check=lambda _: check_table(ending))
+    def write_blocks(design: BlockDesign, _: str) -> bytes:
+        return table_bytes(file_columns(design), ending)
+
+    return Format(
+        name,
+        write=write,
+        write_blocks=write_blocks,
+        endings=(ending, *more),
+        check=lambda _: check_table(ending),
+    )
 
 
 TARGETS = dataclasses.replace(
     _saved_as("targets", ".txt", "", ".tsv", ".tab", ".targets"),
     header_score=lambda header, given: channel_columns(header, given)[0],
     read_table=_read,
+    write_blocks=write_targets,
 )
 CSV, XLSX = _saved_as("csv", ".csv"), _saved_as("xlsx", ".xlsx")

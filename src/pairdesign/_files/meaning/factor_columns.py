@@ -30,15 +30,17 @@ def is_identifier(name: str, cells: Sequence[str]) -> bool:
     )
 
 
-def _by_slide(cells: Sequence[str]) -> bool:
+def _by_slide(layout: Layout, cells: Sequence[str]) -> bool:
     """Tell whether a column varies, but never within a slide."""
-    return cells[::2] == cells[1::2] and len(set(cells) - {""}) > 1
+    return all(len(set(run)) == 1 for run in layout.by_run(cells)) and len(set(cells) - {""}) > 1
 
 
 def _drop_echoes(layout: Layout, varied: dict[str, list[str]]) -> None:
     """Drop a misspelt constant, or a column such as sex, where it only follows other factors."""
     for name, cells in list(varied.items()):
-        others = [own for other, own in varied.items() if other != name and not _by_slide(own)]
+        others = [
+            own for other, own in varied.items() if other != name and not _by_slide(layout, own)
+        ]
         follows = bool(others) and determines(list(zip(*others, strict=True)), cells)
         levels = sorted(set(cells) - {""})
         if len(levels) == 2 and lookalikes(levels):
@@ -68,7 +70,7 @@ def settle_factors(layout: Layout, named: bool) -> None:
     varied = {name: cells for name in layout.factors if len(set(cells := layout.cells(name))) > 1}
     if layout.design is None and not named:
         _drop_echoes(layout, varied)
-    compared = [name for name, cells in varied.items() if not _by_slide(cells)]
+    compared = [name for name, cells in varied.items() if not _by_slide(layout, cells)]
     if compared and _labels_are_combinations(layout, varied):
         compared = list(varied)
     kept = [name for name in compared if not is_identifier(name, varied[name])] or compared
@@ -117,7 +119,7 @@ def note_unused(layout: Layout, columns: Sequence[str]) -> None:
     """Say which columns might have been factors, and which factors no slide compares."""
     varying = [name for name in columns if len(set(layout.cells(name))) > 1]
     layout.give("treatment", varying or ["source name"])
-    if apart := [name for name in columns if _by_slide(layout.cells(name))]:
+    if apart := [name for name in columns if _by_slide(layout, layout.cells(name))]:
         layout.notes.append(Note("slide_factors_used", columns=apart))
     used = list(zip(*map(layout.cells, columns), strict=True))
     unused: list[str] = []
@@ -128,7 +130,9 @@ def note_unused(layout: Layout, columns: Sequence[str]) -> None:
             continue
         if used and len(set(zip(used, cells, strict=True))) == len(set(used)):
             continue  # It only repeats the factors.
-        factor = _by_slide(cells) and not (is_bookkeeping(name) or is_identifier(name, cells))
+        factor = _by_slide(layout, cells) and not (
+            is_bookkeeping(name) or is_identifier(name, cells)
+        )
         (constant if factor else unused).append(name)
     if constant:
         varied = [name for name in columns if len(set(layout.cells(name))) > 1]

@@ -123,7 +123,7 @@ def inferred(
     if len(set(zip(*map(layout.cells, columns), strict=True))) < 2:
         columns = []
     wanted = baselines.values() if isinstance(baselines, Mapping) else baselines or ()
-    if layout.design is None:
+    if layout.design is None and layout.runs is None:
         read_numbers(layout, columns, list(map(str, wanted)), references or ())
     name_blanks(layout, columns)
     found, unsure = _without_gaps(layout, columns, entries(layout, columns))
@@ -147,7 +147,7 @@ def inferred(
         layout.notes += misspellings(in_order(own), name)
     cells = _crossed(cells, layout.notes)
     factors = {
-        name: in_order(own, _on_every_slide(found, dict(zip(inside, own, strict=True))))
+        name: in_order(own, _on_every_slide(layout, found, dict(zip(inside, own, strict=True))))
         for name, own in cells.items()
     }
     size = math.prod(map(len, factors.values()))
@@ -190,7 +190,11 @@ def _without_gaps(
     missing = {places[row]: name for row, name in gaps.items()}
     found, uses = list(found), Counter(found)
     for place in missing:
-        name = layout.channels[place].sample or f"slide {place // 2 + 1}{'RG'[place % 2]}"
+        channel = layout.channels[place]
+        where = (
+            f"line {channel.line}" if layout.runs else f"slide {place // 2 + 1}{'RG'[place % 2]}"
+        )
+        name = channel.sample or where
         found[place] = Entry(f"{found[place].label} ({name})", ())
     # With no level at all, a sample on several slides is their reference.
     for place, entry in enumerate(found):
@@ -204,11 +208,8 @@ def _without_gaps(
     return found, {found[place] for place in missing}
 
 
-def _on_every_slide(found: list[Entry], level_of: dict[Entry, str]) -> set[str]:
-    slides = zip(found[::2], found[1::2], strict=True)
-    return set.intersection(
-        *({level_of.get(red, ""), level_of.get(green, "")} for red, green in slides)
-    )
+def _on_every_slide(layout: Layout, found: list[Entry], level_of: dict[Entry, str]) -> set[str]:
+    return set.intersection(*({level_of.get(e, "") for e in run} for run in layout.by_run(found)))
 
 
 def _distinct_labels(distinct: list[Entry]) -> list[str]:

@@ -16,11 +16,13 @@ from ..._model.blocks.covariates import (
     cell_text,
     covariate,
     filled,
+    kind_notes,
+    with_references_filled,
 )
 from ..._model.blocks.fit import Layout
 from ..._model.blocks.sheet import Sheet
 from ..._model.effects.factors import treatment_labels
-from ..._model.notes import Caution, Note
+from ..._model.notes import Note
 from ..._model.problem import Problem, problem_from
 from ..._model.spec import ProblemSpec
 
@@ -33,16 +35,13 @@ _SAMPLE_HEADERS = ("sample", "sampleid", "samplename", "id", "name")
 
 
 def sheet_columns(source: Any) -> tuple[Columns, dict[str, list[str]]]:
-    """Give a sheet's columns, and the levels of those that state their own.
-
-    This is the one place that knows what a sheet may be given as.
-    """
+    """Give a sheet's columns, and the levels of those that state their own."""
     if hasattr(source, "iterrows"):
         if any(source.index.names) or source.index.dtype.kind not in "iu":
             repeated = any(name in source.columns for name in source.index.names)
             source = source.reset_index(drop=repeated)
     elif not isinstance(source, Mapping):
-        raise TypeError(f"a sheet is a DataFrame or a mapping of columns, not {source!r}")
+        raise TypeError(f"a sheet is a path, a DataFrame or a mapping of columns, not {source!r}")
     names = distinct_names(list(source.keys()), "the sheet's columns")
     given = dict(zip(names, (cells for _, cells in source.items()), strict=True))
     columns = {name: tuple(ordered(cells, f"column {name!r}")) for name, cells in given.items()}
@@ -62,15 +61,15 @@ def sheet_columns(source: Any) -> tuple[Columns, dict[str, list[str]]]:
     return columns, stated
 
 
-def read_sheet(
-    source: Any,
+def sheet_problem(
+    columns: Columns,
+    stated: Mapping[str, list[str]],
     factors: SheetFactors,
     adjust: Adjust,
     sample: str | None,
     effects: Mapping[str, Any],
 ) -> tuple[Problem, Sheet, list[Note]]:
     """Build the problem that a sheet poses, with notes on what was taken for granted."""
-    columns, stated = sheet_columns(source)
     kinds, wanted = adjusted_kinds(adjust), _factor_levels(factors)
     for name in [*wanted, *kinds]:
         if name not in columns:
@@ -128,16 +127,13 @@ def read_sheet(
     treatments = np.array(list(map(internal(problem).labels.index, apart)), dtype=np.int64)
 
     covariates = []
+    references = [k if k in internal(problem).spec.references else None for k in apart]
     for name, kind in kinds.items():
         kind = kind or ("category" if name in stated else None)
-        column = covariate(name, columns[name], names, kind)
+        column = covariate(name, with_references_filled(columns[name], references), names, kind)
         covariates.append(column)
-        if kind is None and column.levels is None:
-            notes.append(Note("slope_taken", column=name))
-        elif kind is None and column.levels:
-            words = [level for level in column.levels if cell_number(level) is None]
-            if 2 * len(words) < len(column.levels):
-                notes.append(Caution("numbers_as_categories", column=name, words=words))
+        if kind is None:
+            notes += kind_notes(column)
     pool = Layout.packed(treatments, np.array([len(names)]), tuple(covariates))
     return problem, Sheet(columns, names, pool, sample, tuple(wanted)), notes
 
@@ -187,6 +183,6 @@ def _sample_names(
     if repeated := [repr(name) for name, count in Counter(names).items() if count > 1]:
         raise ValueError(
             f"the sample names in column {sample!r} repeat: {listing(repeated)}; give each row "
-            f"its own, or name another column with {option('sample')}"
+            f"its own, or name another column with {option('columns', {'sample': 'NAME'})}"
         )
     return sample, names

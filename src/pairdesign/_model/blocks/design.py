@@ -15,11 +15,12 @@ from ..._base.printing import Printable
 from ..._base.public import Public, internal
 from ..._base.words import plural
 from ..bound.measure import criterion_bound
-from ..design import PROOF_TOLERANCE
+from ..design import PROOF_TOLERANCE, Design, DesignData, check_design
 from ..limits import Limits
 from ..notes import Note
 from ..problem import Problem
 from ..spec import Treatment
+from ..tables.roles import Reading
 from .covariates import covariate
 from .fit import BlockFit, Layout, check_block_problem
 from .replication import replication_bound
@@ -58,6 +59,25 @@ class BlockData:
     #: The criterion of the best design found for the same runs with no bridge.
     unbridged: float | None = None
     notes: tuple[Note, ...] = ()
+    #: With no sheet: the further columns of the file that it came from, a cell per filled channel.
+    own: Mapping[str, tuple[Any, ...]] = dataclasses.field(default_factory=dict)
+    #: What that file calls each channel.
+    tags: tuple[str, ...] = ()
+    readings: tuple[Reading, ...] = ()
+
+    @property
+    def columns(self) -> dict[str, list[Any]]:
+        """The user's own columns, with a cell for each filled channel."""
+        if self.sheet is None or self.rows is None:
+            return {name: list(cells) for name, cells in self.own.items()}
+        rows = self.rows.tolist()
+        return {name: [cells[row] for row in rows] for name, cells in self.sheet.columns.items()}
+
+    @property
+    def places(self) -> tuple[str, ...]:
+        """The name of each sample, or else where it is."""
+        where = zip(self.layout.runs.tolist(), self.layout.channels.tolist(), strict=True)
+        return self.names or tuple(f"run {r + 1} channel {c + 1}" for r, c in where)
 
     @cached_property
     def fit(self) -> BlockFit:
@@ -208,16 +228,7 @@ class BlockDesign(Public[BlockData], Printable):
         order to run them. If the sheet has either name, both get ``assigned_`` in front.
         """
         data = self._value
-        if data.sheet is None or data.rows is None:
-            return None
-        rows = data.rows.tolist()
-        columns = {name: [cells[row] for row in rows] for name, cells in data.sheet.columns.items()}
-        prefix, taken = "", {name.lower() for name in columns}
-        while {f"{prefix}run", f"{prefix}channel"} & taken:
-            prefix += "assigned_"
-        columns[f"{prefix}run"] = (data.layout.runs + 1).tolist()
-        columns[f"{prefix}channel"] = (data.layout.channels + 1).tolist()
-        return columns
+        return None if data.sheet is None else with_places(data.columns, data.layout)
 
     @property
     def is_new(self) -> Bools:
@@ -285,6 +296,34 @@ class BlockDesign(Public[BlockData], Printable):
         runs = f"{plural(self.n_blocks, 'run')} of {self.block_size}"
         treatments = plural(len(self.problem.treatments), "treatment")
         return f"<BlockDesign: {runs} on {treatments}, criterion {self.criterion:.6g}>"
+
+
+AnyDesign = Design | BlockDesign
+
+
+def data_of(design: AnyDesign) -> DesignData | BlockData:
+    """Give the value behind either kind of design, for the fields that both have."""
+    if isinstance(design, BlockDesign):
+        return internal(design)
+    return internal(design)
+
+
+def check_any_design(design: object) -> None:
+    """Refuse anything but a design, of slides or of runs."""
+    if not isinstance(design, BlockDesign):
+        check_design(design)
+
+
+def with_places(columns: Mapping[str, list[Any]], layout: Layout) -> dict[str, list[Any]]:
+    """Add two last columns, with the run and the channel of each row."""
+    prefix, taken = "", {name.lower() for name in columns}
+    while {f"{prefix}run", f"{prefix}channel"} & taken:
+        prefix += "assigned_"
+    return {
+        **columns,
+        f"{prefix}run": (layout.runs + 1).tolist(),
+        f"{prefix}channel": (layout.channels + 1).tolist(),
+    }
 
 
 def check_size(block_size: int, n_channels: int) -> None:

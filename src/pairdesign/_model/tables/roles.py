@@ -14,7 +14,7 @@ Settings = Mapping[str, object]
 
 PRECISIONS = ("variance", "sd", "se", "ci", "score")
 PAIR_ROLES = ("first", "second", "value", *PRECISIONS, "repeats", "failed", "leg", "cost")
-LAYOUT_ROLES = ("red", "green", "slide", "dye", "treatment", "sample", "fraction")
+LAYOUT_ROLES = ("red", "green", "slide", "dye", "treatment", "sample", "fraction", "run", "channel")
 ROLES = (*PAIR_ROLES, *LAYOUT_ROLES, "ignore")
 
 

@@ -7,14 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from ..._analysis.power import detectable_effect, power
+from ..._analysis.power import detectable_effect, freedom_of, power
 from ..._base.checks import whole_number
 from ..._base.public import internal
 from ..._base.words import option, plural
-from ..._model.design import Design
+from ..._model.blocks.design import AnyDesign, BlockDesign
 from ..._model.problem import Problem, unit_of
 from ..._model.samples import ratios_of
-from ..._stats.satterthwaite import degrees_of_freedom
 from ..._stats.testing import DEFAULT_ALPHA, Testing
 from ..._stats.ttest import effect_sizes
 from ..blocks import Block, Section, View
@@ -46,7 +45,7 @@ def provisos(problem: Problem, sigma: float, named: bool = False) -> str:
 class PowerView(View):
     """A test's settings, and each effect's figures. Those are None if no test is possible."""
 
-    design: Design
+    design: AnyDesign
     power: float = 0.8
     sigma: float = 1.0
     alpha: float = DEFAULT_ALPHA
@@ -63,7 +62,7 @@ class PowerView(View):
         self._level = significance(self.alpha, self.fdr, self.changed, self.prior_df)
         self.settings = f"at {self._level}, with sigma {self.sigma:g}"
         self.detectable = self.powers = None
-        self.freedom = degrees_of_freedom(design)
+        self.freedom = freedom_of(design)
         if design.error_df and (design.inestimable or self.freedom.any()):
             self.detectable = detectable_effect(design, power=self.power, **test)
             if self.effect_size is not None:
@@ -100,11 +99,11 @@ class PowerView(View):
 
     def sections(self, *, full: bool = False) -> Iterator[Section]:
         """Tabulate the effects."""
-        yield Section(
-            "power",
-            f"Power with {plural(self.design.n_slides, unit_of(self.design.problem))}",
-            self._blocks(),
-        )
+        if isinstance(self.design, BlockDesign):
+            size = plural(self.design.n_blocks, "run")
+        else:
+            size = plural(self.design.n_slides, unit_of(self.design.problem))
+        yield Section("power", f"Power with {size}", self._blocks())
 
     def _blocks(self) -> list[Block]:
         design = self.design
@@ -116,7 +115,10 @@ class PowerView(View):
             columns["Power"] = self.powers
         columns["Detectable"] = self.detectable
         freedom = f"{plural(design.error_df, 'degree')} of freedom"
-        if internal(design).graph:
+        if isinstance(design, BlockDesign):
+            if self.prior_df:
+                freedom += " from the runs (a fit of single channels has s2.prior = sigma^2/2)"
+        elif internal(design).graph:
             columns["df"] = self.freedom
             freedom = "Satterthwaite's degrees of freedom (df), since slides share samples"
         elif self.prior_df:
@@ -185,7 +187,7 @@ def _gene_count(genes: int | None, fdr: float | None) -> int:
 
 def check(
     problem: Problem,
-    existing: Design | None,
+    existing: AnyDesign | None,
     effect_size: Any = 1,
     power: float = PowerView.power,
     genes: int | None = None,

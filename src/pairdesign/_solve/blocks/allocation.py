@@ -26,7 +26,7 @@ def allocate(request: BlockRequest, sheet: Sheet, context: Context) -> BlockData
     """Search for the best allocation, bound it, and compare it with random ones."""
     problem, pool, runs = request.problem, sheet.pool, request.n_blocks
     count = len(pool.treatments)
-    sizes = count // runs + (np.arange(runs) < count % runs).astype(np.int64)
+    sizes = request.new_sizes
     context.begin(runs)
     # Splitting one run into many, and fitting the channels, can only add variance.
     bound = _in_one_run(problem, pool)

@@ -63,7 +63,7 @@ def check_feasible(request: BlockRequest) -> None:
             f"{plural(request.n_blocks, 'run')} of {size} channels cannot estimate {parameters}; "
             f"at least {plural(fewest, 'run')} are needed"
         )
-    channels = len(request.existing.treatments) + request.n_new * size
+    channels = len(request.existing.treatments) + int(request.new_sizes.sum())
     if most.sum() < channels:
         raise InfeasibleError(
             f"{cap} allows {plural(most.sum(), 'sample')}, but the runs have {channels:,} "
@@ -80,8 +80,8 @@ def _stands_apart(request: BlockRequest) -> bool:
 def choose_treatments(request: BlockRequest, context: Context) -> BlockData:
     """Search for the best runs, and bound them."""
     problem, existing, size = request.problem, request.existing, request.block_size
-    count, sizes = len(problem.treatments), np.full(request.n_new, size)
-    total = len(existing.treatments) + request.n_new * size
+    count, sizes = len(problem.treatments), request.new_sizes
+    total = len(existing.treatments) + int(sizes.sum())
     least, most = use_limits(request)
     used = np.bincount(existing.treatments, minlength=count)
     context.begin(request.n_blocks)
@@ -120,8 +120,8 @@ def choose_treatments(request: BlockRequest, context: Context) -> BlockData:
             f"effect; add a run, raise any {option('max_uses')}, or give a longer "
             f"{option('time_limit')}"
         )
-    units = shuffled(choice, units, size, np.random.default_rng(context.seed), context)[0]
-    return request.answer(laid_out(units), bound=bound)
+    units, order = shuffled(choice, units, size, np.random.default_rng(context.seed), context)
+    return request.answer(existing.then(Layout.packed(units, order)), bound=bound)
 
 
 def _dealt(counts: Ints, request: BlockRequest, rng: np.random.Generator) -> Ints:
@@ -131,7 +131,7 @@ def _dealt(counts: Ints, request: BlockRequest, rng: np.random.Generator) -> Int
     if bridge is not None:
         others = units[units != bridge].reshape(runs, size - 1)
         return np.column_stack([np.full(runs, bridge), others]).ravel()
-    if len(units) >= 3 * np.count_nonzero(counts):
+    if request.sizes is not None or len(units) >= 3 * np.count_nonzero(counts):
         return units
     # Each run begins with a treatment that an earlier one has, while there is one to spare.
     fresh = rng.permutation(np.flatnonzero(counts)).tolist()

@@ -1,18 +1,26 @@
 """`assign_samples`, which reads a sheet and solves what it asks."""
 
 import inspect
+import os
+from collections.abc import Mapping
 from typing import Any
 
-from ..._base.public import changed, internal
-from ..._model.blocks.covariates import Adjust
-from ..._model.blocks.design import BlockDesign
-from ..._model.build.factorial import factorial
-from ..._solve.blocks.find import refuse_options
-from ..._solve.context import Context, Seed
-from ..._solve.progress import Callback
-from ..._solve.request import BlockRequest
-from ..._solve.solve import solve
-from .sheet import SheetFactors, read_sheet
+from .._base.public import changed, internal
+from .._model.blocks.covariates import Adjust
+from .._model.blocks.design import BlockDesign
+from .._model.blocks.sheet import Sheet
+from .._model.build.factorial import factorial
+from .._model.notes import Note
+from .._model.problem import Problem
+from .._model.tables.results import blaming
+from .._model.tables.roles import Reader, Settings
+from .._solve.blocks.find import refuse_options
+from .._solve.context import Context, Seed
+from .._solve.progress import Callback
+from .._solve.request import BlockRequest
+from .._solve.solve import solve
+from .meaning.sheet import SheetFactors, sheet_columns, sheet_problem
+from .tables import read_sheet, text_columns
 
 
 def assign_samples(
@@ -24,6 +32,8 @@ def assign_samples(
     n_blocks: int | None = None,
     channel_effect: bool = False,
     sample: str | None = None,
+    columns: Settings | None = None,
+    where: Settings | None = None,
     time_limit: float | None = None,
     rng: Seed = 0,
     workers: int = -1,
@@ -37,8 +47,8 @@ def assign_samples(
 
     Parameters
     ----------
-    sheet : DataFrame or mapping of columns
-        One row per sample.
+    sheet : path, DataFrame or mapping of columns
+        One row per sample. A file may be text, CSV or xlsx, and its cells keep their text.
     factors : sequence of str, or mapping
         The columns whose effects are of interest, or each with its levels, baseline first.
         Levels that are not given go in a categorical column's own order, or else in the order of
@@ -55,6 +65,8 @@ def assign_samples(
     sample : str, optional
         The column of sample names. The default is one headed "sample", "id", "name" or the
         like, or else the first if nothing else uses it, or else the row numbers.
+    columns, where : mapping, optional
+        As in `read_layout`. The one role is ``sample``, and `where` keeps some of the rows.
     time_limit, rng, workers, callback : optional
         As in `find_design`.
     **effects
@@ -86,9 +98,52 @@ def assign_samples(
     """
     known = {*inspect.signature(factorial).parameters, "contrasts"}
     refuse_options("assign_samples", {key: effects[key] for key in effects if key not in known})
-    problem, samples, notes = read_sheet(sheet, factors, adjust, sample, effects)
+    reader = Reader(columns, where)
+    problem, samples, notes = read_samples(sheet, reader, factors, adjust, sample, effects)
+    reader.check_used()
     request = BlockRequest.for_sheet(problem, samples, n_blocks, block_size, channel_effect)
     with Context(rng, workers, time_limit, callback, fills_time=True) as context:
         design = solve(request, context)
         design = changed(design, notes=(*notes, *internal(design).notes))
+        if columns or where or isinstance(sheet, str | os.PathLike):
+            design = changed(design, readings=tuple(reader.readings.values()))
         return context.deliver(context.noted(design))
+
+
+def read_samples(
+    given: Any,
+    reader: Reader,
+    factors: SheetFactors,
+    adjust: Adjust,
+    sample: str | None,
+    effects: Mapping[str, Any],
+) -> tuple[Problem, Sheet, list[Note]]:
+    """Read the rows of a sheet that are kept, and give its columns their roles."""
+    stated: dict[str, list[str]] = {}
+    if isinstance(given, str | os.PathLike):
+        roles = read_sheet(given, reader)
+        columns: dict[str, tuple[Any, ...]] = dict(text_columns(roles.table))
+    else:  # Its cells stay the objects that they are.
+        whole, stated = sheet_columns(given)
+        roles = read_sheet(whole, reader)
+        kept = [row.line - 1 for row in roles.table.rows]
+        columns = {name: tuple(cells[k] for k in kept) for name, cells in whole.items()}
+    if (chosen := roles.settle("sample")) is not None:
+        if sample not in (None, roles.header[chosen]):
+            raise ValueError("the column of sample names is named twice; name it once")
+        sample = roles.header[chosen]
+    problem, sheet, notes = sheet_problem(columns, stated, factors, adjust, sample, effects)
+    used = {
+        "sample": [sheet.sample_column],
+        "treatment": sheet.factor_columns,
+        "adjust": [column.name for column in sheet.pool.covariates],
+    }
+    for role, names in used.items():
+        roles.give(role, *(k for k, name in enumerate(roles.header) if name in names))
+    with blaming(roles.source):
+        for row in roles.table.rows:
+            for own in roles.given.values():
+                for k in own:
+                    roles.table.label(row, k)  # This refuses a failed formula.
+    roles.done(len(sheet.names))
+    return problem, sheet, [*roles.table.notes, *notes]

@@ -1,0 +1,79 @@
+"""What the commands share when they plan or judge runs of any size."""
+
+import argparse
+from collections.abc import Sequence
+
+from .._base.words import listing
+from .._model.blocks.remodel import with_block_notes
+from .._model.errors import SearchInterrupted
+from .._model.notes import Note
+from .._render.block_design import BlockDesignView
+from .._solve.context import Context
+from .._solve.request import BlockRequest
+from .._solve.solve import solve
+from .analyses import analyses_of
+from .finishing import command_context, exit_code, search_time
+from .flags import (
+    ANALYSES,
+    BASELINES,
+    COMMANDS,
+    CONTROLS,
+    EXISTING,
+    FILES,
+    FORCE,
+    FORMAT,
+    JSON,
+    LIMITS,
+    MODEL,
+    READING,
+    ROLES,
+    SEARCH,
+    TABLES,
+    TREATMENTS,
+    given,
+)
+from .flags.blocks import ADJUST, BRIDGE, CHANNEL_EFFECT, CHANNELS, SAMPLE_SHEET
+from .output import deliver_design
+from .progress import progress_line
+
+_GROUPS = (
+    (CHANNELS, CHANNEL_EFFECT, BRIDGE, ADJUST, SAMPLE_SHEET, EXISTING, BASELINES, CONTROLS),
+    (JSON, FORMAT, FORCE, *READING, *ROLES, *SEARCH, *ANALYSES["power"]),
+    (*TREATMENTS, *TABLES, *MODEL, *LIMITS, *FILES),
+)
+# Any other flag is refused, so a new one is never ignored.
+_SUPPORTED = {flag.name for group in _GROUPS for flag in group} - {
+    *("--forbid", "--pair-variances", "--variance-ratios", "--max-repeats", "--survive-loss"),
+    *("--plot", "--plot-errors"),
+} | {"file", "factors", "--slides", "--runs", "--no-search"}
+
+
+def refuse_pair_flags(args: argparse.Namespace) -> None:
+    """Refuse, by name, the flags that only slides support."""
+    command = COMMANDS[args.command]
+    flags = [flag for group in (command.own, *command.groups.values()) for flag in group]
+    if unfit := [flag.name for flag in flags if flag.name not in _SUPPORTED and given(args, flag)]:
+        raise ValueError(f"a design in blocks does not support {listing(unfit)}; leave that out")
+
+
+def solve_and_deliver(
+    args: argparse.Namespace, request: BlockRequest, notes: Sequence[Note]
+) -> int:
+    """Search for runs, and put them out even after Ctrl-C."""
+    with command_context(args) as context:
+        rows = request.n_blocks * request.block_size
+        keywords = given(args, *SEARCH) | search_time(args, request.problem, rows)
+        try:
+            with (
+                progress_line("runs") as callback,
+                Context(callback=callback, fills_time=True, **keywords) as search,
+            ):
+                design = search.deliver(search.noted(solve(request, search)))
+        except SearchInterrupted as interruption:
+            design, notes = interruption.design, (*notes, Note("interrupted"))
+            context.interrupt()
+        context.found(design.criterion)
+        design = with_block_notes(design, *notes)
+        view = BlockDesignView(design, analyses_of(design, args), args.command)
+        deliver_design(args, view, interrupted=context.interrupted)
+    return exit_code(context, "the design is the best found so far")

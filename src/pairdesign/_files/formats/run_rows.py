@@ -1,0 +1,98 @@
+"""What the tables of runs with any number of channels share. Each has a row per channel."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+
+from ..._model.blocks.design import check_size
+from ..._model.tables.cells import Row, folded
+from ..._model.tables.roles import Roles
+from ..layout import Layout, Runs
+from ..table.columns import required
+
+#: The rows of each channel of a run, under the channel's name.
+Run = dict[str, list[Row]]
+
+_EMPTY = re.compile("(empty|unused|notused)(channel)?[0-9]*")
+# No reporter ion is so light, so a smaller number counts the channels.
+_LIGHTEST_TAG = 113
+
+
+def is_empty(cell: str) -> bool:
+    """Tell whether a cell says that its channel holds no sample."""
+    return bool(_EMPTY.fullmatch(folded(cell)))
+
+
+def _by_mass(tag: str) -> list[object]:
+    """Order names by their numbers, with 127N before 127C."""
+    parts = re.split("([0-9]{1,9})", tag.casefold())
+    numbered = [int(part) if k % 2 else part for k, part in enumerate(parts)]
+    return [*numbered[:-1], *([""] if parts[-1] == "n" else parts[-1:])]
+
+
+def channel_places(names: Iterable[str]) -> tuple[dict[str, int], list[str]]:
+    """Give each channel's place from 0, and the names in order unless they only count from 1."""
+    tags = sorted(set(names), key=lambda tag: (_by_mass(tag), tag))
+    counts = all(re.fullmatch("[0-9]{1,4}", tag) for tag in tags)
+    if counts and 0 < int(tags[0]) < _LIGHTEST_TAG and len({*map(int, tags)}) == len(tags):
+        return {tag: int(tag) - 1 for tag in tags}, []
+    return {tag: place for place, tag in enumerate(tags)}, tags
+
+
+def runs_in(roles: Roles, rows: Sequence[Row], run: int, channel: int | None) -> dict[str, Run]:
+    """Group rows by run and channel. With no column for it, channels go as the rows do."""
+    runs: dict[str, Run] = defaultdict(lambda: defaultdict(list))
+    for row in rows:
+        own = runs[required(roles.table, row, run)]
+        name = str(len(own) + 1) if channel is None else required(roles.table, row, channel)
+        own[name].append(row)
+    if all(re.fullmatch("[0-9]{1,9}", name) for name in runs):
+        return {name: runs[name] for name in sorted(runs, key=int)}
+    return runs
+
+
+def check_single(runs: dict[str, Run], columns: Sequence[int] | None = None) -> None:
+    """Refuse two rows for one channel, or two that differ in some columns."""
+    for name, run in runs.items():
+        for tag, (first, *others) in run.items():
+            for row in others:
+                if columns is None or any(row.cells[k] != first.cells[k] for k in columns):
+                    raise ValueError(
+                        f"lines {first.line} and {row.line} both fill channel {tag} of run "
+                        f"{name!r}; correct one, or give each run its own name"
+                    )
+
+
+def filled_channels(
+    roles: Roles, runs: Iterable[Run], telling: Sequence[int]
+) -> tuple[list[list[Row]], Runs]:
+    """List the rows of each channel in turn, less those that a `telling` column calls empty."""
+    runs = list(runs)
+    place_of, tags = channel_places(tag for run in runs for tag in run)
+    groups, places = [], []
+    for run in runs:
+        kept = [
+            tag
+            for tag in sorted(run, key=place_of.__getitem__)
+            if not any(is_empty(run[tag][0].cells[k]) for k in telling)
+        ]
+        groups += [run[tag] for tag in kept]
+        if kept:
+            places.append([place_of[tag] for tag in kept])
+    if not groups:
+        raise ValueError("every channel is empty, so nothing is compared")
+    width = max(place_of.values()) + 1
+    check_size(width, len(groups))
+    placing = {*roles.given.get("run", ()), *roles.given.get("channel", ())}
+    own = {
+        name: ["; ".join(dict.fromkeys(row.cells[k] for row in rows)) for rows in groups]
+        for k, name in enumerate(roles.header)
+        if name and not (k in placing and folded(name) in ("run", "channel"))
+    }
+    return groups, Runs(places, tags, own, width=width)
+
+
+def in_runs(layout: Layout, runs: Runs) -> Layout:
+    """Say how a layout's channels fall into runs."""
+    layout.runs, layout.own = runs, None
+    return layout
