@@ -1,5 +1,6 @@
 """Sample sheets and runs of any size: from files, to files, and through real limma."""
 
+import contextlib
 import csv
 import itertools
 import json
@@ -269,3 +270,24 @@ def test_whole_experiments_through_limma_have_the_planned_power(mice):
     planned = pd.power(mice, size, sigma=sigma, fdr=fdr, changed=changed, prior_df=prior_df)[0]
     assert 0.2 < planned < 0.8
     assert found[0] == pytest.approx(planned, abs=0.03)
+
+
+@pytest.mark.parametrize("factors", [None, FACTORS])
+def test_our_table_reads_without_its_problem(factors):
+    problem = pd.factorial(factors) if factors else pd.Problem(list("abcd"), "all-pairs")
+    design = pd.find_blocks(problem, 3, 4, bridge="Pool")
+    back = pd.read_layout(pd.to_dataframe(design))
+    assert (back.labels, back.criterion) == (design.labels, pytest.approx(design.criterion))
+
+
+def test_ctrl_c_keeps_the_allocation_so_far(monkeypatch, capsys):
+    def interrupt(progress):
+        if progress.criterion < np.inf:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(
+        "pairdesign._cli.blocks.progress_line", lambda unit: contextlib.nullcontext(interrupt)
+    )
+    assert main(["assign", str(MICE), "diet", "--adjust", "sex", "-o", "a.csv"]) == 130
+    assert "interrupted" in capsys.readouterr().out
+    assert len(rows_of("a.csv")) == 18

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from block_reference import allocations, criterion
-from pairdesign._files.meaning.assign import assign_samples
 
 from pairdesign import factorial
 from pairdesign._base.public import internal
+from pairdesign._files.assign import assign_samples
 from pairdesign._files.formats.stored import json_text
 from pairdesign._model.blocks.design import BlockDesign
 from pairdesign._render.block_design import BlockDesignView

@@ -221,7 +221,7 @@ def read_design(
             raise ValueError(
                 "a problem has its own factors and references, and controls; give it or those"
             )
-    by_treatment, finds_pools = {}, references is None and problem is None
+    by_treatment = {}
     if controls:  # They are found as references are, and then get their effects.
         controls = distinct_names(controls, "the controls")
         references = distinct_names([*controls, *(references or ())], "the controls and references")
@@ -241,18 +241,9 @@ def read_design(
                 layout.set_aside(name)
         columns = _settle_roles(layout, factor_columns, problem.factors if problem else factors)
         if layout.runs and not stored:
-            named = problem.factors if problem else factors
-            used = _deciding(layout, columns, named)
-            spec = internal(problem).spec if problem else None
-            outside = [*spec.references, *spec.controls] if spec else list(references or ())
-            set_outside(layout, used, outside)
-            if problem or finds_pools:
-                kept = [*outside, *_levels_named(named, baselines)]
-                pools = settle_pools(
-                    layout, used, [*kept, *(problem.treatments if problem else ())]
-                )
-                if pools and finds_pools:
-                    references = [*outside, *pools]
+            references = _settle_references(
+                layout, columns, problem, factors, references, baselines
+            )
         if references is not None and layout.reference not in references:
             layout.reference = None
         if factors is not None:
@@ -292,6 +283,30 @@ def read_design(
         layout.notes.append(Note("problem_replaced"))
     design = with_source(carried_over(stored, design) if stored else design, layout)
     return with_notes(design, *layout.notes)
+
+
+def _settle_references(
+    layout: Layout,
+    columns: Sequence[str] | None,
+    problem: Problem | None,
+    factors: object,
+    references: Sequence[str] | None,
+    baselines: Baselines | None,
+) -> Sequence[str] | None:
+    """Set the references and pools of a table of runs apart, and give their labels."""
+    if problem is not None:
+        spec, used = internal(problem).spec, _deciding(layout, columns, problem.factors)
+        set_outside(layout, used, [*spec.references, *spec.controls])
+        settle_pools(
+            layout, used, [*problem.treatments, *_levels_named(problem.factors, baselines)]
+        )
+        return None
+    used, named = _deciding(layout, columns, factors), list(references or ())
+    set_outside(layout, used, named)
+    if references is not None and not references:
+        return references
+    pools = settle_pools(layout, used, [*named, *_levels_named(factors, baselines)])
+    return list(dict.fromkeys([*named, *pools])) or None
 
 
 def _deciding(layout: Layout, columns: Sequence[str] | None, factors: object) -> list[str]:

@@ -58,8 +58,10 @@ SLIPS = {
     "columns|cols?|roles?": "--column",
     "filter|subset|select": "--where",
     "reference|ref": "--references",
-    "channels|plex|block-size|channel-effect|bridge": "find, power or assign, which plan runs",
-    "adjust|covariates?": "--adjust",
+    "plex|block-size": "--channels",
+    "channels|channel-effect|bridge": "pairdesign find --channels K, which has it",
+    "covariates?": "--adjust",
+    "adjust": "pairdesign assign or evaluate, which have it",
     "q|q-?value|fdr-level": "--fdr",
     "pi0?|pi1|de|proportion|prop": "--changed, the share of genes that change",
 }

@@ -68,13 +68,26 @@ def _read(roles: Roles, given: Channels) -> Layout:
     check_single(runs)
     named = [own[0] for own in find_columns(header, [*SAMPLE_COLUMNS, "id", "name"])]
     others = [k for k, name in enumerate(header) if name and k not in (run, channel)]
-    if not named and others and len(set(table.column(others[0]))) > 2 * len(table.rows) // 3:
+    labels = [own[0] for own in find_columns(header, ["label"]) if own[0] != channel]
+    if find_columns(header, ["formula"]):  # Our targets file, less its Problem column.
+        others = [k for k in others if not re.fullmatch("Target|Basis[0-9]+", header[k])]
+    if (
+        not (named or labels)
+        and others
+        and len(set(table.column(others[0]))) > 2 * len(table.rows) // 3
+    ):
         named = others[:1]
     columns = {header[k]: [k] for k in others if k not in named[:1]}
     factors = likely_factors({name: table.column(own[0]) for name, own in columns.items()})
     telling = [*named[:1], *(columns[name][0] for name in factors)]
     groups, found = filled_channels(roles, runs.values(), telling)
-    layout = in_runs(layout_from(roles, groups, columns, factors, named[:1]), found)
+    layout = in_runs(layout_from(roles, groups, columns, factors, (named or labels)[:1]), found)
+    if labels:
+        held = zip(layout.channels, (rows[0].value(labels[0]) for rows in groups), strict=True)
+        layout.channels = [c._replace(label=k, sample=c.sample if named else "") for c, k in held]
+        if not named:
+            roles.given.pop("sample", None)
+        roles.give("treatment", *labels)
     layout.spare = [name for name in layout.spare if not is_bookkeeping(name)]
     return layout
 

@@ -173,7 +173,11 @@ def inferred(
         layout.notes.append(Note("baselines", chosen=chosen))
     if missing := size - len(inside):
         excluded = len(problem.treatments) < size + len(outside)
-        layout.notes.append(Note("excluded_cells" if excluded else "empty_cells", count=missing))
+        if layout.runs:
+            note = Note("runs_exclude_cells" if excluded else "runs_lack_cells", count=missing)
+        else:
+            note = Note("excluded_cells" if excluded else "empty_cells", count=missing)
+        layout.notes.append(note)
     matcher = Matcher(problem)
     places = {e: matcher.find(Entry("", own)) for e, own in zip(inside, levels, strict=True)}
     places |= {entry: internal(problem).labels.index(entry.label) for entry in outside}

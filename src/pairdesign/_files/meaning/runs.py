@@ -27,8 +27,6 @@ from .labels import is_reference_word, words
 
 _POOL_WORDS = frozenset(("pool", "pooled", "bridge", "bridging", "gis"))
 _POOL_NAMES = re.compile("(norm|(internal)?(standard|reference)|ref)(channel|sample)?[0-9]*")
-# The notes that speak of slides, and those that say the same of runs.
-_FOR_RUNS = {"excluded_cells": "runs_exclude_cells", "empty_cells": "runs_lack_cells"}
 
 
 def as_runs(layout: Layout) -> Runs:
@@ -61,7 +59,7 @@ def join_sheet(
     chosen = [roles.header[k] for k in roles.chosen("sample")]
     key = max(chosen or columns, key=lambda name: len({*columns[name]} & {*names}))
     keys = columns[key]
-    if repeated := [repr(k) for k, count in Counter(keys).items() if count > 1 and k in names]:
+    if repeated := [repr(k) for k, count in Counter(keys).items() if count > 1 and k]:
         raise ValueError(
             f"the sample names in column {key!r} of {roles.source} repeat: {listing(repeated)}; "
             "give each row its own"
@@ -73,7 +71,8 @@ def join_sheet(
             f"{roles.source} has no row for {listing(lacking)}; add them, or name a pool in "
             f"{option('references')}"
         )
-    if left := [name for name in keys if name not in set(names)]:
+    run = set(names)
+    if left := [name for name in keys if name not in run]:
         layout.notes.append(Note("samples_not_run", names=left))
     joined = {
         name: [cells[row_of[k]] if k in row_of else "" for k in names]
@@ -174,8 +173,4 @@ def block_design(
             design = remodelled(design, channel_effect=fitted)
     if adjust is not None:
         design = adjusted(design, adjust)
-    notes = [
-        Note(_FOR_RUNS[note.code], **note.fields) if note.code in _FOR_RUNS else note
-        for note in layout.notes
-    ]
-    return with_block_notes(design, *notes)
+    return with_block_notes(design, *layout.notes)

@@ -72,7 +72,10 @@ def under_problem(design: BlockDesign, problem: Problem, treatments: Sequence[in
     data = internal(design)
     if data.sheet and data.sheet.factor_columns != tuple(problem.factors):
         design = changed(design, sheet=dataclasses.replace(data.sheet, factor_columns=()))
-    layout = dataclasses.replace(data.layout, treatments=np.array(treatments, dtype=np.int64))
+    # A column that has become a factor is fitted as one.
+    kept = tuple(own for own in data.layout.covariates if own.name not in problem.factors)
+    held = np.array(treatments, dtype=np.int64)
+    layout = dataclasses.replace(data.layout, treatments=held, covariates=kept)
     fitted = data.channel_effect or problem.dye_effect
     return within_limits(remodelled(design, problem=problem, layout=layout, channel_effect=fitted))
 
