@@ -170,6 +170,7 @@ def test_msstats_annotation_is_read_and_written():
     Path("a.csv").write_text("\n".join(lines), encoding="utf-8")
     design = pd.read_layout("a.csv")
     assert design.variances == pytest.approx(plex_variances("ba", "ca", "cb"))
+    assert pd.to_dataframe(design)["Channel"].tolist()[:4] == TAGS
     pd.write_layout(pd.read_layout(write_sdrf()), "b.csv", format="msstatstmt")
     rows = rows_of("b.csv")
     assert list(rows[0]) == lines[0].split(",")
@@ -291,3 +292,24 @@ def test_ctrl_c_keeps_the_allocation_so_far(monkeypatch, capsys):
     assert main(["assign", str(MICE), "diet", "--adjust", "sex", "-o", "a.csv"]) == 130
     assert "interrupted" in capsys.readouterr().out
     assert len(rows_of("a.csv")) == 18
+
+
+def test_slips_in_tables_of_runs_are_not_read_in_silence():
+    path = Path(write_sdrf())
+    path.write_text(path.read_text("utf-8").replace("TMT126", "TNT126", 1), "utf-8")
+    with pytest.raises(ValueError, match="line 2 has the label 'TNT126'"):
+        pd.read_layout(path)
+    text = "sample,drug,plex,channel\ns1,a,1,1\ns2,b,1,2\ns3,a,1,3\ns4,b,1,4\n"
+    path.write_text(text + "Total,,4,10\n", "utf-8")
+    assert pd.read_layout(path).labels == (tuple("abab"),)
+    path.write_text(text + "s5,a,NA,1\n", "utf-8")
+    with pytest.raises(ValueError, match="line 6 has 'NA' under 'plex'"):
+        pd.read_layout(path)
+    design = pd.assign_samples({"drug": ["wt", "WT", "ko"] * 2}, "drug", block_size=3)
+    assert "Warnings" in str(design)
+
+
+def test_slides_as_runs_of_two_have_the_same_precision():
+    Path("a.txt").write_text("Cy3\tCy5\na\tb\nb\tc\nc\ta\na\tb\na\tc\n", "utf-8")
+    slides = pd.read_layout("a.txt", dye_effect=True)
+    assert pd.read_layout("a.txt", channel_effect=True).variances == pytest.approx(slides.variances)

@@ -29,6 +29,10 @@ BLOCKS: Mapping[str, str | Callable[..., str]] = {
     "samples_not_run": "In the sheet, but in no run: {names:list}.",
     "existing_not_first": "Only the existing runs that come before every new one count as made.",
     "runs_exclude_cells": "In no run, and excluded: {count:#combination} of levels.",
+    "runs_problem_empty": "The Problem column holds no stored problem, so the effects and adjusted "
+    "columns that these runs were planned with were not read back. Give them again.",
+    "other_labels_skipped": "The runs labelled {labels:list} are not of TMT or iTRAQ, and were "
+    "left out.",
     "runs_lack_cells": "In no run, and kept in the model: {count:#combination} of levels.",
     "runs_lose_effects": "These runs cannot estimate {effects:list}.",
     "runs_leave_no_error": "These runs leave no degrees of freedom for error, so no effect can be "

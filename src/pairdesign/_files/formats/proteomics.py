@@ -175,18 +175,25 @@ def _read_isobaric(roles: Roles, given: Channels) -> Layout:
     label = (roles.chosen("channel") or _label_columns(roles))[0]
     _in_plain_terms(roles, [label])
     table, columns = roles.table, functools.partial(_starting, roles)
-    rows, others = [], set()
+    rows, others = [], []
     for row in table.rows:
         if match := _ISOBARIC.fullmatch(required(table, row, label)):
             row.cells[label] = match[2] + match[3].upper()
             rows.append(row)
         else:
-            others.add(row.cells[label])
+            others.append(row)
     if not rows:
         raise ValueError(f"no row has a TMT or iTRAQ label under {roles.header[label]!r}")
-    if others:
-        table.notes.append(Caution("labels_skipped", labels=sorted(others)))
     files = runs_in(roles, rows, _file_column(roles, "run"), label)
+    for row in others:
+        if row.cells[roles.given["run"][0]] in files:
+            raise ValueError(
+                f"line {row.line} has the label {row.cells[label]!r} in a run of TMT or iTRAQ; "
+                "write it as the others are, such as TMT127N"
+            )
+    if others:
+        skipped = sorted({row.cells[label] for row in others})
+        table.notes.append(Caution("other_labels_skipped", labels=skipped))
     roles.give("channel", label)
     fraction, tags = _fractions(roles), sorted({row.cells[label] for row in rows})
     stated = columns("factorvalue", "characteristicsbiologicalrep")

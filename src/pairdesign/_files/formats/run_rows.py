@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
 from ..._model.blocks.design import check_size
+from ..._model.notes import Note
 from ..._model.tables.cells import Row, folded
 from ..._model.tables.roles import Roles
 from ..layout import Layout, Runs
@@ -39,10 +40,25 @@ def channel_places(names: Iterable[str]) -> tuple[dict[str, int], list[str]]:
     return {tag: place for place, tag in enumerate(tags)}, tags
 
 
+def _is_total(row: Row, rows: Sequence[Row]) -> bool:
+    """Tell a row of totals from one of a treatment named Total."""
+    first = row.cells[0]
+    return folded(first) in ("total", "totals") and sum(r.cells[0] == first for r in rows) == 1
+
+
 def runs_in(roles: Roles, rows: Sequence[Row], run: int, channel: int | None) -> dict[str, Run]:
     """Group rows by run and channel. With no column for it, channels go as the rows do."""
     runs: dict[str, Run] = defaultdict(lambda: defaultdict(list))
     for row in rows:
+        if row is rows[-1] and _is_total(row, rows):
+            roles.table.notes.append(Note("footer_lines", lines=[row.line]))
+            continue
+        for k in (run,) if channel is None else (run, channel):
+            if row.cells[k].casefold() in ("na", "n/a", "nan", "not available"):
+                raise ValueError(
+                    f"line {row.line} has {row.cells[k]!r} under {roles.header[k]!r}; "
+                    "fill it in, or remove the line"
+                )
         own = runs[required(roles.table, row, run)]
         name = str(len(own) + 1) if channel is None else required(roles.table, row, channel)
         own[name].append(row)
@@ -83,12 +99,17 @@ def filled_channels(
         raise ValueError("every channel is empty, so nothing is compared")
     width = max(place_of.values()) + 1
     check_size(width, len(groups))
-    placing = {*roles.given.get("run", ()), *roles.given.get("channel", ())}
     own = {
         name: ["; ".join(dict.fromkeys(row.cells[k] for row in rows)) for rows in groups]
         for k, name in enumerate(roles.header)
-        if name and not (k in placing and folded(name) in ("run", "channel"))
+        if name
     }
+    # These are written afresh, unless the file has names of its own for them.
+    numbers = {
+        "run": [str(number) for number, run in enumerate(places, 1) for _ in run],
+        "channel": [str(place + 1) for run in places for place in run],
+    }
+    own = {name: cells for name, cells in own.items() if cells != numbers.get(folded(name))}
     return groups, Runs(places, tags, own, width=width)
 
 

@@ -2,6 +2,7 @@
 
 import re
 
+from ..._model.notes import Caution
 from ..._model.tables.cells import Grid, folded
 from ..._model.tables.dye_columns import Channels
 from ..._model.tables.roles import Reader, Roles, places
@@ -66,6 +67,8 @@ def _read(roles: Roles, given: Channels) -> Layout:
             roles.give(role, column)
     runs = runs_in(roles, data_rows(table, [run]), run, channel)
     check_single(runs)
+    if find_columns(header, ["problem"]):
+        table.notes.append(Caution("runs_problem_empty"))
     named = [own[0] for own in find_columns(header, [*SAMPLE_COLUMNS, "id", "name"])]
     others = [k for k, name in enumerate(header) if name and k not in (run, channel)]
     labels = [own[0] for own in find_columns(header, ["label"]) if own[0] != channel]

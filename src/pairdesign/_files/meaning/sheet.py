@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._analysis.spelling import misspellings
 from ..._base.checks import distinct_names, ordered, unknown
 from ..._base.public import internal
 from ..._base.words import listing, option
@@ -106,6 +107,8 @@ def sheet_problem(
     problem = problem_from(ProblemSpec(factors=levels, **effects))
     if guessed := {name: levels[name] for name, given in wanted.items() if not given}:
         notes.append(Note("levels_taken", levels=guessed))
+    for name, own in guessed.items():
+        notes += misspellings(own, name)
 
     every = treatment_labels(tuple(map(tuple, levels.values())), digits=False)
     places = [0] * len(inside)
