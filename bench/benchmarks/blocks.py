@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 import pairdesign
-from pairdesign._files.meaning.assign import assign_samples
+from pairdesign._files.assign import assign_samples
 from pairdesign._solve.blocks.find import find_blocks
 
 from ..cases import Ints
