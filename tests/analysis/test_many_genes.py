@@ -165,6 +165,7 @@ def test_the_summaries_count_discoveries(said):
     assert false / (true + false) == pytest.approx([0.05] * 3)
     assert f"Among 20,000 genes, expect {true.min():.0f} true and" in said(line)
     assert "30 slides are the first" in said(line.replace("power", "sweep -n 20-40:10"))
+    assert "give --fdr 0.035" in said(line.replace("0.01", "0.3"))
     write_report(find_design(MICE, 26), "plan.html", effect_size=1, sigma=0.5, genes=500, **RATE)
     with open("plan.html", encoding="utf-8") as page:
         assert "Among 500 genes" in page.read()

@@ -24,6 +24,8 @@ _NO_TEST = (
     "No degrees of freedom remain for error, so no t test is possible. Add slides or samples."
 )
 _USUAL_GENES = 10_000
+# Up to this share of changed genes, Benjamini and Hochberg's rule has nearly the planned power.
+_FEW_CHANGED = 0.05
 
 
 def provisos(problem: Problem, sigma: float, named: bool = False) -> str:
@@ -148,10 +150,16 @@ class PowerView(View):
             which = "the weakest effect" if len(self.powers) > 1 else "this effect"
             power = float(self.powers[self.design.problem.weights > 0].min())
         true, false = (f"{n:,.0f}" if n >= 100 else f"{n:.2g}" for n in self._discoveries(power))
-        return [
+        text = (
             f"Among {self._genes:,} genes, expect {true} true and {false} false discoveries "
             f"for {which}."
-        ]
+        )
+        if self.changed and self.changed > _FEW_CHANGED:
+            text += (
+                " With so many genes changed, p.adjust is stricter and finds fewer; to plan for "
+                f"it, give {option('fdr', float(f'{self.fdr * (1 - self.changed):.3g}'))}."
+            )
+        return [text]
 
     def data(self) -> dict[str, Any]:
         """Give the settings and the figures."""
