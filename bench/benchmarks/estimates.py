@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 import pairdesign
-from pairdesign._analysis.estimates import estimate
+from pairdesign import estimate
 from pairdesign._base.public import internal
 from pairdesign._model.build.calibration import calibrate
 

@@ -26,12 +26,12 @@ _HOMES = {
     "SlideLosses": "_analysis.losses",
     "assign_samples": "_files.assign",
     "detectable_effect": "_analysis.power",
-    "estimate": "_analysis.estimates",
+    "estimate": "_files.estimate",
     "evaluate": "_analysis.evaluation",
     "factorial": "_model.build.factorial",
     "find_blocks": "_solve.blocks.find",
     "find_design": "_solve.find",
-    "network": "_model.build.network",
+    "network": "_files.network",
     "optimal_measure": "_model.bound.measure",
     "power": "_analysis.power",
     "read_layout": "_files.read",
@@ -49,7 +49,6 @@ _HOMES = {
 }
 
 if TYPE_CHECKING:
-    from ._analysis.estimates import estimate as estimate
     from ._analysis.evaluation import Evaluation as Evaluation
     from ._analysis.evaluation import evaluate as evaluate
     from ._analysis.losses import SlideLosses as SlideLosses
@@ -60,7 +59,9 @@ if TYPE_CHECKING:
     from ._analysis.replication import technical_replication as technical_replication
     from ._analysis.run_order import schedule as schedule
     from ._files.assign import assign_samples as assign_samples
+    from ._files.estimate import estimate as estimate
     from ._files.graph import to_networkx as to_networkx
+    from ._files.network import network as network
     from ._files.read import read_layout as read_layout
     from ._files.write import to_dataframe as to_dataframe
     from ._files.write import write_layout as write_layout
@@ -68,7 +69,6 @@ if TYPE_CHECKING:
     from ._model.bound.measure import Measure as Measure
     from ._model.bound.measure import optimal_measure as optimal_measure
     from ._model.build.factorial import factorial as factorial
-    from ._model.build.network import network as network
     from ._model.design import Design as Design
     from ._model.errors import InfeasibleError as InfeasibleError
     from ._model.errors import NoDesignFoundError as NoDesignFoundError

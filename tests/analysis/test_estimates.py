@@ -15,8 +15,8 @@ from hypothesis import strategies as st
 from scipy import optimize, stats
 
 import pairdesign
-from pairdesign._analysis.estimates import estimate
-from pairdesign._base.public import internal
+from pairdesign import estimate
+from pairdesign._base.public import changed, internal
 from pairdesign._files.formats.stored import json_text
 from pairdesign._files.formats.value_table import cinnabar_bytes, value_columns
 from pairdesign._files.table.writer import table_bytes
@@ -206,7 +206,7 @@ def test_rounded_results_with_errors_of_zero_are_usable(seed, size, extra, share
         ([("a", "b", 1, np.nan)], ValueError, "no variance"),
         ([("a", "b", "1 kJ/mol", 1)], TypeError, "one unit"),
         ([("a", None, 1, 0), ("a", None, 2, 0)], ValueError, "known values 1 and 2"),
-        (["abcd"], TypeError, "list or tuple"),
+        ([("a", "b", 1, 1), "abcd"], TypeError, "list or tuple"),
     ],
 )
 def test_bad_results_are_refused(rows, error, words):
@@ -345,7 +345,7 @@ def test_exact_results_can_be_planned_with():
 
 def test_the_view_as_json_html_and_pictures():
     found = estimate([*BAD_CYCLE, ("<b>", None, 2.0, 0.1), ("x", "<b>", 1.0, 0.1)])
-    view = EstimatesView(found, unit="kcal/mol")
+    view = EstimatesView(changed(found, unit="kcal/mol"))
     data = json.loads(json_text(view.data()))
     assert data["values"] == pytest.approx(found.values)
     assert data["suspects"] == list(map(list, found.suspects))
@@ -371,7 +371,9 @@ def test_known_values_alone_are_shown():
 
 def test_pandas_reads_the_tables():
     found = estimate(BAD_CYCLE)
-    table = pd.read_csv(io.BytesIO(table_bytes(value_columns(found, unit="kcal/mol"), ".csv")))
+    table = pd.read_csv(
+        io.BytesIO(table_bytes(value_columns(changed(found, unit="kcal/mol")), ".csv"))
+    )
     assert table["DG (kcal/mol)"].to_numpy() == pytest.approx(found.values)
     table = pd.read_csv(io.BytesIO(cinnabar_bytes(found)))
     assert tuple(table["label"]) == found.treatments

@@ -2,70 +2,68 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 
-from .._base.checks import flag
 from .._base.frozen import Floats
 from .._base.public import publish
 from .._model.estimates import Disagreement, Estimates, Fitted, Link, links_of
 from .._model.laplacian import sums
 from .._model.notes import Caution, Note
 from .._model.result_graph import ResultGraph
+from .._model.tables.edges import Edge
+from .._model.tables.results import Results
 from .._stats.outliers import FALSE_ALARM_RATE, LEAST_CYCLES, outliers
 from .._stats.reml import Components, Runs, Solution, fit_components, fittable, floored, solve
-from .result_rows import Result, checked_rows
+
+# Beyond this, the squares of squares that a fit takes would overflow.
+_LARGEST = 1e50
 
 
-def estimate(results: Any, *, excess: bool = True) -> Estimates:
-    """Estimate each treatment's value from measured differences, and check the results.
+def _check(results: Results) -> None:
+    if not results.edges:
+        cause = "every run failed" if results.failed else "there are no results"
+        raise ValueError(f"{cause}; give at least one row of (first, second, value, variance)")
+    for edge in results.edges:
+        for name, number in ("value", edge.value), ("variance", edge.variance):
+            if not abs(number) < _LARGEST:
+                raise ValueError(
+                    f"{edge.where} has a {name} of {number}; give a finite one, or remove it"
+                )
 
-    Stated errors are often too small. So two more variances are fitted, by restricted maximum
-    likelihood: one for each run, from the repeats, and one that all runs of a pair share, from
-    the cycles. The values are then the generalised least squares estimates.
 
-    Parameters
-    ----------
-    results : sequence of (first, second, value, variance)
-        A row per run, all in one unit. The value is second minus first, and a pair may be
-        repeated in either direction. With None as second, it is first's own known value, which
-        keeps its stated variance. A row whose value is None or NaN is a failed run, and is left
-        out with a warning in the summary. Labels become text.
-    excess : bool, optional
-        With False, the stated variances are taken as the whole error.
+def suspect_warnings(edges: Sequence[Edge]) -> list[Note]:
+    """Name the results that disagree with the rest, among those whose value is given."""
+    valued = [edge for edge in edges if abs(edge.value) < _LARGEST and 0 < edge.variance < _LARGEST]
+    if not valued:
+        return []
+    treatments, runs = _runs(valued)
+    if not runs.cycles:
+        return []
+    fit, links = solve(runs, fit_components(runs)), links_of(treatments, runs.graph.ends)
+    return [Caution("disagreement", **own._asdict()) for own in _faults(runs, fit, True, links)]
 
-    Returns
-    -------
-    Estimates
-        A split network is estimated part by part, with the same two variances throughout.
 
-    Examples
-    --------
-    >>> import pairdesign
-    >>> rows = [("a", "b", 1.0, 0.01), ("b", "a", -1.4, 0.01), ("b", "c", 0.5, 0.01)]
-    >>> rows += [("b", "c", 0.7, 0.01), ("a", "c", 2.3, 0.01), ("a", "c", 2.5, 0.01)]
-    >>> found = pairdesign.estimate([*rows, ("a", None, -9.0, 0.04)])
-    >>> found.values.round(2).tolist()
-    [-9.0, -7.6, -6.8]
-    >>> round(found.run_variance, 3), round(found.pair_variance, 3)
-    (0.03, 0.1)
-    >>> [round(figure, 2) for figure in found.difference("a", "c")]
-    [2.2, 0.28]
-    """
-    excess = flag(excess, "excess")
-    rows, failed, notes = checked_rows(results)
+def _faults(
+    runs: Runs, fit: Solution, excess: bool, links: Sequence[Link]
+) -> tuple[Disagreement, ...]:
+    return tuple(
+        Disagreement(tuple(links[edge] for edge in own.edges), own.gap, own.statistic, own.p_value)
+        for own in outliers(runs, fit, excess)
+    )
+
+
+def estimated(results: Results, excess: bool = True) -> Estimates:
+    """Fit the errors and the values, and check the results."""
+    _check(results)
+    rows = results.edges
     treatments, runs = _runs(rows)
     graph, links = runs.graph, links_of(treatments, runs.graph.ends)
     components = fit_components(runs) if excess else Components()
     fit = solve(runs, components)
     values, errors = _centred(graph, fit)
-    disagreements = tuple(
-        Disagreement(tuple(links[edge] for edge in own.edges), own.gap, own.statistic, own.p_value)
-        for own in outliers(runs, fit, excess)
-    )
+    disagreements = _faults(runs, fit, excess, links)
     bridges = [links[edge] for edge in np.flatnonzero(graph.cycle_codes(runs.kept) == 0)]
-    measured = set(map(frozenset, links))
     fitted = Fitted(
         treatments=treatments,
         values=values,
@@ -85,9 +83,10 @@ def estimate(results: Any, *, excess: bool = True) -> Estimates:
         disagreements=disagreements,
         false_alarm_rate=FALSE_ALARM_RATE,
         unchecked=tuple((a, b) for a, b in bridges if b is not None),
-        failed=tuple(link for link in dict.fromkeys(failed) if frozenset(link) not in measured),
+        failed=tuple(results.failed),
+        unit=results.unit,
         notes=(
-            *notes,
+            *results.notes,
             *(Caution("disagreement", **own._asdict()) for own in disagreements),
             *_row_notes(rows, components),
             *_fit_notes(runs, fit, excess, bool(disagreements)),
@@ -97,14 +96,15 @@ def estimate(results: Any, *, excess: bool = True) -> Estimates:
     return publish(Estimates, fitted)
 
 
-def _runs(rows: Sequence[Result]) -> tuple[tuple[str, ...], Runs]:
+def _runs(rows: Sequence[Edge]) -> tuple[tuple[str, ...], Runs]:
     """Index the treatments and the edges. An edge has the direction of its first run."""
     named = (label for row in rows for label in row[:2] if isinstance(label, str))
     place = {label: index for index, label in enumerate(dict.fromkeys(named))}
     edges: dict[tuple[int, int], int] = {}
     exact: dict[str, float] = {}
     edge, values = [], []
-    for first, second, value, variance in rows:
+    for row in rows:
+        first, second, value, variance = row.first, row.second, row.value, row.variance
         if second is None and variance == 0 and exact.setdefault(first, value) != value:
             raise ValueError(
                 f"{first} has the known values {exact[first]:g} and {value:g}, both with a "
@@ -138,12 +138,12 @@ def _centred(graph: ResultGraph, fit: Solution) -> tuple[Floats, Floats]:
     return fit.values - mean(fit.values), np.sqrt(variances.clip(0))
 
 
-def _row_notes(rows: Sequence[Result], components: Components) -> Iterator[Note]:
+def _row_notes(rows: Sequence[Edge], components: Components) -> Iterator[Note]:
     """Remark on rows that were taken as exact, or that may have been given twice."""
     exact = [row[:2] for row in rows if row.second is not None and row.variance == 0]
     if exact and not components.run:
         yield Caution("zero_errors", links=tuple(dict.fromkeys(exact)), shared=components.pair > 0)
-    if copies := len(rows) - len(set(rows)):
+    if copies := len(rows) - len({(*row[:3], row.value) for row in rows}):
         yield Caution("identical_runs", copies=copies)
 
 

@@ -2,20 +2,25 @@
 
 import bisect
 import contextlib
+import dataclasses
 import math
 from typing import Any, Generic, TypeVar, cast
+
+import numpy as np
 
 from .._base.frozen import Frozen
 from .._base.printing import Printable
 from .._base.public import changed, internal
 from .._base.tolerance import TOLERANCE
-from .._base.words import plural
+from .._base.words import option, plural
 from .._model.blocks.covariates import Adjust
 from .._model.blocks.design import BlockDesign, check_any_design
 from .._model.blocks.remodel import adjusted, as_allocation
 from .._model.bound.measure import criterion_bound
 from .._model.design import Design
 from .._model.errors import InfeasibleError, NoDesignFoundError
+from .._model.fit import tally
+from .._model.limits import Limits
 from .._model.notes import Caution
 from .._solve.context import Context, Seed
 from .._solve.feasibility import fewest_slides
@@ -97,6 +102,7 @@ def evaluate(
     design: _Design,
     *,
     adjust: Adjust | None = None,
+    max_repeats: int | None = None,
     time_limit: float | None = None,
     rng: Seed = 0,
     workers: int = -1,
@@ -118,6 +124,9 @@ def evaluate(
         Often from `read_layout`.
     adjust : sequence of str, or mapping, optional
         The columns of a `BlockDesign`'s sheet or file to fit, as in `assign_samples`.
+    max_repeats : int, optional
+        The most slides on one pair in the designs that it is compared with, in place of any
+        such limit of its own. The design must keep to it too.
     time_limit : float, optional
         The most seconds for `best` and `smallest` together. A warning says if it cut them short.
     rng, workers, callback : optional
@@ -145,14 +154,33 @@ def evaluate(
         raise ValueError(
             "a Design has no columns for its channels; give adjust to read_layout instead"
         )
+    if max_repeats is not None and isinstance(design, BlockDesign):
+        raise ValueError("a design in blocks does not support max_repeats; leave that out")
     with Context(rng, workers, time_limit, callback) as context:
         result: Any
         if isinstance(design, BlockDesign):
             result = compare_blocks(design if adjust is None else adjusted(design, adjust), context)
         else:
-            result = compare(design, context)
+            result = compare(capped(design, max_repeats), context)
         context.deliver(result.best or result.design)
     return cast("Evaluation[_Design]", result)
+
+
+def capped(design: Design, max_repeats: int | None) -> Design:
+    """Put a design under a cap on repeats: the one given, or that of a plan with fitted errors."""
+    data, names = internal(design), design.problem.treatments
+    cap = Limits.checked(design.problem, max_repeats).max_repeats
+    if cap is None or cap == data.limits.max_repeats:
+        return design
+    pairs, counts = tally(np.sort(design.slides), len(names))
+    for (i, j), count in zip(pairs.tolist(), counts.tolist(), strict=True):
+        if i != j and count > cap:
+            fault = f"the layout compares {names[i]} with {names[j]} {count:.0f} times"
+            if internal(design.problem).spec.runs:
+                raise ValueError(f"{fault}, but with fitted errors a row is all of a pair's runs")
+            raise ValueError(f"{fault}, above {option('max_repeats', cap)}; raise it")
+    # A bound that was shown under another cap may not hold.
+    return changed(design, limits=dataclasses.replace(data.limits, max_repeats=cap), bound=0.0)
 
 
 def compare_blocks(design: BlockDesign, context: Context) -> Evaluation[BlockDesign]:

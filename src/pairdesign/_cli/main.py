@@ -30,6 +30,7 @@ examples:
   pairdesign assign mice.csv genotype diet --adjust sex --channels 6 -o plan.csv
   pairdesign sweep 2^3 -n 8-24
   pairdesign find --network candidates.csv -n 30 -o plan.csv
+  pairdesign estimate results.tsv --report values.html
 
 commands:
 {commands}

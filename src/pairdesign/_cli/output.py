@@ -32,8 +32,11 @@ def _destinations(args: argparse.Namespace) -> Iterator[tuple[str, str]]:
         yield from ((kind, path) for path in (paths if isinstance(paths, list) else [paths]))
 
 
-def check_outputs(args: argparse.Namespace) -> None:
-    """Find out now, not after a long search, whether every output can be made."""
+def check_outputs(args: argparse.Namespace, own_format: Save | None = None) -> None:
+    """Find out now, not after a long search, whether every output can be made.
+
+    `own_format` checks the name of an --output that is no design.
+    """
     if given(args, FORMAT) and not args.output:
         raise ValueError("--format is the format of --output; add --output FILE, or use --json")
     for size in given(args, BATCH_SIZE).values():
@@ -44,7 +47,10 @@ def check_outputs(args: argparse.Namespace) -> None:
         if place in seen:
             raise ValueError(f"two outputs would both go to {path}; give each its own file")
         seen.add(place)
-        if kind in ("output", "contrast_matrix"):
+        if kind == "output" and own_format:
+            own_format(path)
+            check_writable(path, replace=args.force)
+        elif kind in ("output", "contrast_matrix"):
             name = args.format if kind == "output" else "contrasts"
             check_output(path, format=name, replace=args.force)
         else:

@@ -7,6 +7,7 @@ import os
 import re
 from typing import Any, NamedTuple
 
+from .._analysis.estimates import suspect_warnings
 from .._base.public import changed, internal
 from .._files.formats.pair_variances import read_pair_variances
 from .._files.meaning.carry import carried_over
@@ -37,6 +38,7 @@ from .flags import (
     given,
 )
 from .flags.blocks import ADJUST, CHANNEL_EFFECT, SAMPLE_SHEET
+from .flags.networks import NEXT_ROUND
 from .typed import OwnEffects, network_from, reader_of, treatments_from
 
 # The notes that describe a file's own effects, and those on what it stored.
@@ -86,7 +88,7 @@ def modelled(
     if measured and not args.network:
         found = read_results(args.measured, reader_of(args))
         results = found.for_planning()
-        notes += found.notes
+        notes += [*found.notes, *suspect_warnings(found.edges)]
         with naming(args.measured[0]):
             named = {label for edge in results for label in edge[:2] if isinstance(label, str)}
             label_of = {label: respelled([label], labelled())[0] for label in sorted(named)}
@@ -264,7 +266,9 @@ def _from_flags(path: str | None, args: argparse.Namespace, notes: list[Note]) -
 def _check_reading(path: str | None, args: argparse.Namespace) -> None:
     if path is None and (idle := [*given(args, BASELINES, *READING)]):
         raise ValueError(f"{as_flag(idle[0])} says how to read a layout; add --existing FILE")
-    if not args.network and (idle := [*given(args, *SCORES, RETRY_FAILED)]):
+    if not args.network and (idle := [*given(args, *SCORES, *NEXT_ROUND, RETRY_FAILED)]):
+        if idle[0] == "runs":
+            raise ValueError("--runs is for --calibrate; did you mean --slides?")
         raise ValueError(f"{as_flag(idle[0])} applies to the pairs of --network; add that")
 
 
@@ -317,6 +321,8 @@ def build_request(args: argparse.Namespace) -> Request:
     if cut := [key for key in omitted if key in ("max_uses", "slide_cost")]:
         problem = restated(problem, omitted=tuple(key for key in omitted if key not in cut))
         layout, earlier = changed(layout, problem=problem), [*earlier, *cut]
+    if internal(problem).spec.runs:  # The problem itself holds that limit.
+        earlier = [key for key in earlier if key != "max_repeats"]
     if unused := [key for key in earlier if not getattr(args, key, None)]:
         notes.append(Note("limits_unused", keywords=unused))
     results = {frozenset(result[:2]) for result in internal(problem).spec.measured or ()}

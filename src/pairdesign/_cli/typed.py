@@ -5,13 +5,16 @@ import os
 import re
 from typing import Any
 
+from .._analysis.estimates import estimated, suspect_warnings
 from .._base.checks import check_treatment_count, distinct_names, positive_number
+from .._base.public import internal
 from .._base.tolerance import TOLERANCE
 from .._files.formats.contrasts import read_contrasts
 from .._files.meaning.matching import respelled
 from .._files.table.source import naming
 from .._files.tables import read_candidates, read_names, read_results
-from .._model.build.network import distinct_pairs, network_spec
+from .._model.build.calibration import calibrated
+from .._model.build.network import distinct_pairs, network_spec, without_measured
 from .._model.effects.formulas import formula_labels, split_formulas
 from .._model.notes import Note
 from .._model.problem import Problem
@@ -89,8 +92,14 @@ def treatments_from(words: list[str], reader: Reader, notes: list[Note]) -> list
 
 
 def network_from(args: argparse.Namespace, notes: list[Note]) -> tuple[ProblemSpec, Results]:
-    """Read --network, with --min-score and --measured."""
+    """Read --network, with its scores, results and fitted errors."""
     scored, reader = given(args, *SCORES), reader_of(args)
+    if args.calibrate and not args.measured:
+        raise ValueError("--calibrate fits the errors of results; add --measured FILE")
+    if args.calibrate and args.score_scale is not None:
+        raise ValueError("--calibrate fits the scale of the scores; leave out --score-scale")
+    if args.runs is not None and not args.calibrate:
+        raise ValueError("--runs is for --calibrate; give the number of measurements as --slides")
     candidates = read_candidates(args.network, reader, scores=bool(scored))
     with naming(args.network):
         edges, kind = distinct_pairs(candidates), candidates.kind
@@ -111,8 +120,22 @@ def network_from(args: argparse.Namespace, notes: list[Note]) -> tuple[ProblemSp
     if getattr(args, "budget", None) and all(edge.cost == 1 for edge in edges):
         notes.append(Note("one_price"))
     candidates.edges = edges
-    results = read_results(args.measured or [], reader, candidates=candidates)
-    results.for_planning()  # Its complaints name their own file.
-    notes += results.notes
+    results = read_results(
+        args.measured or [], reader, candidates=candidates, values=args.calibrate
+    )
+    runs = None
+    if args.calibrate:
+        estimates = estimated(results)
+        results, calibration = calibrated(candidates, estimates, args.runs)
+        runs, fit = calibration.runs, calibration.score_fit if kind == "score" else None
+        notes[:] = [note for note in notes if note.fields.get("note") != Note("equal_variances")]
+        notes += internal(estimates).notes
+        run_sd, pair_sd = estimates.run_variance**0.5, estimates.pair_variance**0.5
+        notes.append(Note("calibrated", run_sd=run_sd, pair_sd=pair_sd, score_fit=fit))
+    else:
+        results.for_planning(", or add --calibrate")  # Its complaints name their own file.
+        notes += [*results.notes, *suspect_warnings(results.edges)]
     with naming(args.network):
-        return network_spec(candidates, results).settled(scores=kind == "score"), results
+        spec = network_spec(candidates, results)
+    spec = spec.settled(scores=kind == "score" and not args.calibrate, runs=runs)
+    return without_measured(spec) if args.new_pairs else spec, results

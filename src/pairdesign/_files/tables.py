@@ -6,13 +6,13 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
-from .._model.build.network import edges_of_rows
 from .._model.notes import Note
 from .._model.tables.cells import Grid, clean, filled
 from .._model.tables.edges import Edges
 from .._model.tables.frames import as_grid, is_frame, is_graph
 from .._model.tables.results import Results, blaming, frame_edges, gathered
 from .._model.tables.roles import Reader, Roles
+from .._model.tables.rows import edges_of_rows
 from .atomic import PathLike
 from .formats.edges import edges_in, pair_table
 from .formats.known import pair_tables
@@ -23,7 +23,7 @@ from .table.source import decode, is_workbook, naming, read_bytes
 _HEADING = re.compile(r"(treatment|name|label|ligand|sample|condition|target|id)s?", re.IGNORECASE)
 
 
-def _is_path(value: object) -> bool:
+def is_path(value: object) -> bool:
     return isinstance(value, str | os.PathLike)
 
 
@@ -46,7 +46,7 @@ def read_candidates(path: PathLike, reader: Reader, *, scores: bool = False) -> 
 def _result_tables(given: Any, name: str, reader: Reader, values: bool) -> list[Edges]:
     if is_frame(given) or is_graph(given):
         return [frame_edges(given, name, reader, results=True, values=values)]
-    if not _is_path(given):
+    if not is_path(given):
         return [edges_of_rows(given, name, values=values)]
     with naming(given):
         grids = _grids(given, reader)
@@ -57,18 +57,23 @@ def _result_tables(given: Any, name: str, reader: Reader, values: bool) -> list[
 
 
 def read_results(
-    given: Any, reader: Reader, *, values: bool = False, candidates: Edges | None = None
+    given: Any,
+    reader: Reader,
+    *,
+    values: bool = False,
+    candidates: Edges | None = None,
+    name: str = "results",
 ) -> Results:
     """Read results from a path, a DataFrame, a list of those, or rows.
 
     With `values` each must have its measured value, and a row is (first, second, value, variance).
     The results take the unit and the spelling of any `candidates`.
     """
-    several = isinstance(given, list | tuple) and all(_is_path(t) or is_frame(t) for t in given)
-    sources = {"results": given}
+    several = isinstance(given, list | tuple) and all(is_path(t) or is_frame(t) for t in given)
+    sources = {name: given}
     if several:
-        sources = {f"table {number} of results": own for number, own in enumerate(given, 1)}
-    tables = [t for name, own in sources.items() for t in _result_tables(own, name, reader, values)]
+        sources = {f"table {number} of {name}": own for number, own in enumerate(given, 1)}
+    tables = [t for key, own in sources.items() for t in _result_tables(own, key, reader, values)]
     return gathered(tables, candidates)
 
 
@@ -82,11 +87,11 @@ def read_sheet(given: Any, reader: Reader) -> Roles:
     def rank(header: list[str], following: list[list[str]]) -> int:
         return 1 + len(reader.named_in(header)) if spans(header, following) else 0
 
-    source = os.fsdecode(given) if _is_path(given) else "sheet"
-    if not (_is_path(given) or is_frame(given) or isinstance(given, Mapping)):
+    source = os.fsdecode(given) if is_path(given) else "sheet"
+    if not (is_path(given) or is_frame(given) or isinstance(given, Mapping)):
         raise TypeError(f"a sheet is a path, a DataFrame or a mapping of columns, not {given!r}")
     with blaming(source):
-        if _is_path(given):
+        if is_path(given):
             table = read_table(read_bytes(given), rank, "a name for each column")
         else:
             table = as_grid(given)

@@ -5,12 +5,14 @@ from typing import TYPE_CHECKING
 from .._base.checks import unknown
 from .._base.words import option
 from .._model.blocks.design import AnyDesign, BlockDesign, check_any_design
+from .._model.estimates import Estimates
 from .atomic import PathLike, as_path, check_writable, write_atomic
 from .extras import require
 from .formats.block_table import block_columns
 from .formats.entry import Format
 from .formats.known import FORMATS
 from .formats.targets import slide_columns
+from .formats.value_table import value_bytes, value_columns, value_format
 
 if TYPE_CHECKING:
     import pandas
@@ -36,16 +38,18 @@ def check_output(path: PathLike, *, format: str | None = None, replace: bool) ->
     check_writable(path, replace=replace)
 
 
-def write_layout(design: AnyDesign, path: PathLike, *, format: str | None = None) -> None:
+def write_layout(
+    design: AnyDesign | Estimates, path: PathLike, *, format: str | None = None
+) -> None:
     """Write a design to a file, whole or not at all. An existing file is replaced.
 
     Parameters
     ----------
-    design : Design or BlockDesign
+    design : Design, BlockDesign or Estimates
         What to write.
     path : str or path-like
         Where to write it.
-    format : {"targets", "csv", "xlsx", "json", "contrasts", "msstatstmt"}, optional
+    format : {"targets", "csv", "xlsx", "json", "contrasts", "msstatstmt", "graphml"}, optional
         By default the name's ending decides. ``"targets"`` (``.txt`` or ``.tsv``) is
         for limma's ``readTargets``; Cy5 is red. ``"csv"`` and ``"xlsx"`` hold the same
         table. ``"json"`` holds everything, a proof of optimality included.
@@ -53,6 +57,9 @@ def write_layout(design: AnyDesign, path: PathLike, *, format: str | None = None
         ``modelMatrix(parameters=)`` takes. A `BlockDesign` has a row per sample, with its own
         sheet whole. Its targets have the formula of its model, its contrasts are for
         ``contrasts.fit``, and ``"msstatstmt"`` is its annotation for MSstatsTMT.
+        ``"graphml"`` is a network's own file with only the chosen edges. `Estimates` are written
+        as ``"cinnabar"`` (``.csv``), which pandas reads too, or with their intervals as
+        ``"tsv"``, ``"xlsx"`` or ``"csv"``.
 
     See Also
     --------
@@ -69,10 +76,15 @@ def write_layout(design: AnyDesign, path: PathLike, *, format: str | None = None
     ...     [line.split()[:3] for line in path.read_text(encoding="utf-8").splitlines()]
     [['SlideNumber', 'Cy3', 'Cy5'], ['1', 'wt', 'swirl'], ['2', 'swirl', 'wt']]
     """
+    if isinstance(design, Estimates):
+        name = value_format(as_path(path).suffix.lower(), format)
+        write_atomic(path, value_bytes(design, name))
+        return
     check_any_design(design)
     form, ending = _writer(path, format)
     if isinstance(design, BlockDesign):
-        assert form.write_blocks is not None
+        if form.write_blocks is None:
+            raise ValueError(f"the format {form.name!r} cannot hold runs; choose another format")
         write_atomic(path, form.write_blocks(design, ending))
     elif form.write is None:
         raise ValueError(
@@ -83,12 +95,12 @@ def write_layout(design: AnyDesign, path: PathLike, *, format: str | None = None
         write_atomic(path, form.write(design, ending))
 
 
-def to_dataframe(design: AnyDesign) -> "pandas.DataFrame":
+def to_dataframe(design: AnyDesign | Estimates) -> "pandas.DataFrame":
     """Give the slides as a pandas DataFrame, with the columns of a targets file.
 
     Parameters
     ----------
-    design : Design or BlockDesign
+    design : Design, BlockDesign or Estimates
         What to tabulate.
 
     Returns
@@ -96,7 +108,7 @@ def to_dataframe(design: AnyDesign) -> "pandas.DataFrame":
     pandas.DataFrame
         A row per slide. ``Label.Cy5`` (red) and ``Label.Cy3`` (green) hold the
         treatments' labels, and ``Cy5`` and ``Cy3`` their names in R. A `BlockDesign` has a row
-        per sample, with its ``run`` and ``channel``.
+        per sample, with its ``run`` and ``channel``, and `Estimates` a row per treatment.
 
     Examples
     --------
@@ -105,10 +117,13 @@ def to_dataframe(design: AnyDesign) -> "pandas.DataFrame":
     >>> to_dataframe(swap)["fish.Cy5"].tolist()
     ['swirl', 'wt']
     """
-    check_any_design(design)
+    if not isinstance(design, Estimates):
+        check_any_design(design)
     require("pandas", "to_dataframe")
     import pandas
 
+    if isinstance(design, Estimates):
+        return pandas.DataFrame(value_columns(design))
     if isinstance(design, BlockDesign):
         return pandas.DataFrame(block_columns(design))
     return pandas.DataFrame(slide_columns(design))

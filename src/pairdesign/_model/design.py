@@ -175,7 +175,7 @@ class Design(Public[DesignData], Printable):
 
     @property
     def labels(self) -> tuple[tuple[str, str], ...]:
-        """The (red, green) labels of each slide."""
+        """The (red, green) labels of each slide; in a network, (first, second)."""
         names = self.problem.treatments
         return tuple((names[red], names[green]) for red, green in self.slides.tolist())
 
@@ -398,8 +398,11 @@ def fresh_names(label: str, taken: Container[str]) -> Iterator[str]:
 def extended(existing: Design, new: Ints, samples: Samples = (), **fields: Any) -> Design:
     """Add slides to those already run, which keep their samples, schedule and source.
 
-    If the existing slides name their samples and the new ones do not, those get fresh names.
+    If the existing slides name their samples and the new ones do not, those get fresh names. In a
+    network, the new ones take the direction of their candidates.
     """
+    if candidates := internal(existing.problem).spec.candidates:
+        new = candidates.turned(new, existing.problem.treatments)
     slides, count = np.concatenate((existing.slides, new)), existing.n_slides
     if existing.samples is not None and not samples:
         taken = {name for pair in existing.samples for name in pair}

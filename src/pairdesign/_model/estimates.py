@@ -16,6 +16,7 @@ from .laplacian import Factor
 from .notes import Note
 from .result_graph import ResultGraph
 from .tables.frames import as_text
+from .tables.roles import Reading
 
 Pair = tuple[str, str]
 #: A pair or, with None as the second, a known value.
@@ -62,9 +63,13 @@ class Fitted:
     #: The chance that the check flags anything in a sound network.
     false_alarm_rate: float
     unchecked: tuple[Pair, ...]
-    #: The pairs and known values that were given, but never with a value.
-    failed: tuple[Link, ...]
+    #: The pairs that were given, but never with a value.
+    failed: tuple[Pair, ...]
     notes: tuple[Note, ...]
+    #: The unit of the values; empty if no table stated one.
+    unit: str = ""
+    #: How the tables of results were read.
+    readings: tuple[Reading, ...] = ()
 
     @property
     def suspects(self) -> tuple[Pair, ...]:

@@ -59,6 +59,13 @@ class Limits:
                 f"a network has no samples; leave out {option('max_samples')} and "
                 f"{option('sample_cost')}"
             )
+        if internal(problem).spec.runs:
+            if repeats not in (None, 1):
+                raise ValueError(
+                    "a plan with fitted errors chooses each pair at most once; leave out "
+                    f"{option('max_repeats')}, and set {option('runs')} instead"
+                )
+            repeats = 1
         return cls(
             repeats,
             _caps(max_uses, problem, option("max_uses")),
@@ -90,9 +97,8 @@ class Limits:
     def pair_costs(self, problem: Problem) -> Floats:
         """Give the price of a slide: one number, or one for each pair of the problem's nodes."""
         model = internal(problem)
-        prices = np.array(self.slide_cost or 1.0) * (
-            1 if model.spec.pair_costs is None else model.spec.pair_costs
-        )
+        prices = np.array(self.slide_cost or 1.0) * (model.spec.runs or 1)
+        prices = prices * (1 if model.spec.pair_costs is None else model.spec.pair_costs)
         if prices.ndim and model.has_zero:  # A treatment alone has its price on the diagonal.
             alone = np.append(prices.diagonal(), 1)
             prices = np.vstack([np.column_stack([prices, alone[:-1]]), alone])

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from .._base.frozen import Floats
 from .effects.contrasts import Contrasts
 from .grid import Grid
+from .tables.candidate_rows import CandidateRows
 
 Treatment = str | int
 Pairs = Iterable[Sequence[Treatment]] | ArrayLike
@@ -49,6 +50,10 @@ class ProblemSpec:
     scores: bool = False
     #: What one slide on each pair costs, and on the diagonal a treatment alone; None if all 1.
     pair_costs: Floats | None = None
+    #: The direction and the own columns of a network's pairs.
+    candidates: CandidateRows | None = None
+    #: With fitted errors: the runs that one slide stands for. A pair then takes at most one slide.
+    runs: int | None = None
     #: With contrasts of one's own: columns that span the means which the model allows.
     basis: Floats | None = None
     #: The parts of the question, such as "pairs", that a file was too small to hold. With any, it

@@ -4,6 +4,8 @@ import abc
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+from .._model.tables.roles import Reading
+
 #: A cell that is to be filled in by hand.
 BLANK = "\u00a0"
 
@@ -48,6 +50,8 @@ class View(abc.ABC):
     """A result's blocks and its dictionary. Text, HTML and JSON are all made from these."""
 
     title = ""
+    #: How its tables were read, if it has no design that knows.
+    readings: Sequence[Reading] = ()
 
     def answer(self) -> str:
         """Say what was asked for, in the two lines under the title."""

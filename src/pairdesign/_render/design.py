@@ -54,6 +54,8 @@ class DesignView(View):
             or internal(problem).spec.pair_costs is not None
         )
         self.title = f"Design of {self.size}{new}{samples} for {treatments}"
+        if runs := internal(problem).spec.runs:
+            self.title += f", with {plural(runs, 'run')} of each pair"
         if priced:
             self.title += f", costing {design.cost:.10g}"
         #: What the design is compared with the best of.

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 
 from .._base.words import listing, option, plural
+from .._model.build.calibration import ScoreFit
 from .._model.estimates import Link
 
 
@@ -62,7 +63,24 @@ def _wild_repeats(link: Link, sd: float, expected: float) -> str:
     )
 
 
+def _calibrated(run_sd: float, pair_sd: float, score_fit: ScoreFit | None) -> str:
+    text = (
+        f"Planned with fitted errors: a run has an SD of {run_sd:.3g} beyond its stated error, and "
+        f"a pair's runs share one of {pair_sd:.3g}."
+    )
+    if score_fit is None:
+        return text
+    basis = f"fitted to {plural(score_fit.n_pairs, 'measured pair')}"
+    if not score_fit.n_pairs:
+        basis = "with the usual power, since no measured pair has a score"
+    return (
+        f"{text} A run's own variance is taken as {score_fit.scale:.3g} * "
+        f"score^{score_fit.power:.2g}, {basis}."
+    )
+
+
 ESTIMATES: Mapping[str, str | Callable[..., str]] = {
+    "calibrated": _calibrated,
     "disagreement": _disagreement,
     "errors_too_small": _errors_too_small,
     "failed_runs": _failed_runs,

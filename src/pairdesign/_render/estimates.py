@@ -1,7 +1,8 @@
 """Estimated values, with the fitted errors and the checks."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -21,14 +22,26 @@ from .notes import notes_section, sentence, warnings_section
 from .svg import as_svg
 
 _MOST_ROWS = 60
+_DIFFERENCE = "first", "second", "value", "standard_error", "lower", "upper"
 
 
 class EstimatesView(View):
-    """The values with their intervals. `unit` is that of the results, if it is known."""
+    """The values with their intervals, and the differences of some pairs."""
 
-    def __init__(self, estimates: Estimates, *, unit: str = "", level: float = 0.95) -> None:
+    def __init__(
+        self,
+        estimates: Estimates,
+        *,
+        level: float = 0.95,
+        differences: Sequence[Sequence[str]] = (),
+    ) -> None:
         self.estimates, self._fitted = estimates, internal(estimates)
-        self._unit, self._level = unit, level
+        self._unit, self._level = self._fitted.unit, level
+        self.readings = self._fitted.readings
+        self._differences = [
+            (a, b, *estimates.difference(a, b), *estimates.interval(a, b, level))
+            for a, b in differences
+        ]
         self._multiplier = self._fitted.multiplier(level)
         self._paired = np.array([second is not None for _, second in self._fitted.links])
         runs = plural(int(self._fitted.runs[self._paired].sum()), "run")
@@ -51,19 +64,42 @@ class EstimatesView(View):
     def sections(self, *, full: bool = False) -> Iterator[Section]:
         """Give the warnings, the values, the errors and the checks."""
         yield warnings_section(self._fitted.notes)
+        yield Section("differences", "Differences", list(self._difference_table()))
         title = f"Values, in {self._unit}" if self._unit else "Values"
         yield Section("values", title, list(self._values(full)))
         yield Section("errors", "Errors", [self._errors()])
         yield Section("checks", "Checks", list(self._checks(full)))
         yield notes_section(self._fitted.notes)
 
+    def _figures(self, value: float, error: float) -> list[str]:
+        """Write a value, its standard error and its interval."""
+        half = self._multiplier * error
+        cells = [f"{x:z.{self._digits}f}" for x in (value, error, value - half, value + half)]
+        return [*cells[:2], " to ".join(cells[2:])]
+
+    @cached_property
+    def _digits(self) -> int:
+        """Two digits of the usual standard error, unless the values are as good as exact."""
+        fitted = self._fitted
+        usual = max(np.median(fitted.standard_errors), 1e-6 * np.abs(fitted.values).max(), 1e-12)
+        return max(0, 1 - math.floor(math.log10(usual)))
+
+    def _table(self, subject: str, rows: list[list[str]]) -> Table:
+        header = [subject, "Value", "Standard error", f"{100 * self._level:g}% interval"]
+        return Table(header, rows, "<>>>")
+
+    def _difference_table(self) -> Iterator[Block]:
+        rows = [
+            [f"{b} minus {a}", *self._figures(value, error)]
+            for a, b, value, error, _, _ in self._differences
+        ]
+        if rows:
+            yield self._table("Difference", rows)
+
     def _values(self, full: bool) -> Iterator[Block]:
         fitted, left = self._fitted, _MOST_ROWS
         if full:
             left = len(fitted.treatments)
-        # Two digits of the usual standard error, unless the values are as good as exact.
-        usual = max(np.median(fitted.standard_errors), 1e-6 * np.abs(fitted.values).max(), 1e-12)
-        digits = max(0, 1 - math.floor(math.log10(usual)))
         parts = np.unique(fitted.parts).tolist()
         for number, part in enumerate(parts, 1):
             members = np.flatnonzero(fitted.parts == part)[:left]
@@ -72,14 +108,11 @@ class EstimatesView(View):
             left -= len(members)
             basis = "The known values anchor these." if part < 0 else "These sum to zero."
             yield f"Part {number}. {basis}" if len(parts) > 1 else basis
-            rows = []
-            for k in members:
-                value, error = fitted.values[k], fitted.standard_errors[k]
-                half = self._multiplier * error
-                cells = [f"{x:z.{digits}f}" for x in (value, error, value - half, value + half)]
-                rows.append([fitted.treatments[k], *cells[:2], " to ".join(cells[2:])])
-            header = ["Treatment", "Value", "Standard error", f"{100 * self._level:g}% interval"]
-            yield Table(header, rows, "<>>>")
+            rows = [
+                [fitted.treatments[k], *self._figures(fitted.values[k], fitted.standard_errors[k])]
+                for k in members
+            ]
+            yield self._table("Treatment", rows)
         if not full and (rest := len(fitted.treatments) - _MOST_ROWS) > 0:
             yield f"{rest:,} more are not shown."
 
@@ -150,6 +183,7 @@ class EstimatesView(View):
                 {"first": a, "second": b, "runs": runs, "value": value, "variance": variance}
                 for (a, b), runs, value, variance in pooled
             ],
+            "differences": [dict(zip(_DIFFERENCE, own, strict=True)) for own in self._differences],
             "suspects": fitted.suspects,
             "disagreements": [own._asdict() for own in fitted.disagreements],
             "false_alarm_rate": fitted.false_alarm_rate,

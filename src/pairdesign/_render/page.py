@@ -1,4 +1,4 @@
-"""One self-contained HTML page on a design."""
+"""One self-contained HTML page on a design or on estimates."""
 
 import dataclasses
 import os
@@ -7,11 +7,13 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from .._base import public
 from .._base.checks import ordered
 from .._files.atomic import PathLike, check_writable, write_atomic
 from .._model.blocks.design import AnyDesign, BlockDesign, check_any_design
 from .._model.blocks.remodel import with_block_notes
 from .._model.design import with_notes
+from .._model.estimates import Estimates
 from .._model.notes import Note
 from .._model.tables.roles import Reading
 from .._version import __version__
@@ -20,10 +22,13 @@ from .analyses.power import PowerView
 from .block_design import BlockDesignView, block_bench_section
 from .blocks import Section
 from .design import DesignView
+from .estimates import EstimatesView
 from .html import STYLE, answer_html, escape, section_html
 from .read_as import all_sections
 from .slide_tables import bench_section
 from .svg import as_svg
+
+_Paged = DesignView | BlockDesignView | EstimatesView
 
 _PAGE_STYLE = """\
 body {font: 15px system-ui, sans-serif; color: #222; background: #fff;
@@ -65,25 +70,26 @@ def _graph(view: DesignView) -> str:
     return f'<div class="graph">\n<h2>Graph</h2>\n{as_svg(scene, description)}\n</div>\n'
 
 
-def _command(command: str | None) -> str:
+def _command(command: str | None, what: str) -> str:
     if not command:
         return ""
     lines = "\n".join(map(escape, command.replace("\r\n", "\n").split("\n")))
-    return f'<div class="command">\n<h2>To reproduce this design</h2>\n<pre>{lines}</pre>\n</div>\n'
+    return f'<div class="command">\n<h2>To reproduce {what}</h2>\n<pre>{lines}</pre>\n</div>\n'
 
 
-def _page(
-    view: DesignView | BlockDesignView, command: str | None, readings: Sequence[Reading] | None
-) -> str:
+def _page(view: _Paged, command: str | None, readings: Sequence[Reading] | None) -> str:
     title = escape(view.title)
     warnings, *others = (
         section_html(section, "h2") for section in all_sections(view, readings, full=True)
     )
-    if isinstance(view, BlockDesignView):
+    what = "this design"
+    if isinstance(view, EstimatesView):
+        graph, bench, what = view.pictures(), Section("bench", "", []), "these estimates"
+    elif isinstance(view, BlockDesignView):
         graph, bench = "", block_bench_section(view.design)
     else:
         graph, bench = _graph(view), bench_section(view.design)
-    body = [answer_html(view), warnings, graph, *others, _command(command)]
+    body = [answer_html(view), warnings, graph, *others, _command(command, what)]
     bench = dataclasses.replace(bench, title=f"{bench.title}: {view.title}")
     return f"""\
 <!DOCTYPE html>
@@ -115,7 +121,7 @@ def check_page(path: PathLike) -> None:
 
 
 def write_page(
-    view: DesignView | BlockDesignView,
+    view: _Paged,
     path: PathLike,
     command: str | None,
     readings: Sequence[Reading] | None = None,
@@ -127,7 +133,7 @@ def write_page(
 
 
 def write_report(
-    design: AnyDesign,
+    design: AnyDesign | Estimates,
     path: PathLike,
     *,
     command: str | None = None,
@@ -148,8 +154,8 @@ def write_report(
 
     Parameters
     ----------
-    design : Design or BlockDesign
-        The design to describe.
+    design : Design, BlockDesign or Estimates
+        What to describe. Estimates are drawn with their network, and have no bench sheet.
     path : str or path-like
         The ``.html`` file to write. An existing one is replaced, and only by a complete page.
     command : str, optional
@@ -182,7 +188,6 @@ def write_report(
         "genes": genes,
     }
     test = {key: value for key, value in test.items() if value is not None}
-    check_any_design(design)
     if not isinstance(command, str | None):
         raise TypeError(f"command must be text, not {command!r}")
     remarks = ordered(notes, "notes")
@@ -190,6 +195,13 @@ def write_report(
         if not isinstance(note, str):
             raise TypeError(f"each note must be text, not {note!r}")
     given = [Note("given", text=text) for text in remarks]
+    if isinstance(design, Estimates):
+        if test:
+            raise ValueError(f"{next(iter(test))} is for a design, not estimates; leave it out")
+        noted = public.changed(design, notes=(*public.internal(design).notes, *given))
+        write_page(EstimatesView(noted), path, command)
+        return
+    check_any_design(design)
     analyses = {"power": PowerView(design, **test)} if test else {}
     if isinstance(design, BlockDesign):
         write_page(BlockDesignView(with_block_notes(design, *given), analyses), path, command)

@@ -70,6 +70,8 @@ def problem_facts(problem: Problem) -> Iterator[tuple[str, str]]:
     if results := [second is None for _, second, _ in spec.measured or ()]:
         counts = ("measured difference", results.count(False)), ("known value", sum(results))
         yield "In hand", " and ".join(plural(number, kind) for kind, number in counts if number)
+    if spec.runs:
+        yield "Errors", f"fitted; a measurement is {plural(spec.runs, 'run')} of one pair"
     if problem.dye_effect:
         yield "Dye effect", "in the model"
 
@@ -144,7 +146,7 @@ def limit_facts(design: Design) -> list[tuple[str, str]]:
         proviso = "" if own.survive_loss is True else ", wherever the allowed pairs permit"
         limits.append(f"every effect stays estimable if any one {unit} fails{proviso}")
     prices, costs = own.pair_costs(design.problem), []
-    if own.budget or own.sample_cost or (prices != 1).any():
+    if own.budget or own.sample_cost or (prices != (internal(design.problem).spec.runs or 1)).any():
         allowed = internal(design.problem).pair_variances
         if prices.ndim:
             prices = prices[
@@ -152,6 +154,8 @@ def limit_facts(design: Design) -> list[tuple[str, str]]:
                 & np.isfinite(1 if allowed is None else allowed)
             ]
         costs = [f"{_span(prices.min(), prices.max())} per {unit}"]
-        costs += [f"{own.sample_cost:g} per sample"] if own.sample_cost else []
-        costs += [f"{own.budget:.10g} in all"] if own.budget else []
+        if own.sample_cost:
+            costs.append(f"{own.sample_cost:g} per sample")
+        if own.budget:
+            costs.append(f"{own.budget:.10g} in all")
     return [*_named("Limits", limits), *_named("Costs", [", ".join(costs)] if costs else [])]

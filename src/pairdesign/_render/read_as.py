@@ -48,5 +48,5 @@ def all_sections(
     """Give a view's sections, and last how its tables were read: by default, its design's."""
     if readings is None:
         design = getattr(view, "design", None)
-        readings = data_of(design).readings if isinstance(design, AnyDesign) else ()
+        readings = data_of(design).readings if isinstance(design, AnyDesign) else view.readings
     return [*view.sections(full=full), read_as_section(readings)]

@@ -233,7 +233,10 @@ READING: Mapping[str, str | Callable[..., str]] = {
     "score_scale": "Results in hand have variances of their own, and are weighed against 1/score "
     "as if the units were the same. If they are not, give the candidates a variance in the "
     "results' units, such as {scale:.2g}/score, which is typical of these results (at the command "
-    "line, --score-scale {scale:.2g}).",
+    "line, --score-scale {scale:.2g}). A plan with fitted errors (--calibrate) needs no scale.",
+    "repeats_in_graph": "The GraphML file has each pair once, and OpenFE runs every edge equally "
+    "often, but the plan repeats {pairs:list}. The counts are in each edge's planned_runs. For a "
+    "plan that OpenFE runs as it is, give a {@max_repeats} of 1.",
     "scaled_scores": "The variance is taken as {scale:g}/score.",
     "one_price": "Every pair has the same price. Other prices go in a column named cost.",
 }

@@ -7,15 +7,19 @@ import numpy as np
 from .._base.frozen import Ints
 from .._base.public import internal
 from .._base.words import listing, option, plural
-from .._files.formats.own_columns import run_numbers, slide_numbers
+from .._files.formats.edge_plan import directed
+from .._files.formats.own_columns import plan_columns, run_numbers, slide_numbers
 from .._model.design import Design
 from .._model.problem import unit_of
+from .._model.tables.edge_roles import ORIGINAL
 from .blocks import BLANK, Block, Facts, Section, Table
 
 # The longest tables that a console shows in full.
 _MOST_SLIDES = 120
 _MOST_TREATMENTS = 32
 _FIRST_SLIDES = 20
+# The most characters of a line for the candidates' own columns.
+_OWN_WIDTH = 32
 
 _Columns = dict[str, Sequence[object]]
 
@@ -28,13 +32,30 @@ def _table(columns: _Columns) -> Table:
     )
 
 
+def _slides(design: Design) -> Ints:
+    return directed(design) if internal(design.problem).spec.network else design.slides
+
+
+def _short_columns(design: Design, slides: Ints) -> _Columns:
+    """Give the runs of some slides, and those of the candidates' columns that fit on a line."""
+    spec, columns, room = internal(design.problem).spec, dict[str, Sequence[object]](), _OWN_WIDTH
+    if spec.runs:
+        columns["Runs"] = [spec.runs] * len(slides)
+    for name, cells in plan_columns(design):
+        if spec.candidates and name in spec.candidates.columns and not name.startswith(ORIGINAL):
+            shown = [cells[k] for k in slides.tolist()]
+            if (width := max(map(len, [name, *shown])) + 2) <= room:
+                columns[name], room = shown, room - width
+    return columns
+
+
 def _ends(design: Design, slides: Ints) -> _Columns:
     names = list(design.problem.treatments)
     if internal(design.problem).has_zero:
         names[-1] = "(alone)"
     titles = "Red (Cy5)", "Green (Cy3)"
-    if internal(design.problem).spec.network:  # No direction matters, and the extra node is last.
-        titles, slides = ("First", "Second"), np.sort(slides)
+    if internal(design.problem).spec.network:
+        titles = "First", "Second"
     return {
         title: [names[k] for k in side]
         for title, side in zip(titles, slides.T.tolist(), strict=True)
@@ -52,7 +73,7 @@ def _in_run_order(design: Design, order: Ints) -> _Columns:
         columns["Batch"] = [batch or "" for batch in design.batches[order].tolist()]
     numbers = slide_numbers(design)
     columns[unit_of(design.problem).title()] = [numbers[slide] for slide in order.tolist()]
-    return columns | _ends(design, design.slides[order])
+    return columns | _ends(design, _slides(design)[order])
 
 
 def _each_slide(design: Design, count: int) -> Table:
@@ -65,12 +86,18 @@ def _each_slide(design: Design, count: int) -> Table:
 
 def _repeats(design: Design) -> Table:
     network = internal(design.problem).spec.network
-    slides = np.sort(design.slides) if network else design.slides
-    kinds, counts = np.unique(np.column_stack([design.is_new, slides]), axis=0, return_counts=True)
-    columns = {"Repeats": [*counts.tolist()]} | _ends(design, kinds[:, 1:])
+    slides = _slides(design)
+    keys = np.column_stack([design.is_new, np.sort(slides) if network else slides])
+    kinds, firsts, counts = np.unique(keys, axis=0, return_index=True, return_counts=True)
+    columns = {"Repeats": [*counts.tolist()]} | _ends(design, slides[firsts])
     if network:
         variances = internal(design.problem).slide_variances(kinds[:, 1:])
         columns["Variance of each"] = [f"{variance:.4g}" for variance in variances]
+        if internal(design.problem).spec.runs and counts.max() == 1:
+            del columns["Repeats"]
+            columns["Variance"] = columns.pop("Variance of each")
+        for name, cells in _short_columns(design, firsts).items():
+            columns.setdefault(name, cells)
     return _table(columns | _status(design, kinds[:, 0].tolist()))
 
 
@@ -118,7 +145,10 @@ def bench_section(design: Design) -> Section:
     """Give the sheet to fill in at the bench. Slides that were run have nothing to fill in."""
     order = design.run_order
     columns, blanks = _in_run_order(design, order), ["Result", "Date", "Operator"]
-    if not internal(design.problem).spec.network:
+    if internal(design.problem).spec.network:
+        for name, cells in _short_columns(design, order).items():
+            columns.setdefault(name, cells)
+    else:
         blanks[0], names = "Barcode", _sample_names(design, order)
         for side, title in enumerate(["Red (Cy5)", "Green (Cy3)"]):
             columns[title] = columns.pop(title)

@@ -63,6 +63,8 @@ class Request:
         existing = Design(problem, design.slides[run], samples=names or None)
         if internal(design).graph and not (limits.max_samples or limits.buys_samples):
             limits = dataclasses.replace(limits, max_samples=samples_in(design))
+        if internal(problem).spec.runs:
+            limits = dataclasses.replace(limits, max_repeats=1)
         return cls(problem, limits, existing, None if limits.budget else design.n_slides)
 
     def at_size(self, n_slides: int) -> Self:

@@ -8,7 +8,7 @@ from .._base.frozen import Floats
 from .._base.public import internal
 from .._model.estimates import Estimates
 from ._graphs import TooDenseError
-from ._placement import Graph, _free, mark_reach
+from ._placement import Graph, free_placement, mark_reach
 from ._routing import Router
 from ._scene import (
     BLUE,
@@ -108,7 +108,7 @@ def results_scene(estimates: Estimates) -> Scene:
 
     scene, labels = Scene(), list(map(shortened, fitted.treatments))
     used, marked = np.ones(count, dtype=np.bool_), np.isin(np.arange(count), list(known))
-    placement = _free(Graph(labels, dict.fromkeys(pairs, 1.0), used, marked, False), scene)
+    placement = free_placement(Graph(labels, dict.fromkeys(pairs, 1.0), used, marked, False), scene)
     paths = Router(placement, False).route(list(pairs))
     for status, (colour, width, dashed, _) in _STYLES.items():
         own = (path for path, kind in zip(paths, pairs.values(), strict=True) if kind == status)

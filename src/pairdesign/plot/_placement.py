@@ -77,14 +77,14 @@ def by_structure(problem: Problem) -> bool:
 def place(problem: Problem, graph: Graph, scene: Scene) -> Placement:
     """Place the treatments, and draw the labels and headers that lie outside their nodes."""
     if by_structure(problem):
-        return _free(graph, scene)
+        return free_placement(graph, scene)
     factors = internal(problem).factors
     if factors is None or len(factors.names) == 1:
         return _ring(graph, scene)
     return _grid(graph.labels, factors, scene)
 
 
-def _free(graph: Graph, scene: Scene) -> Placement:
+def free_placement(graph: Graph, scene: Scene) -> Placement:
     """Go by the graph's structure, with short labels inside their nodes and others beside."""
     size, count = 10.0, len(graph.labels)
     joined = sorted(ends for ends in graph.lengths if ends[0] != ends[1])

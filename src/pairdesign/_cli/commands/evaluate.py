@@ -2,7 +2,7 @@
 
 import argparse
 
-from ..._analysis.evaluation import compare, compare_blocks, with_block_bound, with_bound_of
+from ..._analysis.evaluation import capped, compare, compare_blocks, with_block_bound, with_bound_of
 from ..._model.blocks.design import BlockDesign
 from ..._render.block_design import BlockEvaluationView
 from ..._render.evaluation import EvaluationView
@@ -41,6 +41,7 @@ def run(args: argparse.Namespace) -> int:
     design, result = layout_from(args.file, args), None
     if isinstance(design, BlockDesign):
         return _judge_runs(design, args)
+    design = capped(design, args.max_repeats)
     check_analyses(design.problem, design, args)
     with command_context(args) as context:
         if not args.no_search:

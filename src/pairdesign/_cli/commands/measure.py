@@ -16,6 +16,8 @@ from ..problems import build_request
 def run(args: argparse.Namespace) -> int:
     """Find the optimal measure and put it out."""
     slide_count(args.max_slides or 0, "--max-slides")
+    if args.calibrate:
+        raise ValueError("--calibrate takes each pair at most once, which shares cannot; use find")
     check_outputs(args)
     problem, _, notes = build_request(args)
     measure = optimal_measure(problem, **given(args, *ALGORITHM))

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from .. import values
 from .analyses import ANALYSES
 from .blocks import ADJUST, BRIDGE, CHANNEL_EFFECT, CHANNELS, SAMPLE_SHEET
+from .estimates import ESTIMATES
 from .flag import Flag, Group, count_flag, file_flag
 from .networks import NETWORK
 from .output import BATCH_SIZE, FILES, FORCE, FORMAT, JSON, PLOT, PLOT_ERRORS
@@ -127,11 +128,29 @@ genotype=WT,KO time=0h,6h,24h --channels 10 -n 3 --bridge Pool -o plexes.csv""",
         {
             "effects": (CONTROLS, *TABLES, *MODEL),
             "networks": NETWORK,
+            "limits of the best design": LIMITS[:1],
             "runs and samples": (ADJUST, CHANNEL_EFFECT, SAMPLE_SHEET),
             "reading the file": (BASELINES, *READING, *ROLES),
             "search": SEARCH,
         }
         | _ONE_DESIGN,
+    ),
+    "estimate": Command(
+        "estimate each value from results, and check them",
+        "FILE...",
+        "results.tsv -o values.csv --report values.html\n"
+        "round1.tsv round2.tsv known.csv --difference ejm_31,ejm_42",
+        ESTIMATES,
+        {
+            "reading the files": ROLES,
+            "output": (
+                JSON,
+                FILES[0]._replace(help="write the values: .csv for cinnabar, .tsv or .xlsx"),
+                FILES[2],
+                FORMAT._replace(help="cinnabar, csv, tsv or xlsx, in place of the ending's"),
+                FORCE,
+            ),
+        },
     ),
     "sweep": Command(
         "compare the best designs over a range of sizes",
@@ -210,6 +229,8 @@ _RENAMED |= {"block_size": "--channels"} | {
 def as_flag(keyword: str, value: object = None) -> str:
     """Spell one of the library's options as it is typed at a shell."""
     flag = _RENAMED.get(keyword) or "--" + keyword.replace("_", "-")
+    if keyword == "excess" and value is False:
+        return "--no-excess"
     if keyword == "factors" and isinstance(value, dict):  # These are words, with no flag.
         typed = [values.for_shell(f"{name}={','.join(own)}") for name, own in value.items()]
         return f"the factor{'' if len(typed) == 1 else 's'} {' '.join(typed)}"

@@ -8,12 +8,15 @@ FORCE = Flag("--force", "replace files that exist")
 PLOT = file_flag("--plot", "draw the result (.png, .svg or .pdf)")
 PLOT_ERRORS = file_flag("--plot-errors", "draw the effects' standard errors")
 FORMAT = Flag(
-    "--format", "targets, csv, xlsx, json or msstatstmt, if the ending does not tell", "NAME", str
+    "--format",
+    "targets, csv, xlsx, json, graphml or msstatstmt, if the ending does not tell",
+    "NAME",
+    str,
 )
 #: The flags that name a file to write.
 FILES = (
     file_flag(
-        "--output", "write the slides: .txt for limma, .csv, .xlsx or .json", "append"
+        "--output", "write the slides: .txt for limma, .csv, .xlsx, .json or .graphml", "append"
     )._replace(short="-o"),
     file_flag("--contrast-matrix", "write the effects' matrix for limma"),
     file_flag("--report", "write a self-contained HTML page"),

@@ -16,6 +16,7 @@ from ..._model.notes import Note
 from ..layout import Layout, layout_of, layout_of_blocks
 from .block_json import block_document, stored_blocks
 from .entry import Format
+from .own_columns import plan_columns
 from .stored import (
     ROUNDING,
     as_value_errors,
@@ -79,6 +80,8 @@ def design_document(design: Design) -> dict[str, Any]:
         "source": data.source,
         "search": search,
     }
+    if (candidates := internal(problem).spec.candidates) and candidates.columns:
+        document["columns"] = plan_columns(design)
     return document | {"checksum": _checksum(document)}
 
 
@@ -129,6 +132,8 @@ def _of_slides(document: dict[str, Any], design: Design) -> dict[str, Any]:
         ]
         batches = np.array(numbers, dtype=np.int64) if len(numbers) == len(every) else None
     source = document.get("source") if _unchanged(document) else None
+    if document.get("columns") and _unchanged(document):
+        source = {"columns": document["columns"], "channels": []}
     order = order if sorted(order) == list(every) else list(every)
     return {"order": order, "batches": batches, "source": source}
 
@@ -152,7 +157,7 @@ def _search_fields(document: dict[str, Any], design: Design) -> dict[str, Any]:
         dropped = [name for name, held in (("its bound", bound), ("its notes", texts)) if held]
         if design.n_slides != len(document.get("run_order") or design.slides):
             dropped.append("its schedule")
-        if document.get("source"):
+        if document.get("source") or document.get("columns"):
             dropped.append("its own columns")
         notes = [Note("edited", dropped=dropped)] if dropped else []
         if existing and design.n_slides != document.get("n_slides"):

@@ -4,6 +4,8 @@ import dataclasses
 import math
 from collections import defaultdict
 
+from ..._analysis.estimates import suspect_warnings
+from ..._base.frozen import Ints
 from ..._base.public import changed, internal
 from ..._model.build.network import network_spec
 from ..._model.design import Design
@@ -13,7 +15,7 @@ from ..._model.problem import Problem, problem_from
 from ..._model.tables.cells import Grid, Row, folded
 from ..._model.tables.dye_columns import Channels
 from ..._model.tables.edge_columns import end_columns, kind_of
-from ..._model.tables.edge_roles import OWN, settle_ends
+from ..._model.tables.edge_roles import ORIGINAL, OWN, settle_ends
 from ..._model.tables.edges import Edge, Edges, listed_edges, with_cells_split
 from ..._model.tables.numbers import as_number
 from ..._model.tables.roles import Roles
@@ -21,14 +23,22 @@ from ..layout import Layout, layout_of
 from ..table.columns import required
 from ..table.writer import Columns
 from .entry import Format
-from .own_columns import slide_numbers, source_columns
+from .own_columns import plan_columns, slide_numbers
 from .problem_column import existing_in, is_ours, run_columns, stored_in
+
+
+def directed(design: Design) -> Ints:
+    """Give a network's slides as (first, second), with the extra node second."""
+    slides = design.slides.copy()
+    if internal(design.problem).has_zero:
+        backward = slides[:, 0] == len(design.problem.treatments) - 1
+        slides[backward] = slides[backward, ::-1]
+    return slides
 
 
 def edge_columns(design: Design) -> Columns:
     """Tabulate the measurements. One of a treatment alone has no second label."""
-    problem, slides = design.problem, design.slides.copy()
-    slides.sort(axis=1)
+    problem, slides = design.problem, directed(design)
     names = list(problem.treatments)
     if internal(problem).has_zero:
         names[-1] = ""
@@ -36,12 +46,14 @@ def edge_columns(design: Design) -> Columns:
     for title, side in zip(("First", "Second"), slides.T.tolist(), strict=True):
         columns[title] = [names[k] for k in side]
     columns["Variance"] = internal(problem).slide_variances(slides).tolist()
+    if runs := internal(problem).spec.runs:
+        columns["Runs"] = [runs] * design.n_slides
     if (prices := internal(design).limits.pair_costs(problem)).ndim:
         columns["Cost"] = prices[tuple(slides.T)].tolist()
     columns |= run_columns(design)
-    for name, cells in source_columns(design)[0]:
+    for name, cells in plan_columns(design):
         if cells and folded(name) != "measurement":
-            own = f"Original.{name}" if folded(name) in map(folded, columns) else name
+            own = ORIGINAL + name if folded(name) in map(folded, columns) else name
             columns[own] = cells + [""] * (design.n_slides - len(cells))
     return columns
 
@@ -72,7 +84,10 @@ def _own_network(found: Edges) -> Problem:
             edges[-1] = own[0]._replace(variance=1 / precision)
     if count := sum(len({edge.variance for edge in own}) > 1 for own in repeats.values()):
         found.notes.append(Note("repeats_pooled", count=count))
-    return problem_from(network_spec(dataclasses.replace(found, edges=edges)))
+    spec = network_spec(dataclasses.replace(found, edges=edges))
+    assert spec.candidates is not None
+    # The layout keeps the table's columns itself.
+    return problem_from(spec.settled(candidates=spec.candidates._replace(columns={})))
 
 
 def _listed(roles: Roles) -> tuple[Design, list[Row]]:
@@ -85,6 +100,8 @@ def _listed(roles: Roles) -> tuple[Design, list[Row]]:
         found.failed += barred
     if not found.edges:
         raise ValueError("no row holds a measurement; give each pair its uncertainty or score")
+    if found.kind not in ("score", "equal"):
+        found.notes += suspect_warnings([edge for edge in found.edges if edge.first != edge.second])
     pairs = [(e.first, ZERO if e.second in (None, e.first) else str(e.second)) for e in found.edges]
     return Design(_own_network(found), pairs), [roles.table.rows[edge.row] for edge in found.edges]
 
@@ -95,6 +112,8 @@ def _note_edits(table: Grid, design: Design) -> None:
     stored = {"Variance": internal(problem).slide_variances(design.slides).tolist()}
     if (prices := internal(design).limits.pair_costs(problem)).ndim:
         stored["Cost"] = prices[tuple(design.slides.T)].tolist()
+    if runs := internal(problem).spec.runs:
+        stored["Runs"] = [runs] * design.n_slides
     for name in sorted(stored.keys() & {*header}):
         cells = zip(table.rows, table.column(header.index(name)), stored[name], strict=True)
         if lines := [
@@ -138,6 +157,7 @@ def _read(roles: Roles, given: Channels) -> Layout:
             and k not in ends
             and not is_ours(name, cells)
             and folded(name) not in ("variance", "cost")
+            and not (name == "Runs" and internal(design.problem).spec.runs)
         ):
             layout.own.append((name, cells))
     return layout

@@ -1,5 +1,6 @@
 """GraphML, as networkx writes it and as OpenFE saves a ligand network."""
 
+import dataclasses
 import json
 import re
 from collections import Counter
@@ -11,6 +12,7 @@ from ..._model.tables.frames import graph_grid
 from ..layout import MOST_COLUMNS
 from ..table.source import MAX_CELLS, too_large
 from .entry import Format
+from .graphml_plan import graphml_bytes
 
 
 def _object(text: object) -> dict[str, Any]:
@@ -59,8 +61,9 @@ def _node_labels(root: ElementTree.Element) -> dict[str, str]:
 def _tables(text: str) -> dict[str, Grid]:
     if "<!ENTITY" in text:
         raise ValueError("it defines XML entities, which are not read; save it as plain GraphML")
+    text = re.sub(r"^\s*<\?xml[^>]*>", "", text)
     try:
-        root = ElementTree.fromstring(re.sub(r"^\s*<\?xml[^>]*>", "", text))
+        root = ElementTree.fromstring(text)
     except ElementTree.ParseError as error:
         raise ValueError(f"it is not sound XML ({error}); save the network again") from None
     labels, edges = _node_labels(root), []
@@ -76,11 +79,13 @@ def _tables(text: str) -> dict[str, Grid]:
         raise ValueError("its graph has no edges; save the network with its candidate pairs")
     if len({key for *_, data in edges for key in data}) * len(edges) > MAX_CELLS:
         raise too_large(f"{MAX_CELLS:,} cells")
-    return {"pairs": graph_grid(edges, labels.values())}
+    return {"pairs": dataclasses.replace(graph_grid(edges, labels.values()), document=text)}
 
 
 GRAPHML = Format(
     "graphml",
     starts=lambda text: text.lstrip().startswith("<") and "<graphml" in text[:5000],
     pair_tables=_tables,
+    write=graphml_bytes,
+    endings=(".graphml",),
 )

@@ -17,6 +17,7 @@ import numpy as np
 from ..._base.frozen import Ints, read_only
 from ..._base.public import changed, internal
 from ..._model.design import Design
+from ..._model.measured import ZERO
 from ..._model.notes import Caution, Note
 from ..._model.tables.cells import folded
 from ..._model.tables.dye_columns import column_key
@@ -96,6 +97,23 @@ def source_columns(design: Design) -> tuple[OwnColumns, list[str]]:
     except (KeyError, TypeError, ValueError):
         pass
     raise ValueError("the columns kept as the design's 'source' do not fit its slides; remove it")
+
+
+def plan_columns(design: Design) -> OwnColumns:
+    """Give the columns of a network's plan: its file's, and then those of its candidates."""
+    columns, candidates = source_columns(design)[0], internal(design.problem).spec.candidates
+    if not (candidates and candidates.columns):
+        return columns
+    names = list(design.problem.treatments)
+    rows = [
+        candidates.row(a, a if b == ZERO else b).cells
+        for a, b in ((names[i], names[j]) for i, j in np.sort(design.slides).tolist())
+    ]
+    merged = {name: cells for name, cells in columns if cells}
+    for name, k in candidates.columns.items():
+        own = merged.get(name, [])
+        merged[name] = own + [row[k] if row else "" for row in rows[len(own) :]]
+    return [(name, cells + [""] * (len(rows) - len(cells))) for name, cells in merged.items()]
 
 
 def target_names(design: Design) -> list[str]:

@@ -138,7 +138,7 @@ def _shortened(cell: dict[str, Any], design: Design) -> str:
                 (low, high if high < count else low)
                 for low, high in np.sort(design.slides).tolist()
             }
-            stored[key] = [pair for pair in candidates if tuple(pair[:2]) in used]
+            stored[key] = [pair for pair in candidates if tuple(sorted(pair[:2])) in used]
         if key == "contrasts":
             stored[key] = "all-pairs"
     return text

@@ -37,7 +37,7 @@ _FACTORIAL = (
     "max_degree",
 )
 _GENERAL = ("treatments", "contrasts")
-_NETWORK = ("pairs", "scores")
+_NETWORK = ("pairs", "scores", "runs")
 
 
 def plain(value: Any) -> Any:
@@ -144,7 +144,8 @@ def problem_document(problem: Problem) -> dict[str, Any]:
     if spec.measured:
         document["measured"] = plain(spec.measured)
     if spec.network:
-        document |= {"pairs": _pairs(problem)} | ({"scores": True} if spec.scores else {})
+        document["pairs"] = _pairs(problem)
+        document |= {key: value for key in _NETWORK[1:] if (value := getattr(spec, key))}
     elif variances is not None:
         forbidden = np.isinf(variances)
         if (variances[~forbidden] == 1).all():
@@ -161,7 +162,7 @@ def version_for(design: Design) -> int:
     """Give the oldest format version that holds a design."""
     model, limits = internal(design.problem), internal(design).limits
     polynomial = model.factors and "polynomial" in model.factors.parametrization
-    if polynomial or model.spec.controls or model.spec.max_degree:
+    if polynomial or model.spec.controls or model.spec.max_degree or model.spec.runs:
         return 3
     newer = model.spec.network or model.spec.measured or model.has_zero
     newer = newer or isinstance(limits.survive_loss, str) or limits != limits.on_slides()
@@ -189,7 +190,7 @@ def with_omitted(problem: Problem, parts: Any) -> Problem:
 
 
 def _pairs(problem: Problem) -> list[list[float]]:
-    """List a network's pairs by index, with variance and any cost. Alone, i is the pair i, i."""
+    """List a network's pairs by index, as given, with variance and any cost. Alone, i is i, i."""
     spec = internal(problem).spec
     variances = np.array(1.0 if spec.pair_variances is None else spec.pair_variances, float)
     variances = variances * np.ones((len(spec.treatments or ()),) * 2)
@@ -197,6 +198,8 @@ def _pairs(problem: Problem) -> list[list[float]]:
         variances, [(spec.absolute or {}).get(k, math.inf) for k in spec.treatments or ()]
     )
     places = np.nonzero(np.triu(np.isfinite(variances)))
+    if spec.candidates:
+        places = tuple(spec.candidates.turned(np.column_stack(places), problem.treatments).T)
     costs = [] if spec.pair_costs is None else [spec.pair_costs[places]]
     return list(
         map(list, zip(*(own.tolist() for own in (*places, variances[places], *costs)), strict=True))
@@ -261,6 +264,8 @@ def stored_problem(document: object) -> Problem:
         raise ValueError("the problem's 'factors' or 'contrasts' is null")
     if "pairs" not in arguments:
         return problem_from(ProblemSpec(**arguments))
+    if "runs" in arguments:
+        arguments["runs"] = whole_number(whole(arguments["runs"]), "runs", 1)
     labels = Labels(distinct_names(arguments.pop("treatments"), "the treatments"))
     edges = []
     for i, j, variance, *cost in arguments.pop("pairs"):

@@ -6,11 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._base.checks import whole_number
+from ..._base.checks import MAX_SLIDES, whole_number
 from ..._base.frozen import Floats, Ints
 from ..._base.public import internal
-from ..._base.words import listing
+from ..._base.words import listing, option
 from ..estimates import Estimates, Fitted
+from ..tables.edges import Edge, Edges, unit_factor
+from ..tables.results import Results, gathered
+from .network import distinct_pairs
 
 #: A pair, or with None as the second one treatment alone, and a number.
 Triple = tuple[str, str | None, float]
@@ -69,7 +72,9 @@ def calibrate(
     paired = np.array([second is not None for _, second in fitted.links])
     if runs is None:
         runs = math.ceil(np.median(fitted.runs[paired])) if paired.any() else 1
-    runs = whole_number(runs, "runs", 1)
+    runs = whole_number(runs, option("runs"), 1)
+    if runs > MAX_SLIDES:
+        raise ValueError(f"{option('runs')} must be at most {MAX_SLIDES:,}")
     places = {frozenset(link): k for k, link in enumerate(fitted.links) if link[1] is not None}
     edge = np.array([places.get(frozenset(own[:2]), -1) for own in candidates], dtype=np.int64)
     alone = np.array([own[1] is None for own in candidates], dtype=np.bool_)
@@ -101,6 +106,31 @@ def calibrate(
         runs,
         score_fit,
     )
+
+
+def calibrated(
+    candidates: Edges, estimates: Estimates, runs: int | None
+) -> tuple[Results, Calibration]:
+    """Give a table of candidates the variances of `calibrate`, and give the results to go with it.
+
+    Candidates that state no precision are taken as of equal score.
+    """
+    fitted, edges = internal(estimates), distinct_pairs(candidates)
+    scores = candidates.kind in ("score", "equal")
+    factor = unit_factor(candidates.unit, fitted.unit) ** 2
+    triples = [
+        (first, None if second == first else second, 1 / variance if scores else variance * factor)
+        for first, second, variance, *_ in edges
+    ]
+    found = calibrate(estimates, triples, scores=scores, runs=runs)
+    candidates.edges = [
+        edge._replace(variance=own[2]) for edge, own in zip(edges, found.candidates, strict=True)
+    ]
+    candidates.kind, candidates.unit = "variance", fitted.unit
+    candidates.notes = [note for note in candidates.notes if note.code != "equal_variances"]
+    measured = Edges("measured", [Edge(*own) for own in found.measured], unit=fitted.unit)
+    measured.failed = [Edge(*pair, math.inf) for pair in fitted.failed]
+    return gathered([measured], candidates), found
 
 
 def _fit_scores(fitted: Fitted, edge: Ints, scores: Floats) -> ScoreFit:

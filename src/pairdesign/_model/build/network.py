@@ -1,134 +1,21 @@
 """Problems on a network of pairs that can be measured."""
 
 import math
-import numbers
-from collections.abc import Collection, Iterable, Mapping, Sequence
-from typing import Any
+from collections.abc import Collection, Iterable
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from ..._base.checks import check_treatment_count, flag, ordered
+from ..._base.checks import check_treatment_count
 from ..._base.public import internal
 from ..._base.tolerance import same
 from ..._base.words import listing, option, plural
 from ..errors import InfeasibleError
 from ..notes import Caution, Note
-from ..problem import Problem, problem_from
-from ..spec import Measured, ProblemSpec
+from ..problem import Problem
+from ..spec import ProblemSpec
+from ..tables.candidate_rows import candidate_rows
 from ..tables.edges import Edge, Edges
-from ..tables.frames import as_text, is_frame, is_graph
-from ..tables.results import Results, frame_edges, gathered, labels_of, warn_of
-from ..tables.roles import Reader, Settings
-
-
-def network(
-    pairs: Any,
-    *,
-    contrasts: ArrayLike | Mapping[str, Any] | Sequence[str] | str = "all-pairs",
-    weights: ArrayLike | Mapping[str, float] | None = None,
-    absolute: Mapping[Any, float] | None = None,
-    measured: Measured | None = None,
-    retry_failed: bool = False,
-    columns: Settings | None = None,
-    where: Settings | None = None,
-) -> Problem:
-    """Define the problem of measuring differences over a network of candidate pairs.
-
-    Labels become text, so here the number 3 is the label ``"3"`` and never an index.
-
-    Parameters
-    ----------
-    pairs : sequence of (a, b, variance), pandas.DataFrame or networkx.Graph
-        The pairs that can be measured, with the variance of one measurement of each. A table's
-        column or an edge's attribute is named ``variance``, ``sd``, ``uncertainty`` or ``score``
-        (the variance is then 1/score), and there may be a ``cost``. With none of
-        those, all variances are 1. Whatever is assumed of a table is said in a warning.
-    contrasts : str, array_like or mapping, optional
-        ``"all-pairs"``, ``"levels"`` for each treatment's own value, or as in `Problem`.
-    weights : array_like or mapping, optional
-        As in `Problem`.
-    absolute : mapping, optional
-        The variance of measuring each of some treatments alone.
-    measured : sequence of (a, b, variance), or one or more pandas.DataFrame, optional
-        Results in hand, with None as b for a known value of a. A table's row with no number,
-        such as a failed run's, is left out with a warning.
-    retry_failed : bool, optional
-        Keep as candidates the pairs whose runs in `measured` have all failed.
-    columns, where : mapping, optional
-        The column that plays a role, as in ``{"sd": "error"}``, and the rows to keep, as in
-        ``{"target": "tyk2"}``. Each holds for every table that has the column.
-
-    Returns
-    -------
-    Problem
-        With absolute measurements or levels, its last treatment is ``"(zero)"``. A measurement
-        of one treatment alone is a comparison with that.
-
-    Examples
-    --------
-    >>> from pairdesign import find_design, network
-    >>> pairs = [("a", "b", 1), ("b", "c", 1), ("a", "c", 4)]
-    >>> problem = network(pairs, measured=[("a", "b", 0.1)])
-    >>> sorted(map(sorted, find_design(problem, 2).labels))
-    [['b', 'c'], ['b', 'c']]
-    """
-    reader = Reader(columns, where)
-    (candidates,) = tables_of(pairs, "pairs", reader, results=False)
-    if not isinstance(absolute, Mapping | None):
-        raise TypeError(f"absolute must map labels to variances, not {absolute!r}")
-    alone = [(label, None, value) for label, value in (absolute or {}).items()]
-    candidates.edges += edges_of_rows(alone, "absolute").edges
-    tables = [] if measured is None else tables_of(measured, "measured", reader, results=True)
-    reader.check_used()
-    results = gathered(tables, candidates)
-    spec = network_spec(candidates, results)
-    notes = [*candidates.located_notes(), *results.notes]
-    if not flag(retry_failed, "retry_failed"):
-        spec = without_failed(spec, results.failed, notes)
-    warn_of(notes)
-    problem = problem_from(spec.replace(contrasts=contrasts, weights=weights))
-    check_joined(problem)
-    return problem
-
-
-def tables_of(given: Any, name: str, reader: Reader, *, results: bool) -> list[Edges]:
-    """Read triples, a graph, a DataFrame or several. Tables of candidates become one."""
-    if is_frame(given) or is_graph(given):
-        return [frame_edges(given, name, reader, results=results)]
-    if not (isinstance(given, list | tuple) and given and all(map(is_frame, given))):
-        return [edges_of_rows(given, name)]
-    tables = [
-        frame_edges(frame, f"table {number} of {name}", reader, results=results)
-        for number, frame in enumerate(given, 1)
-    ]
-    if results:
-        return tables
-    if len({(table.kind == "score", table.unit) for table in tables}) > 1:
-        raise ValueError(f"the tables of {name} differ in their kind of number; make them alike")
-    for table in tables[1:]:
-        tables[0].edges += [edge._replace(row=-1) for edge in table.edges]
-        tables[0].failed += table.failed
-        tables[0].notes += table.located_notes()
-    return tables[:1]
-
-
-def edges_of_rows(rows: Any, name: str, *, values: bool = False) -> Edges:
-    """Read rows of (first, second, variance). With `values`, a value stands before the last."""
-    edges = []
-    for number, entry in enumerate(ordered(rows, name), 1):
-        row, where = ordered(entry, f"each entry of {name}"), f"entry {number} of {name}"
-        if len(row) != 3 + values or not as_text(row[0]):
-            wanted = "two labels, a value and a variance" if values else "two labels and a variance"
-            raise ValueError(f"{where} must be {wanted}, not {tuple(row)!r}")
-        for figure in row[2:]:
-            if isinstance(figure, bool) or not isinstance(figure, numbers.Real):
-                raise TypeError(f"{where} has {figure!r} where a number is needed")
-        value = float(row[2]) if values else math.nan
-        edges.append(
-            Edge(as_text(row[0]), as_text(row[1]) or None, float(row[-1]), 1, where, value)
-        )
-    return Edges(name, edges)
+from ..tables.results import Results, labels_of
 
 
 def distinct_pairs(candidates: Edges) -> list[Edge]:
@@ -183,7 +70,24 @@ def network_spec(candidates: Edges, results: Results | None = None) -> ProblemSp
         measured=results.for_planning() if results else [],
         network=True,
         scores=candidates.kind == "score",
+        candidates=candidate_rows(candidates),
     )
+
+
+def without_measured(spec: ProblemSpec) -> ProblemSpec:
+    """Take the pairs that have a result out of the candidates."""
+    place = {label: k for k, label in enumerate(spec.treatments or ())}
+    variances = np.array(spec.pair_variances, dtype=np.float64)
+    for first, second, _ in spec.measured or ():
+        if second is not None:
+            i, j = place[str(first)], place[str(second)]
+            variances[i, j] = variances[j, i] = np.inf
+    if not np.isfinite(variances).any():
+        raise InfeasibleError(
+            f"every candidate pair is measured or left out, so {option('new_pairs', True)} leaves "
+            "none; add candidates, or allow repeats"
+        )
+    return spec.settled(pair_variances=variances)
 
 
 def without_failed(

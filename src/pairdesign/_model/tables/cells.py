@@ -64,6 +64,8 @@ class Grid:
     literal: bool = False
     #: The nodes of a graph, some of which may be in no row.
     nodes: Sequence[str] = ()
+    #: The text of a graph's file, from which a plan is written.
+    document: str = ""
 
     def place(self, row: Row) -> str:
         """Say where a row is."""

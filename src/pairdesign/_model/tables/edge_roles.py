@@ -24,7 +24,9 @@ MISSING = frozenset(
     ("", "na", "nan", "none", "null", "n/a", "#n/a", "<na>", "nd", "n.d.", "-", "--")
 ) | frozenset(("error", "err", "fail", "failed", "crashed", "timeout", "pending", "running"))
 #: The columns of our own plans, which are no news to their reader.
-OWN = re.compile(r"measurement|runorder|batch|status|problem[0-9]*|block")
+OWN = re.compile(r"measurement|runorder|batch|status|problem[0-9]*|block|runs")
+#: In a plan, this begins the name of a candidates' column that has no role there.
+ORIGINAL = "Original."
 #: A flag that is set for a failed run, one that is set for a good run, and a word for either.
 FAILURE = re.compile(r"(is|has|run|edge)?(fail|failed|failure|crashed|excluded?)")
 SUCCESS = re.compile(
@@ -89,6 +91,10 @@ def _failure_columns(roles: Roles) -> list[int]:
     return _named(roles, FAILURE) or _named(roles, SUCCESS) or messages or status
 
 
+def _is_plan(header: list[str]) -> bool:
+    return {"Measurement", "First", "Second"} <= {*header}
+
+
 def settle_ends(roles: Roles, single: bool) -> tuple[int, ...]:
     """Find the columns of labels. With `single`, one is enough."""
     header, table = roles.header, roles.table
@@ -105,7 +111,9 @@ def settle_ends(roles: Roles, single: bool) -> tuple[int, ...]:
     others = [k for k in roles.free() if header[k] and not kind_of(header[k])]
     others = [k for k in others if not says(header[k], _REMARKS)] or others
     textual = [k for k in others if not _is_numeric(table, k)]
-    if first is not None and second is not None:
+    if (first, second) == (None, None) and _is_plan(header):
+        named = [(header.index("First"), header.index("Second"))]
+    elif first is not None and second is not None:
         named = [(first, second)]
     elif first is not None and not named and single:
         named = [(first,)]
@@ -272,6 +280,8 @@ def refuse_several_networks(roles: Roles) -> None:
 def edge_roles(roles: Roles, *, results: bool, values: bool = False) -> EdgeColumns:
     """Give every role. `results` may be known values, and `values` makes their column needed."""
     header, table = roles.header, roles.table
+    if _is_plan(header):
+        roles.pass_over(k for k, name in enumerate(header) if name.startswith(ORIGINAL))
     failed = roles.settle("failed", _failure_columns(roles))
     leg = roles.settle("leg", _named(roles, "leg|phase"))
     ends = settle_ends(roles, single=results)

@@ -44,13 +44,13 @@ class Results:
         """The values known by themselves."""
         return [edge for edge in self.edges if edge.second is None]
 
-    def for_planning(self) -> list[tuple[str, str | None, float]]:
+    def for_planning(self, remedy: str = "") -> list[tuple[str, str | None, float]]:
         """Give (first, second, variance), and refuse a result that claims to be exact."""
         for edge in self.edges:
             if edge.variance == 0:
                 raise ValueError(
                     f"{edge.where} has a variance of 0; a result needs an uncertainty above 0, "
-                    "so give a realistic one or remove it"
+                    f"so give a realistic one or remove it{remedy}"
                 )
         return [edge[:3] for edge in self.edges]
 

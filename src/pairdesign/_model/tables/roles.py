@@ -157,6 +157,10 @@ class Roles:
         every = range(len(self.header)) if columns is None else columns
         return [k for k in every if k not in taken]
 
+    def pass_over(self, columns: Iterable[int]) -> None:
+        """Infer no role for some columns. The user may still give them one."""
+        self._spoken_for.update(columns)
+
     def is_ignored(self, column: int) -> bool:
         """Tell whether the user said to leave a column alone."""
         return column in self._ignored
