@@ -174,7 +174,7 @@ def test_msstats_annotation_is_read_and_written():
     pd.write_layout(pd.read_layout(write_sdrf()), "b.csv", format="msstatstmt")
     rows = rows_of("b.csv")
     assert list(rows[0]) == lines[0].split(",")
-    assert [row["Channel"] for row in rows] == TAGS * 3
+    assert [row["Channel"] for row in rows] == TAGS * 6
     assert [row["Condition"] for row in rows[-4:]] == ["a", "c", "Empty", "Norm"]
     assert pd.read_layout("b.csv").variances == pytest.approx(design.variances)
 

@@ -126,13 +126,13 @@ def test_any_number_of_workers_gives_one_allocation():
         (
             MICE.replace("L3", np.nan),
             {"adjust": ["litter"]},
-            "'litter' has no value for M103, M108",
+            "'litter' has no value for M103 .row 3., M108",
         ),
         (MICE.replace("fat", " "), {}, "'diet' has no value for M107"),
-        (MICE, {"adjust": ["Sex"]}, "unknown column 'Sex' .did you mean 'sex'"),
+        (MICE, {"adjust": ["sexx"]}, "unknown column 'sexx' .did you mean 'sex'"),
         (MICE, {"sample": "id"}, "unknown column 'id'"),
         (MICE, {"adjust": ["diet"]}, "'diet' is a factor"),
-        (MICE, {"adjust": {"sex": "slope"}}, "M101 has 'F'"),
+        (MICE, {"adjust": {"sex": "slope"}}, "M101 .row 1. has 'F'"),
         (
             MICE.assign(room=MICE["diet"] + "s"),
             {"adjust": ["sex", "room", "litter"]},
@@ -155,7 +155,7 @@ def test_bad_input_is_refused(sheet, options, message):
 
 
 def test_the_summary_of_a_sheet():
-    sheet = MICE.assign(age=np.arange(18) % 5, level=["<1", 1, 2, 3, 4, 5] * 3)[1:]
+    sheet = MICE.assign(age=np.arange(18) % 5, level=["<1", 1, 2, "<1", 4, 5] * 3)[1:]
     design = assign_samples(sheet, FACTORS, adjust=["age", "level"], workers=1)
     text = " ".join(str(design).split())
     assert "Allocation of 17 samples to 9 runs of 2 channels" in text

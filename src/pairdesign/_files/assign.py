@@ -12,14 +12,15 @@ from .._model.blocks.sheet import Sheet
 from .._model.build.factorial import factorial
 from .._model.notes import Note
 from .._model.problem import Problem
+from .._model.tables.cells import clean
 from .._model.tables.results import blaming
-from .._model.tables.roles import Reader, Settings
+from .._model.tables.roles import Reader, Settings, places
 from .._solve.blocks.find import refuse_options
 from .._solve.context import Context, Seed
 from .._solve.progress import Callback
 from .._solve.request import BlockRequest
 from .._solve.solve import solve
-from .meaning.sheet import SheetFactors, sheet_columns, sheet_problem
+from .meaning.sheet import SheetFactors, column_named, sheet_columns, sheet_problem
 from .tables import read_sheet, text_columns
 
 
@@ -129,17 +130,18 @@ def read_samples(
         kept = [row.line - 1 for row in roles.table.rows]
         columns = {name: tuple(cells[k] for k in kept) for name, cells in whole.items()}
     if (chosen := roles.settle("sample")) is not None:
-        if sample not in (None, roles.header[chosen]):
+        if sample is not None and chosen not in places(roles.header, sample):
             raise ValueError("the column of sample names is named twice; name it once")
         sample = roles.header[chosen]
-    problem, sheet, notes = sheet_problem(columns, stated, factors, adjust, sample, effects)
+    rows = list(map(roles.table.place, roles.table.rows))
+    problem, sheet, notes = sheet_problem(columns, stated, factors, adjust, sample, effects, rows)
     used = {
-        "sample": [sheet.sample_column],
+        "sample": [sheet.sample_column] if sheet.sample_column else [],
         "treatment": sheet.factor_columns,
-        "adjust": [column.name for column in sheet.pool.covariates],
+        "adjust": [column_named(columns, column.name) for column in sheet.pool.covariates],
     }
     for role, names in used.items():
-        roles.give(role, *(k for k, name in enumerate(roles.header) if name in names))
+        roles.give(role, *(k for k, name in enumerate(roles.header) if name in map(clean, names)))
     with blaming(roles.source):
         for row in roles.table.rows:
             for own in roles.given.values():

@@ -104,6 +104,7 @@ class BlockDesignView(View):
             **block_document(design),
             "adjust": design.adjust,
             "sheet": sheet,
+            "runs": data.run_labels,
             "by_run": {column.name: _by_run(design, column) for column in _columns(design)},
             "effects": design.problem.effects,
             "variances": design.variances,
@@ -205,9 +206,9 @@ def block_bench_section(design: BlockDesign) -> Section:
     """List each sample of the runs still to be made, with room to write."""
     data, channels = internal(design), _channel_names(design)
     layout, labels, new = data.layout, design.problem.treatments, design.is_new
-    names = data.names or [BLANK] * len(layout.treatments)
+    names, runs = data.names or [BLANK] * len(layout.treatments), data.run_labels
     rows = [
-        [str(run + 1), channels[channel], labels[t], name, BLANK, BLANK]
+        [runs[run], channels[channel], labels[t], name, BLANK, BLANK]
         for run, channel, t, name in zip(
             layout.runs, layout.channels, layout.treatments, names, strict=True
         )
@@ -221,7 +222,10 @@ def _runs(design: BlockDesign, full: bool) -> list[Block]:
     """Give a row per run if there are few channels, and else a row per channel."""
     data = internal(design)
     layout, labels = data.layout, design.problem.treatments
-    runs = [f"{run + 1}" if new else f"{run + 1} (made)" for run, new in enumerate(design.is_new)]
+    runs = [
+        run if new else f"{run} (made)"
+        for run, new in zip(data.run_labels, design.is_new, strict=True)
+    ]
     cells = [labels[t] for t in layout.treatments]
     channels = _channel_names(design)
     places = list(zip(layout.runs.tolist(), layout.channels.tolist(), strict=True))
@@ -250,8 +254,8 @@ def _columns(design: BlockDesign) -> list[Covariate]:
     data, factors = internal(design), internal(design.problem).factors
     texts: dict[str, list[str]] = {}
     if data.sheet and data.sheet.factor_columns and data.rows is not None:
-        for name in data.sheet.factor_columns:
-            texts[name] = [cell_text(data.sheet.columns[name][row]) or "-" for row in data.rows]
+        for name, column in zip(design.problem.factors, data.sheet.factor_columns, strict=False):
+            texts[name] = [cell_text(data.sheet.columns[column][row]) or "-" for row in data.rows]
     elif factors:
         for k, (name, levels) in enumerate(zip(factors.names, factors.levels, strict=True)):
             own = [
@@ -268,20 +272,21 @@ def _columns(design: BlockDesign) -> list[Covariate]:
 
 
 def _by_run(design: BlockDesign, column: Covariate) -> list[Any]:
-    """Give each run's mean of a slope, or its count of each category that it has."""
-    runs, levels = internal(design).by_block(column.values.tolist()), column.levels
-    if levels is None:
-        return [sum(value / len(run) for value in run) for run in runs]
-    return [dict(Counter(levels[int(code)] for code in sorted(run))) for run in runs]
+    """Give each run's mean of a slope, or its count of each category, less any with no value."""
+    runs = [[c for c in run if c is not None] for run in internal(design).by_block(column.cells)]
+    if column.levels is None:
+        return [sum(value / len(run) for value in run) if run else None for run in runs]
+    order = {level: number for number, level in enumerate(column.levels)}
+    return [dict(Counter(sorted(run, key=order.__getitem__))) for run in runs]
 
 
 def _balance(design: BlockDesign, full: bool) -> list[Block]:
-    header, cells = ["Run"], [[str(run + 1) for run in range(design.n_blocks)]]
+    header, cells = ["Run"], [list(internal(design).run_labels)]
     for column in _columns(design):
         runs = _by_run(design, column)
         if column.levels is None:
             header.append(f"{column.name} (mean)")
-            cells.append([f"{mean:.4g}" for mean in runs])
+            cells.append(["-" if mean is None else f"{mean:.4g}" for mean in runs])
         elif len(column.levels) > _MOST_LEVELS:
             header.append(f"{column.name} (distinct)")
             cells.append([str(len(run)) for run in runs])

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 
-from .._base.words import listing
+from .._base.words import listing, option
 
 
 def _levels_taken(levels: Mapping[str, Sequence[str]]) -> str:
@@ -10,6 +10,36 @@ def _levels_taken(levels: Mapping[str, Sequence[str]]) -> str:
     return (
         f"The levels were taken in this order, with the first as the baseline. {orders}. "
         "For another order, give each factor its levels."
+    )
+
+
+def _bridge_kept(label: str) -> str:
+    return (
+        f"The existing runs were planned with the bridge {label}, so the new runs have it too. "
+        f"To do without, give {option('bridge', False)}."
+    )
+
+
+def _channel_effect_kept() -> str:
+    return (
+        "The existing runs were planned with a channel effect, so it is fitted here too. "
+        f"To do without, give {option('channel_effect', False)}."
+    )
+
+
+def _reference_lost(label: str, runs: Sequence[str]) -> str:
+    which = f"run {runs[0]} does" if len(runs) == 1 else f"runs {listing(runs)} do"
+    return (
+        f"Every existing run holds {label}, but the new {which} not, so the runs cannot all be "
+        f"normalised to it. To put it in each new run, give {option('bridge', label)}."
+    )
+
+
+def _incomplete_files(gaps: Sequence[tuple[str, Sequence[str]]]) -> str:
+    each = listing([f"{name} has no row for {' or '.join(tags)}" for name, tags in gaps])
+    return (
+        f"Not every data file is complete: {each}. The missing samples were taken from the other "
+        "files of the same mixture, which counts as one run. Add the missing rows."
     )
 
 
@@ -26,6 +56,12 @@ BLOCKS: Mapping[str, str | Callable[..., str]] = {
     "mixtures_assumed": "The {files:#data file} have different source names, but were taken as "
     "fractions of {runs:#mixture}, each of which counts as one run. If they are separate "
     "mixtures, give each its own biological replicate.",
+    "incomplete_files": _incomplete_files,
+    "reference_lost": _reference_lost,
+    "bridge_kept": _bridge_kept,
+    "channel_effect_kept": _channel_effect_kept,
+    "tags_invented": "The existing runs name only the channels {known:list}, so the others are "
+    "called {tags:list}. Give the new runs the tags of their kit.",
     "samples_not_run": "In the sheet, but in no run: {names:list}.",
     "existing_not_first": "Only the existing runs that come before every new one count as made.",
     "runs_exclude_cells": "In no run, and excluded: {count:#combination} of levels.",

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._base.checks import flag, ordered, whole_number
 from ..._base.public import changed, internal
-from ..._model.blocks.covariates import adjusted_kinds, covariate, with_references_filled
+from ..._model.blocks.covariates import adjusted_kinds, covariate
 from ..._model.blocks.design import BlockDesign, check_size
 from ..._model.blocks.remodel import as_allocation, with_block_notes, within_limits
 from ..._model.limits import Limits
@@ -49,6 +49,7 @@ def model_document(design: BlockDesign) -> dict[str, Any]:
         "max_uses": dict(data.limits.max_uses),
         "allocation": sheet,
         "tags": data.tags,
+        "run_column": data.run_column,
     }
 
 
@@ -64,10 +65,7 @@ def block_document(design: BlockDesign) -> dict[str, Any]:
         "blocks": design.labels,
         "channels": [[channel + 1 for channel in run] for run in design.channels],
         "samples": design.samples,
-        "adjusted_values": [
-            own.values if own.levels is None else [own.levels[int(k)] for k in own.values]
-            for own in data.layout.covariates
-        ],
+        "adjusted_values": [own.cells for own in data.layout.covariates],
         "source": [[name, list(map(json_cell, cells))] for name, cells in data.columns.items()],
         **{key: getattr(design, key) for key in ("criterion", "lower_bound", "proved_optimal")},
         "error_df": design.error_df,
@@ -117,7 +115,7 @@ def rebuilt(
     data, references = internal(design), internal(problem).spec.references
     apart = [label if label in references else None for label in labels]
     covariates = tuple(
-        covariate(name, with_references_filled(cells, apart), data.places, kind)
+        covariate(name, cells, data.places, kind, apart)
         for (name, kind), cells in zip(kinds.items(), adjusted, strict=True)
     )
     size = max(data.block_size, whole_number(whole(model.get("block_size")), "block_size", 1))
@@ -133,6 +131,7 @@ def rebuilt(
         bridge=model.get("bridge"),
         own={name: tuple(cells) for name, cells in own.items()},
         tags=tags if len(tags) == size else (),
+        run_column=next((name for name in own if name == model.get("run_column")), None),
     )
     if isinstance(sheet := model.get("allocation"), dict):
         factors = ordered(sheet.get("factors", ()), "factors")

@@ -53,9 +53,7 @@ def _described(design: BlockDesign) -> tuple[Columns, dict[str, Any]]:
         if found := places(list(data.columns), column.name):
             roles["adjust"].append(list(data.columns)[found[0]])
         else:
-            values, levels = column.values.tolist(), column.levels
-            cells = values if levels is None else [levels[int(code)] for code in values]
-            roles["adjust"].append(add_column(columns, column.name, cells))
+            roles["adjust"].append(add_column(columns, column.name, column.cells))
     if data.n_existing:
         status = ["new" if new else "existing" for new in design.is_new[data.layout.runs]]
         roles["status"] = add_column(columns, "Status", status)
@@ -189,6 +187,12 @@ def stored_runs(roles: Roles) -> Layout:
             for k, name in enumerate(roles.header)
             if name and name not in ours
         }
+        # Names may have been typed over the numbers of the runs and the channels.
+        if not all(name.isdecimal() for name in runs):
+            own[roles.header[run]] = [row.cells[run] for row in rows]
+            document["run_column"] = roles.header[run]
+        if found.tags:
+            document["tags"] = found.tags
         design = rebuilt(
             problem,
             document | {"n_existing": made},

@@ -15,7 +15,7 @@ from ..table.columns import data_rows, required
 from ..table.markers import without_markers
 from .channel_rows import find_columns
 from .entry import Format
-from .run_rows import Run, filled_channels, in_runs, runs_in
+from .run_rows import Run, filled_channels, in_runs, note_incomplete, runs_in
 from .sdrf import read_groups
 
 _RUNS = ("commentdatafile", "assayname")
@@ -170,6 +170,47 @@ def _is_isobaric(table: Grid, reader: Reader, given: Channels) -> bool:
     return not given and any(_ISOBARIC.fullmatch(_term(cell)) for cell in table.column(column))
 
 
+def _held(run: Run, columns: list[int]) -> dict[str, set[tuple[str, ...]]]:
+    return {tag: {tuple(r.cells[k] for k in columns) for r in rows} for tag, rows in run.items()}
+
+
+def _without_gaps(
+    runs: list[Run], identity: list[int], file: int, fraction: list[int] | None = None
+) -> list[Run]:
+    """Join each run that lacks some labels to the mixture whose samples it has under the rest.
+
+    Where `identity` does not name the samples, it must also be a `fraction` that the mixture lacks.
+    """
+    width = len({tag for run in runs for tag in run})
+    held = [_held(run, identity) for run in runs]
+    parts = [set().union(*_held(run, fraction or []).values()) for run in runs]
+    kept = dict(enumerate(runs))
+
+    def belongs(k: int, other: int) -> bool:
+        shared = held[k].keys() & held[other].keys()
+        if other == k or 2 * len(shared) <= len(held[k]) or len(held[other]) < len(held[k]):
+            return False
+        if fraction is not None and parts[k] & parts[other]:
+            return False
+        return all(held[k][tag] == held[other][tag] for tag in shared)
+
+    for k in sorted(kept, key=lambda k: -len(held[k])):
+        if len(held[k]) == width or not (homes := [other for other in kept if belongs(k, other)]):
+            continue
+        if len(homes) > 1 and fraction is None:
+            name = next(iter(runs[k].values()))[0].cells[file]
+            lacking = sorted(held[homes[0]].keys() - held[k].keys())
+            raise ValueError(
+                f"the data file {name!r} has no row for {listing(lacking)}, and could be of "
+                f"{len(homes):,} mixtures; add the missing rows"
+            )
+        for tag, rows in kept.pop(k).items():
+            runs[homes[0]].setdefault(tag, []).extend(rows)
+        held[homes[0]] |= held[k]
+        parts[homes[0]] |= parts[k]
+    return list(kept.values())
+
+
 def _read_isobaric(roles: Roles, given: Channels) -> Layout:
     """Make one run of the data files that have the same samples under the same labels."""
     label = (roles.chosen("channel") or _label_columns(roles))[0]
@@ -203,15 +244,23 @@ def _read_isobaric(roles: Roles, given: Channels) -> Layout:
         key = frozenset((t, *(r.cells[k] for k in identity)) for t in file for r in file[t])
         for tag, own in file.items():
             joined[name if roles.chosen("run") else key][tag] += own
-    runs = list(joined.values())
+    runs, column = list(joined.values()), roles.given["run"][0]
+    if not roles.chosen("run"):
+        runs = _without_gaps(runs, identity, column)
     if len(runs) < len(files):
         table.notes.append(Note("one_mixture", files=len(files), runs=len(runs)))
     elif not roles.chosen("run"):
         apart = [tuple(run.get(tag, []) for tag in tags) for run in runs]
-        alike = _mixtures(apart, stated + columns("characteristics"), fraction)
+        traits = stated + columns("characteristics")
+        alike = [
+            {tag: own for tag, own in zip(tags, run, strict=True) if own}
+            for run in _mixtures(apart, traits, fraction)
+        ]
+        alike = _without_gaps(alike, traits, column, fraction)
         if len(alike) < len(runs):
             table.notes.append(Caution("mixtures_assumed", files=len(runs), runs=len(alike)))
-            runs = [{t: own for t, own in zip(tags, run, strict=True) if own} for run in alike]
+            runs = alike
+    note_incomplete(roles, runs, column)
     telling = columns("sourcename", "factorvalue", "characteristicssampletype")
     groups, found = filled_channels(roles, runs, telling)
     return in_runs(read_groups(roles, groups), found)

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
 from ..._model.blocks.design import check_size
-from ..._model.notes import Note
+from ..._model.notes import Caution, Note
 from ..._model.tables.cells import Row, folded
 from ..._model.tables.roles import Roles
 from ..layout import Layout, Runs
@@ -13,6 +13,9 @@ from ..table.columns import required
 
 #: The rows of each channel of a run, under the channel's name.
 Run = dict[str, list[Row]]
+
+#: What stands between the cells of a channel's rows, where they differ.
+JOINT = "; "
 
 _EMPTY = re.compile("(empty|unused|notused)(channel)?[0-9]*")
 # No reporter ion is so light, so a smaller number counts the channels.
@@ -79,6 +82,23 @@ def check_single(runs: dict[str, Run], columns: Sequence[int] | None = None) -> 
                     )
 
 
+def note_incomplete(roles: Roles, runs: Iterable[Run], file: int) -> None:
+    """Warn of each data file that lacks a channel which others of its run have."""
+    gaps = []
+    for run in runs:
+        held = {tag: {row.cells[file] for row in rows} for tag, rows in run.items()}
+        for name in sorted(set().union(*held.values())):
+            if lacking := [tag for tag in held if name not in held[tag]]:
+                gaps.append((name, sorted(lacking, key=_by_mass)))
+    if gaps:
+        roles.table.notes.append(Caution("incomplete_files", gaps=gaps))
+
+
+def _joined(cells: list[str]) -> str:
+    """Give the cell that a channel's rows share, or else that of each row in turn."""
+    return cells[0] if len(set(cells)) == 1 else JOINT.join(cells)
+
+
 def filled_channels(
     roles: Roles, runs: Iterable[Run], telling: Sequence[int]
 ) -> tuple[list[list[Row]], Runs]:
@@ -100,7 +120,7 @@ def filled_channels(
     width = max(place_of.values()) + 1
     check_size(width, len(groups))
     own = {
-        name: ["; ".join(dict.fromkeys(row.cells[k] for row in rows)) for rows in groups]
+        name: [_joined([row.cells[k] for row in rows]) for rows in groups]
         for k, name in enumerate(roles.header)
         if name
     }

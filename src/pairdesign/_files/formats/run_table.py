@@ -97,7 +97,8 @@ def _read(roles: Roles, given: Channels) -> Layout:
 
 def _has_problem(header: list[str], given: Channels) -> int:
     names = {re.sub("^(assigned)+", "", folded(name)) for name in header}
-    return 2 * ({"run", "channel", "problem"} <= names and not given)
+    # It outranks the format whose columns it carries along.
+    return 4 * ({"run", "channel", "problem"} <= names and not given)
 
 
 RUN_TABLE = Format("runs", _score, _read, accepts=_accepts)

@@ -140,6 +140,14 @@ def settle_pools(layout: Layout, columns: Sequence[str], kept: Collection[str]) 
     return found
 
 
+def _run_column(layout: Layout) -> str | None:
+    """Give the column that names the runs. An SDRF has none: it names their data files."""
+    if not (roles := layout.roles) or not (given := roles.given.get("run")):
+        return None
+    name = roles.header[given[0]]
+    return None if folded(name) in ("commentdatafile", "assayname") else name
+
+
 def block_design(
     layout: Layout,
     problem: Problem,
@@ -160,6 +168,7 @@ def block_design(
             block_size=max(runs.width, design.block_size),
             own={name: tuple(cells) for name, cells in runs.own.items()},
             tags=tuple(runs.tags),
+            run_column=_run_column(layout),
         )
         if runs.allocated:
             design = as_allocation(design)
@@ -172,5 +181,8 @@ def block_design(
         if fitted != design.channel_effect:
             design = remodelled(design, channel_effect=fitted)
     if adjust is not None:
-        design = adjusted(design, adjust)
+        rows = []
+        if layout.roles and not (runs.design or runs.allocated):
+            rows = [f"{layout.roles.table.noun} {channel.line}" for channel in layout.channels]
+        design = adjusted(design, adjust, rows)
     return with_block_notes(design, *layout.notes)

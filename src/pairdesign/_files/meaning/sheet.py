@@ -18,7 +18,6 @@ from ..._model.blocks.covariates import (
     covariate,
     filled,
     kind_notes,
-    with_references_filled,
 )
 from ..._model.blocks.fit import Layout
 from ..._model.blocks.sheet import Sheet
@@ -26,6 +25,8 @@ from ..._model.effects.factors import treatment_labels
 from ..._model.notes import Note
 from ..._model.problem import Problem, problem_from
 from ..._model.spec import ProblemSpec
+from ..._model.tables.cells import folded
+from ..._model.tables.roles import places
 
 #: Columns by name, or each name with its levels, baseline first.
 SheetFactors = str | Sequence[str] | Mapping[str, Sequence[object] | None]
@@ -62,6 +63,20 @@ def sheet_columns(source: Any) -> tuple[Columns, dict[str, list[str]]]:
     return columns, stated
 
 
+def column_named(columns: Columns, name: str) -> str:
+    """Find the column that a user means, whatever its case and spacing."""
+    header = list(columns)
+    found = [header[k] for k in places(header, name)]
+    if not found:
+        raise unknown("column", name, header)
+    if len(found) > 1 and folded(found[0]) == folded(name):
+        raise ValueError(
+            f"{name!r} could be any of the columns {listing(list(map(repr, found)))}; "
+            "spell it as the sheet does"
+        )
+    return found[0]
+
+
 def sheet_problem(
     columns: Columns,
     stated: Mapping[str, list[str]],
@@ -69,19 +84,26 @@ def sheet_problem(
     adjust: Adjust,
     sample: str | None,
     effects: Mapping[str, Any],
+    rows: Sequence[str],
 ) -> tuple[Problem, Sheet, list[Note]]:
-    """Build the problem that a sheet poses, with notes on what was taken for granted."""
+    """Build the problem that a sheet poses, with notes on what was taken for granted.
+
+    `rows` says where each sample is in its file.
+    """
     kinds, wanted = adjusted_kinds(adjust), _factor_levels(factors)
-    for name in [*wanted, *kinds]:
-        if name not in columns:
-            raise unknown("column", name, list(columns))
-        if name in wanted and name in kinds:
+    header = {name: column_named(columns, name) for name in [*wanted, *kinds]}
+    factor_columns = tuple(header[name] for name in wanted)
+    for name in kinds:
+        if header[name] in factor_columns:
             raise ValueError(
                 f"column {name!r} is a factor, so its effects would be confounded with itself in "
                 f"{option('adjust')}; name it in only one"
             )
-    sample, names = _sample_names(columns, sample, [*wanted, *kinds])
-    texts = {name: list(map(cell_text, columns[name])) for name in wanted}
+    for name, count in Counter(header.values()).items():
+        if count > 1:
+            raise ValueError(f"column {name!r} is named twice; name it once")
+    sample, names = _sample_names(columns, sample, list(header.values()))
+    texts = {name: list(map(cell_text, columns[header[name]])) for name in wanted}
     # A reference or a control is outside the factorial, and any factor's column may name it.
     outside = {
         str(label)
@@ -97,7 +119,7 @@ def sheet_problem(
     for name, given in wanted.items():
         cells, owners = [texts[name][row] for row in inside], [names[row] for row in inside]
         filled(name, cells, owners, given or ())
-        levels[name] = given or _found_levels(cells, stated.get(name))
+        levels[name] = given or _found_levels(cells, stated.get(header[name]))
         for owner, cell in zip(owners, cells, strict=True):
             if cell not in levels[name]:
                 raise ValueError(
@@ -111,14 +133,14 @@ def sheet_problem(
         notes += misspellings(own, name)
 
     every = treatment_labels(tuple(map(tuple, levels.values())), digits=False)
-    places = [0] * len(inside)
+    codes = [0] * len(inside)
     for name, own in levels.items():
         index = {level: number for number, level in enumerate(own)}
-        places = [
+        codes = [
             place * len(own) + index[texts[name][row]]
-            for place, row in zip(places, inside, strict=True)
+            for place, row in zip(codes, inside, strict=True)
         ]
-    for row, combination in zip(inside, places, strict=True):
+    for row, combination in zip(inside, codes, strict=True):
         apart[row] = every[combination]
     known = set(problem.treatments)
     for owner, label in zip(names, apart, strict=True):
@@ -129,16 +151,16 @@ def sheet_problem(
             )
     treatments = np.array(list(map(internal(problem).labels.index, apart)), dtype=np.int64)
 
-    covariates = []
+    covariates, called = [], rows if sample is None else names
     references = [k if k in internal(problem).spec.references else None for k in apart]
     for name, kind in kinds.items():
-        kind = kind or ("category" if name in stated else None)
-        column = covariate(name, with_references_filled(columns[name], references), names, kind)
+        kind = kind or ("category" if header[name] in stated else None)
+        column = covariate(name, columns[header[name]], called, kind, references, rows)
         covariates.append(column)
         if kind is None:
             notes += kind_notes(column)
     pool = Layout.packed(treatments, np.array([len(names)]), tuple(covariates))
-    return problem, Sheet(columns, names, pool, sample, tuple(wanted)), notes
+    return problem, Sheet(columns, names, pool, sample, factor_columns), notes
 
 
 def _factor_levels(factors: SheetFactors) -> dict[str, list[str] | None]:
@@ -179,8 +201,8 @@ def _sample_names(
         if not named and first in used:
             return None, rows
         sample = named[0] if named else first
-    elif sample not in columns:
-        raise unknown("column", sample, list(columns))
+    else:
+        sample = column_named(columns, sample)
     names = tuple(map(cell_text, columns[sample]))
     filled(sample, names, rows)
     if repeated := [repr(name) for name, count in Counter(names).items() if count > 1]:

@@ -21,7 +21,7 @@ from ..notes import Note
 from ..problem import Problem
 from ..spec import Treatment
 from ..tables.roles import Reading
-from .covariates import covariate
+from .covariates import cell_text, covariate
 from .fit import BlockFit, Layout, check_block_problem
 from .replication import replication_bound
 from .sheet import Sheet
@@ -63,6 +63,8 @@ class BlockData:
     own: Mapping[str, tuple[Any, ...]] = dataclasses.field(default_factory=dict)
     #: What that file calls each channel.
     tags: tuple[str, ...] = ()
+    #: The one of its columns that names the runs.
+    run_column: str | None = None
     readings: tuple[Reading, ...] = ()
 
     @property
@@ -72,6 +74,21 @@ class BlockData:
             return {name: list(cells) for name, cells in self.own.items()}
         rows = self.rows.tolist()
         return {name: [cells[row] for row in rows] for name, cells in self.sheet.columns.items()}
+
+    @cached_property
+    def run_names(self) -> tuple[str, ...] | None:
+        """What the file calls each run, if a column gives each one name of its own."""
+        if self.run_column is None or not (cells := self.columns.get(self.run_column)):
+            return None
+        runs = self.by_block(list(map(cell_text, cells)))
+        names = tuple(run[0] for run in runs)
+        distinct = len(set(names) - {""}) == len(names)
+        return names if distinct and all(len(set(run)) == 1 for run in runs) else None
+
+    @property
+    def run_labels(self) -> tuple[str, ...]:
+        """The name of each run, or else its number."""
+        return self.run_names or tuple(str(run + 1) for run in range(len(self.layout.sizes)))
 
     @property
     def places(self) -> tuple[str, ...]:

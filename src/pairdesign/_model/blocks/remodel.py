@@ -11,8 +11,9 @@ from ..._base.words import option
 from ..limits import Limits
 from ..notes import Note
 from ..problem import Problem
+from ..tables.cells import folded
 from ..tables.roles import places
-from .covariates import Adjust, adjusted_kinds, covariate, kind_notes, with_references_filled
+from .covariates import Adjust, adjusted_kinds, covariate, kind_notes
 from .design import BlockDesign
 from .fit import Layout, check_block_problem
 from .sheet import Sheet
@@ -70,24 +71,29 @@ def under_problem(design: BlockDesign, problem: Problem, treatments: Sequence[in
     """Give the channels their treatments in another problem."""
     check_block_problem(problem)
     data = internal(design)
-    if data.sheet and data.sheet.factor_columns != tuple(problem.factors):
+    if data.sheet and [*map(folded, design.problem.factors)] != [*map(folded, problem.factors)]:
         design = changed(design, sheet=dataclasses.replace(data.sheet, factor_columns=()))
     # A column that has become a factor is fitted as one.
-    kept = tuple(own for own in data.layout.covariates if own.name not in problem.factors)
+    kept = tuple(
+        own for own in data.layout.covariates if not places(list(problem.factors), own.name)
+    )
     held = np.array(treatments, dtype=np.int64)
     layout = dataclasses.replace(data.layout, treatments=held, covariates=kept)
     fitted = data.channel_effect or problem.dye_effect
     return within_limits(remodelled(design, problem=problem, layout=layout, channel_effect=fitted))
 
 
-def adjusted(design: BlockDesign, adjust: Adjust) -> BlockDesign:
-    """Fit some of a design's own columns, in place of any that were fitted."""
+def adjusted(design: BlockDesign, adjust: Adjust, rows: Sequence[str] = ()) -> BlockDesign:
+    """Fit some of a design's own columns, in place of any that were fitted.
+
+    `rows` says where each channel is in its file.
+    """
     data, references = internal(design), internal(design.problem).spec.references
     columns, covariates, notes = data.columns, [], []
     apart = [label if label in references else None for run in design.labels for label in run]
     earlier = {column.name: column for column in data.layout.covariates}
     for name, kind in adjusted_kinds(adjust).items():
-        if name in design.problem.factors:
+        if places(list(design.problem.factors), name):
             raise ValueError(
                 f"column {name!r} is a factor, so its effects would be confounded with itself in "
                 f"{option('adjust')}; name it in only one"
@@ -99,8 +105,8 @@ def adjusted(design: BlockDesign, adjust: Adjust) -> BlockDesign:
             if not columns:
                 raise ValueError(f"there is no column {name!r} to adjust for, nor any other")
             raise unknown("column", name, list(columns))
-        cells = with_references_filled(list(columns.values())[found[0]], apart)
-        covariates.append(covariate(name, cells, data.places, kind))
+        cells = list(columns.values())[found[0]]
+        covariates.append(covariate(name, cells, data.places, kind, apart, rows))
         if kind is None:
             notes += kind_notes(covariates[-1])
     if covariates == list(earlier.values()):

@@ -2,10 +2,12 @@
 
 import inspect
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Literal
 
 from ..._model.blocks.design import BlockDesign, Blocks
+from ..._model.blocks.extend import continued, remembered
 from ..._model.blocks.fit import not_supported
+from ..._model.blocks.remodel import with_block_notes
 from ..._model.design import Design
 from ..._model.limits import MaxUses
 from ..._model.problem import Problem
@@ -21,8 +23,8 @@ def find_blocks(
     n_blocks: int,
     block_size: int,
     *,
-    channel_effect: bool = False,
-    bridge: str | None = None,
+    channel_effect: bool | None = None,
+    bridge: str | Literal[False] | None = None,
     max_uses: MaxUses = None,
     existing: BlockDesign | Design | Blocks | None = None,
     time_limit: float | None = None,
@@ -46,15 +48,17 @@ def find_blocks(
         The number of channels in a run.
     channel_effect : bool, optional
         Whether the model has a level for each channel. The problem's ``dye_effect`` sets it too.
-    bridge : str, optional
+        By default it has one if `existing` does.
+    bridge : str or False, optional
         A reference to put once in every new run. A label that the problem lacks is added to it,
         as a treatment that no effect involves. `BlockDesign.unbridged_criterion` shows its cost.
+        The default is the bridge that `existing` was planned with, if any. False gives none.
     max_uses : int or mapping, optional
         The most channels that a treatment may fill: by label, or one number for all but the
         bridge.
     existing : BlockDesign, Design or sequence of sequences, optional
         Runs already made, of any sizes. They come first in the result, unchanged, and count
-        toward `max_uses`.
+        toward `max_uses`. A `BlockDesign` keeps its run names, channel tags and own columns.
     time_limit, rng, workers, callback : optional
         As in `find_design`. A `Progress` has the number of runs as its ``n_slides``.
     **unsupported
@@ -82,11 +86,11 @@ def find_blocks(
     (9.0, True)
     """
     refuse_options("find_blocks", unsupported)
-    request = BlockRequest.checked(
-        problem, n_blocks, block_size, channel_effect, bridge, max_uses, existing
-    )
+    label, fitted, notes = remembered(existing, bridge, channel_effect)
+    request = BlockRequest.checked(problem, n_blocks, block_size, fitted, label, max_uses, existing)
     with Context(rng, workers, time_limit, callback, fills_time=True) as context:
-        return context.deliver(context.noted(solve(request, context)))
+        design = with_block_notes(continued(solve(request, context), existing), *notes)
+        return context.deliver(context.noted(design))
 
 
 def refuse_options(function: str, given: Mapping[str, object]) -> None:
