@@ -177,6 +177,15 @@ def test_calibrated_scores_need_no_scale_and_a_zero_error_is_usable(run, runs):
     )
 
 
+def test_estimates_take_the_unit_of_the_candidates_and_leave_failed_pairs_out():
+    with pytest.warns(UserWarning, match="Converted from kJ/mol"):
+        problem = network("candidates-kcal.csv", measured=estimate("kilojoules.tsv"))
+    assert find_design(problem, 1).criterion == pytest.approx(0.5)
+    with pytest.warns(UserWarning, match="only failed runs: m3-m4"):
+        problem = network("candidates.csv", measured=estimate("failed.tsv"))
+    assert find_design(problem, 1).labels == (("m4", "m1"),)
+
+
 def test_new_pairs_are_not_yet_measured(run):
     data = run("find --network candidates.csv --measured results.tsv -n 2 --new-pairs --json")
     assert sorted(data["slides"]) == [["m3", "m1"], ["m5", "m1"]]

@@ -124,9 +124,11 @@ def calibrated(
     ]
     found = calibrate(estimates, triples, scores=scores, runs=runs)
     candidates.edges = [
-        edge._replace(variance=own[2]) for edge, own in zip(edges, found.candidates, strict=True)
+        edge._replace(variance=own[2] / factor)
+        for edge, own in zip(edges, found.candidates, strict=True)
     ]
-    candidates.kind, candidates.unit = "variance", fitted.unit
+    if scores:
+        candidates.kind, candidates.unit = "variance", fitted.unit
     candidates.notes = [note for note in candidates.notes if note.code != "equal_variances"]
     measured = Edges("measured", [Edge(*own) for own in found.measured], unit=fitted.unit)
     measured.failed = [Edge(*pair, math.inf) for pair in fitted.failed]

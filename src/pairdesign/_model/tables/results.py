@@ -213,6 +213,8 @@ def gathered(tables: Sequence[Edges], candidates: Edges | None = None) -> Result
             names = _respelling(labels_of(table.edges + table.failed), known, table.notes)
         _note_copied_rows(table)
         for own in table.edges, table.failed:
+            if factor == 1 and table.roles is None:
+                continue
             own[:] = [
                 edge._replace(
                     first=names.get(edge.first, edge.first),
@@ -229,7 +231,8 @@ def gathered(tables: Sequence[Edges], candidates: Edges | None = None) -> Result
         edges += _new_edges(table, earlier)
         failed += table.failed
         known |= dict.fromkeys(labels)
-        earlier.append((table, Counter(map(_key, table.edges))))
+        if table is not tables[-1]:
+            earlier.append((table, Counter(map(_key, table.edges))))
         notes += table.located_notes()
     bare = [t.source for t in every if t.roles and not t.unit and t.kind not in ("score", "equal")]
     if unit and bare:

@@ -11,6 +11,8 @@ from .frames import as_text
 
 
 def _is_missing(cell: object) -> bool:
+    if isinstance(cell, float):
+        return math.isnan(cell)
     return not isinstance(cell, str) and not as_text(cell)
 
 
