@@ -3,6 +3,7 @@
 import csv
 import itertools
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -237,3 +238,46 @@ def test_a_workbook_is_assigned(command):
     result = command("assign", "a.xlsx", "drug", "--adjust", "weight", "-o", "b.csv")
     assert (result["adjust"], result["criterion"]) == ({"weight": "slope"}, pytest.approx(0.5))
     assert sorted(row["id"] for row in rows_of("b.csv")) == sheet["id"]
+
+
+def test_the_shell_keeps_the_rows_of_existing_runs(command):
+    words = ["-n", 3, "--bridge", "Norm", "--format", "msstatstmt", "-o", "b.csv"]
+    result = command("find", "--existing", annotation(), *words)
+    assert result["runs"] == ["Mixture3", "Mixture1", "Mixture4"]
+    assert rows_of("b.csv")[:-4] == rows_of("an.csv")
+
+
+@pytest.mark.parametrize("factors", [[], ["drug=a,b,c"]])
+def test_the_shell_remembers_a_bridge_and_channel_effect(command, capsys, factors):
+    plan = ["--channels", 4, "--bridge", "my pool", "--channel-effect", "--max-uses", 9]
+    command("find", "drug=a,b,c", "-n", 3, *plan, "-o", "a.csv")
+    more = ["find", *factors, "--existing", "a.csv", "-n", "4"]
+    kept = command(*more, "--format", "msstatstmt", "-o", "b.csv")
+    assert (kept["bridge"], kept["channel_effect"]) == ("my pool", True)
+    assert [row["Condition"] for row in rows_of("b.csv")].count("Norm") == 4
+    notes = " ".join(kept["notes"])
+    assert all(flag in notes for flag in ("--no-bridge", "--no-channel-effect", "--max-uses"))
+    assert "slide" not in notes
+    free = command(*more, "--no-bridge", "--no-channel-effect")
+    assert (free["bridge"], free["channel_effect"]) == (None, False)
+    assert re.search("--bridge ['\"]my pool['\"]", free["warnings"][0])
+    assert main([*more, "--no-bridge", "--bridge", "P"]) == 2
+    assert "not both" in capsys.readouterr().err
+
+
+def test_a_worksheet_and_a_code_page_are_chosen(command):
+    book = pytest.importorskip("openpyxl").Workbook()
+    for name, count in ("pilot", 4), ("main", 6):
+        page = book.create_sheet(name)
+        for row in [("id", "drug"), *((f"{name}{k}", "ab"[k % 2]) for k in range(count))]:
+            page.append(row)
+    book.save("a.xlsx")
+    assert command("assign", "a.xlsx", "drug", "--sheet", "main")["n_blocks"] == 3
+    assert pd.assign_samples("a.xlsx", "drug", worksheet="pilot").n_blocks == 2
+    with pytest.raises(ValueError, match="name it in worksheet"):
+        pd.assign_samples("a.xlsx", "drug")
+    with pytest.raises(ValueError, match="worksheet says how to read a file"):
+        pd.assign_samples({"drug": list("ab")}, "drug", worksheet="main")
+    Path("a.csv").write_text("id,drug\n1,да\n2,нет\n", encoding="cp1251")
+    assert command("assign", "a.csv", "drug", "--encoding", "cp1251")["treatments"] == ["да", "нет"]
+    assert pd.assign_samples("a.csv", "drug", encoding="cp1251").problem.treatments == ("да", "нет")

@@ -4,9 +4,12 @@ import argparse
 from collections.abc import Sequence
 
 from .._base.words import listing
+from .._model.blocks.design import AnyDesign
+from .._model.blocks.extend import continued, remembered
 from .._model.blocks.remodel import with_block_notes
 from .._model.errors import SearchInterrupted
 from .._model.notes import Note
+from .._model.problem import Problem
 from .._render.block_design import BlockDesignView
 from .._solve.context import Context
 from .._solve.request import BlockRequest
@@ -32,12 +35,12 @@ from .flags import (
     TREATMENTS,
     given,
 )
-from .flags.blocks import ADJUST, BRIDGE, CHANNEL_EFFECT, CHANNELS, SAMPLE_SHEET
+from .flags.blocks import ADJUST, CHANNELS, OF_NEW_RUNS, SAMPLE_SHEET
 from .output import deliver_design
 from .progress import progress_line
 
 _GROUPS = (
-    (CHANNELS, CHANNEL_EFFECT, BRIDGE, ADJUST, SAMPLE_SHEET, EXISTING, BASELINES, CONTROLS),
+    (CHANNELS, *OF_NEW_RUNS, ADJUST, SAMPLE_SHEET, EXISTING, BASELINES, CONTROLS),
     (JSON, FORMAT, FORCE, *READING, *ROLES, *SEARCH, *ANALYSES["power"]),
     (*TREATMENTS, *TABLES, *MODEL, *LIMITS, *FILES),
 )
@@ -56,8 +59,40 @@ def refuse_pair_flags(args: argparse.Namespace) -> None:
         raise ValueError(f"a design in blocks does not support {listing(unfit)}; leave that out")
 
 
+def find_runs(
+    args: argparse.Namespace,
+    problem: Problem,
+    size: int,
+    existing: AnyDesign | None,
+    notes: Sequence[Note],
+) -> int:
+    """Plan runs, with the bridge and channel effect of any existing ones unless told otherwise."""
+    bridge, fitted = args.bridge, args.channel_effect or None
+    if args.no_bridge:
+        if bridge is not None:
+            raise ValueError("give --bridge or --no-bridge, not both")
+        bridge = False
+    if args.no_channel_effect:
+        if fitted:
+            raise ValueError("give --channel-effect or --no-channel-effect, not both")
+        if problem.dye_effect:
+            raise ValueError(
+                "the problem has a dye effect, which is a channel effect; leave out "
+                "--no-channel-effect, or give the factors again without --dye-effect"
+            )
+        fitted = False
+    bridge, fitted, kept = remembered(existing, bridge, fitted)
+    request = BlockRequest.checked(
+        problem, args.slides, size, fitted, bridge, args.max_uses, existing
+    )
+    return solve_and_deliver(args, request, [*kept, *notes], existing)
+
+
 def solve_and_deliver(
-    args: argparse.Namespace, request: BlockRequest, notes: Sequence[Note]
+    args: argparse.Namespace,
+    request: BlockRequest,
+    notes: Sequence[Note],
+    existing: AnyDesign | None = None,
 ) -> int:
     """Search for runs, and put them out even after Ctrl-C."""
     with command_context(args) as context:
@@ -73,7 +108,7 @@ def solve_and_deliver(
             design, notes = interruption.design, (*notes, Note("interrupted"))
             context.interrupt()
         context.found(design.criterion)
-        design = with_block_notes(design, *notes)
+        design = with_block_notes(continued(design, existing), *notes)
         view = BlockDesignView(design, analyses_of(design, args), args.command)
         deliver_design(args, view, interrupted=context.interrupted)
     return exit_code(context, "the design is the best found so far")

@@ -43,7 +43,7 @@ from .typed import OwnEffects, network_from, reader_of, treatments_from
 
 # The notes that describe a file's own effects, and those on what it stored.
 _OF_EFFECTS = ("all_pairs", "likely_reference", "baselines")
-_OF_STORED = ("stored", "edited", "limits_broken", "existing_assumed")
+_OF_STORED = ("stored", "edited", "limits_broken", "run_limits_broken", "existing_assumed")
 _OF_OWN_NETWORK = ("equal_variances", "problem_empty", "repeats_pooled")
 
 
@@ -113,12 +113,16 @@ def _without(design: AnyDesign, codes: tuple[str, ...]) -> tuple[Note, ...]:
     return tuple(note for note in data_of(design).notes if note.code not in codes)
 
 
+def _unit(design: AnyDesign) -> str:
+    return "run" if isinstance(design, BlockDesign) else "slide"
+
+
 def _carried(problem: Problem, layout: AnyDesign, path: str) -> AnyDesign:
     """Put the slides of a file under the final problem, which may exclude a treatment."""
     for label in sorted({name for pair in layout.labels for name in pair} - {*problem.treatments}):
         raise ValueError(
-            f"{path} has slides with {label}, which --exclude leaves out; "
-            f"drop those slides, or keep {label} and cap it with --max-uses"
+            f"{path} has {_unit(layout)}s with {label}, which --exclude leaves out; "
+            f"drop those {_unit(layout)}s, or keep {label} and cap it with --max-uses"
         )
     if isinstance(layout, BlockDesign):
         index = internal(problem).labels.index
@@ -249,7 +253,7 @@ def _from_flags(path: str | None, args: argparse.Namespace, notes: list[Note]) -
         layout = read_design(
             path, reader_of(args), problem=_labelled(spec), **given(args, *READING)
         )
-        notes.append(Note("outside", labels=error.labels))
+        notes.append(Note("outside", labels=error.labels, unit=_unit(layout)))
     if failed and not args.retry_failed:
         spec = without_failed(
             spec, failed, notes, {*map(frozenset, layout.labels if layout else ())}
@@ -312,10 +316,11 @@ def build_request(args: argparse.Namespace) -> Request:
         return Request(problem, None, tuple(notes))
     # What the file stored does not hold for a larger design.
     earlier = list(data_of(layout).limits.in_force())
-    if isinstance(layout, BlockDesign):
-        if layout.bridge:
-            earlier.append("bridge")
-    elif layout.batches is not None and hasattr(args, "batch_size"):
+    if (
+        not isinstance(layout, BlockDesign)
+        and layout.batches is not None
+        and hasattr(args, "batch_size")
+    ):
         earlier.append("batch_size")
     omitted = internal(problem).spec.omitted
     if cut := [key for key in omitted if key in ("max_uses", "slide_cost")]:
@@ -324,7 +329,7 @@ def build_request(args: argparse.Namespace) -> Request:
     if internal(problem).spec.runs:  # The problem itself holds that limit.
         earlier = [key for key in earlier if key != "max_repeats"]
     if unused := [key for key in earlier if not getattr(args, key, None)]:
-        notes.append(Note("limits_unused", keywords=unused))
+        notes.append(Note("limits_unused", keywords=unused, unit=_unit(layout)))
     results = {frozenset(result[:2]) for result in internal(problem).spec.measured or ()}
     if twice := sum(frozenset(pair) in results for pair in layout.labels):
         notes.append(Caution("counted_twice", count=twice))

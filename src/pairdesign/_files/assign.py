@@ -1,11 +1,13 @@
 """`assign_samples`, which reads a sheet and solves what it asks."""
 
+import contextlib
 import inspect
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from .._base.public import changed, internal
+from .._base.words import OPTION_SPELLING
 from .._model.blocks.covariates import Adjust
 from .._model.blocks.design import BlockDesign
 from .._model.blocks.sheet import Sheet
@@ -35,6 +37,8 @@ def assign_samples(
     sample: str | None = None,
     columns: Settings | None = None,
     where: Settings | None = None,
+    worksheet: str | None = None,
+    encoding: str | None = None,
     time_limit: float | None = None,
     rng: Seed = 0,
     workers: int = -1,
@@ -68,6 +72,9 @@ def assign_samples(
         like, or else the first if nothing else uses it, or else the row numbers.
     columns, where : mapping, optional
         As in `read_layout`. The one role is ``sample``, and `where` keeps some of the rows.
+    worksheet, encoding : str, optional
+        The worksheet of a workbook that has several, and the code page of text that is not
+        Unicode: `read_layout`'s ``sheet`` and ``encoding``.
     time_limit, rng, workers, callback : optional
         As in `find_design`.
     **effects
@@ -100,7 +107,10 @@ def assign_samples(
     known = {*inspect.signature(factorial).parameters, "contrasts"}
     refuse_options("assign_samples", {key: effects[key] for key in effects if key not in known})
     reader = Reader(columns, where)
-    problem, samples, notes = read_samples(sheet, reader, factors, adjust, sample, effects)
+    with _saying_worksheet():
+        problem, samples, notes = read_samples(
+            sheet, reader, factors, adjust, sample, effects, worksheet, encoding
+        )
     reader.check_used()
     request = BlockRequest.for_sheet(problem, samples, n_blocks, block_size, channel_effect)
     with Context(rng, workers, time_limit, callback, fills_time=True) as context:
@@ -111,6 +121,17 @@ def assign_samples(
         return context.deliver(context.noted(design))
 
 
+@contextlib.contextmanager
+def _saying_worksheet() -> Iterator[None]:
+    """Have messages name the keyword ``worksheet``, since ``sheet`` is the table itself here."""
+    spell = OPTION_SPELLING.get()
+    token = OPTION_SPELLING.set(lambda key, own: spell("worksheet" if key == "sheet" else key, own))
+    try:
+        yield
+    finally:
+        OPTION_SPELLING.reset(token)
+
+
 def read_samples(
     given: Any,
     reader: Reader,
@@ -118,15 +139,17 @@ def read_samples(
     adjust: Adjust,
     sample: str | None,
     effects: Mapping[str, Any],
+    worksheet: str | None,
+    encoding: str | None,
 ) -> tuple[Problem, Sheet, list[Note]]:
     """Read the rows of a sheet that are kept, and give its columns their roles."""
     stated: dict[str, list[str]] = {}
     if isinstance(given, str | os.PathLike):
-        roles = read_sheet(given, reader)
+        roles = read_sheet(given, reader, worksheet, encoding)
         columns: dict[str, tuple[Any, ...]] = dict(text_columns(roles.table))
     else:  # Its cells stay the objects that they are.
         whole, stated = sheet_columns(given)
-        roles = read_sheet(whole, reader)
+        roles = read_sheet(whole, reader, worksheet, encoding)
         kept = [row.line - 1 for row in roles.table.rows]
         columns = {name: tuple(cells[k] for k in kept) for name, cells in whole.items()}
     if (chosen := roles.settle("sample")) is not None:

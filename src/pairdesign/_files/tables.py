@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
+from .._base.words import option
 from .._model.notes import Note
 from .._model.tables.cells import Grid, clean, filled
 from .._model.tables.edges import Edges
@@ -77,7 +78,9 @@ def read_results(
     return gathered(tables, candidates)
 
 
-def read_sheet(given: Any, reader: Reader) -> Roles:
+def read_sheet(
+    given: Any, reader: Reader, sheet: str | None = None, encoding: str | None = None
+) -> Roles:
     """Read any table with a header, from a path, a DataFrame or a mapping of columns.
 
     Its `table` has the kept rows as text, and notes on how the file was read. The caller gives
@@ -92,7 +95,12 @@ def read_sheet(given: Any, reader: Reader) -> Roles:
         raise TypeError(f"a sheet is a path, a DataFrame or a mapping of columns, not {given!r}")
     with blaming(source):
         if is_path(given):
-            table = read_table(read_bytes(given), rank, "a name for each column")
+            table = read_table(
+                read_bytes(given), rank, "a name for each column", sheet=sheet, encoding=encoding
+            )
+        elif sheet is not None or encoding is not None:
+            keyword = option("encoding" if sheet is None else "sheet")
+            raise ValueError(f"{keyword} says how to read a file, and this is none; leave it out")
         else:
             table = as_grid(given)
         for name, count in Counter(filter(None, table.header.cells)).items():

@@ -60,6 +60,8 @@ BLOCKS: Mapping[str, str | Callable[..., str]] = {
     "reference_lost": _reference_lost,
     "bridge_kept": _bridge_kept,
     "channel_effect_kept": _channel_effect_kept,
+    "run_limits_broken": "The runs no longer keep {keywords:options}, so the file's "
+    "{keywords:limit was|limits were} dropped.",
     "tags_invented": "The existing runs name only the channels {known:list}, so the others are "
     "called {tags:list}. Give the new runs the tags of their kit.",
     "samples_not_run": "In the sheet, but in no run: {names:list}.",

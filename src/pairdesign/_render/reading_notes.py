@@ -122,7 +122,7 @@ READING: Mapping[str, str | Callable[..., str]] = {
     "{count:#slide} count as already run; if that is wrong, correct its n_existing.",
     "limits_broken": "The slides no longer keep {keywords:options}, so the file's "
     "{keywords:limit was|limits were} dropped.",
-    "limits_unused": "The existing slides were planned with {keywords:options}. To limit the "
+    "limits_unused": "The existing {unit}s were planned with {keywords:options}. To limit the "
     "whole design too, give {keywords:it|them} again.",
     "unknown_status": "The Status {cells:list} is neither existing nor new, so it was not used.",
     "problem_replaced": "The problem stored in the file was replaced by the one given.",
@@ -133,9 +133,9 @@ READING: Mapping[str, str | Callable[..., str]] = {
     "problem_cut": _problem_cut,
     # What a file was taken to mean
     "references": "Taken as a common reference, which no effect involves: {labels:list}.",
-    "outside": "The existing slides use {labels:list}, outside the problem, so "
+    "outside": "The existing {unit}s use {labels:list}, outside the problem, so "
     "{labels:it is taken as a reference|they are taken as references}: in no effect, but free to "
-    "go on new slides.",
+    "go on new {unit}s.",
     "uncrossed": "{first} and {second} are not crossed, so they count as one factor, {first}.",
     "no_factorial": "No factorial was assumed: the levels of {columns:list} do not form a "
     "factorial of usable size. To take fewer columns as factors, give {@factor_columns}.",

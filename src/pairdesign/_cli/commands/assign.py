@@ -23,7 +23,9 @@ def run(args: argparse.Namespace) -> int:
     check_outputs(args)
     reader, factors = reader_of(args), values.sheet_factors(args.factors)
     adjust, outside = values.adjusted(args.adjust or ()), given(args, CONTROLS, TABLES[0])
-    plain, sheet, notes = read_samples(args.file, reader, factors, adjust, None, outside)
+    plain, sheet, notes = read_samples(
+        args.file, reader, factors, adjust, None, outside, args.sheet, args.encoding
+    )
     effects = OwnEffects(args.contrasts) if args.contrasts else None
     problem = modelled(internal(plain).spec, effects, args, notes)
     reader.check_used()

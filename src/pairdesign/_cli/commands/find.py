@@ -10,12 +10,11 @@ from ..._model.errors import SearchInterrupted
 from ..._model.notes import Note
 from ..._render.design import DesignView
 from ..._solve.find import find_design
-from ..._solve.request import BlockRequest
 from ..analyses import analyses_of, check_analyses
-from ..blocks import refuse_pair_flags, solve_and_deliver
+from ..blocks import find_runs, refuse_pair_flags
 from ..finishing import command_context, exit_code, finished, search_time
 from ..flags import BUDGET, COSTS, EFFORT, LIMITS, SEARCH, given
-from ..flags.blocks import BRIDGE, CHANNEL_EFFECT
+from ..flags.blocks import OF_NEW_RUNS
 from ..output import check_outputs, deliver_design
 from ..problems import build_request
 from ..progress import progress_line
@@ -38,14 +37,8 @@ def search_and_deliver(args: argparse.Namespace, solve: Callable[..., Design], g
                 "the fewest runs for a power are not found with --channels; give -n, to see the "
                 "power of that many"
             )
-        fitted = args.channel_effect or (
-            isinstance(existing, BlockDesign) and existing.channel_effect
-        )
-        request = BlockRequest.checked(
-            problem, args.slides, size, fitted, args.bridge, args.max_uses, existing
-        )
-        return solve_and_deliver(args, request, notes)
-    for flag in BRIDGE, CHANNEL_EFFECT:
+        return find_runs(args, problem, size, existing, notes)
+    for flag in OF_NEW_RUNS:
         if given(args, flag):
             raise ValueError(f"{flag.name} is for runs of channels; add --channels K")
     with command_context(args) as context:

@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 from .. import values
 from .analyses import ANALYSES
-from .blocks import ADJUST, BRIDGE, CHANNEL_EFFECT, CHANNELS, SAMPLE_SHEET
+from .blocks import ADJUST, CHANNEL_EFFECT, CHANNELS, OF_NEW_RUNS, SAMPLE_SHEET
 from .estimates import ESTIMATES
 from .flag import Flag, Group, count_flag, file_flag
 from .networks import NETWORK
 from .output import BATCH_SIZE, FILES, FORCE, FORMAT, JSON, PLOT, PLOT_ERRORS
 from .problem import CONTROLS, FACTORS, MODEL, TABLES, TREATMENTS
-from .reading import BASELINES, EXISTING, READING, ROLES
+from .reading import BASELINES, ENCODING, EXISTING, READING, ROLES, SHEET
 from .search import ALGORITHM, BUDGET, COSTS, EFFORT, LIMITS, SEARCH
 
 
@@ -40,7 +40,7 @@ _ONE_DESIGN = {
     "other analyses": sum((own for key, own in ANALYSES.items() if key != "power"), ()),
     "output": (BATCH_SIZE, JSON, *FILES, FORMAT, FORCE),
 }
-_IN_RUNS = {"runs of more than two channels": (CHANNELS, CHANNEL_EFFECT, BRIDGE)}
+_IN_RUNS = {"runs of more than two channels": (CHANNELS, *OF_NEW_RUNS)}
 _SLIDES = count_flag("--slides", "the number of slides, existing ones included", "N")._replace(
     short="-n"
 )
@@ -101,7 +101,7 @@ genotype=WT,KO time=0h,6h,24h --channels 10 -n 3 --bridge Pool -o plexes.csv""",
                 CHANNEL_EFFECT,
             ),
             "effects": (TREATMENTS[1], CONTROLS, *TABLES[:2], *MODEL[:-1]),
-            "reading the sheet": ROLES,
+            "reading the sheet": (SHEET, ENCODING, *ROLES),
             "search": SEARCH,
             "power": ANALYSES["power"],
             "output": (
@@ -241,4 +241,8 @@ def as_flag(keyword: str, value: object = None) -> str:
             for one in (own if isinstance(own, list) else [own])
         ]
         return " ".join(f"{flag} {values.for_shell(word)}" for word in words)
+    if value is False:
+        return f"--no-{flag[2:]}"
+    if keyword == "bridge" and isinstance(value, str):
+        return f"{flag} {values.for_shell(value)}"
     return flag if value is None or value is True else f"{flag} {value}"

@@ -9,14 +9,16 @@ EXISTING = file_flag(
     "with no FACTORS, it also gives the problem",
 )
 BASELINES = names_flag("--baselines", "its baselines, as LEVEL or FACTOR=LEVEL", "LEVEL,...")
+SHEET = Flag("--sheet", "its worksheet, if several hold a table", "NAME", str)
+ENCODING = Flag("--encoding", "its code page, if it is not Unicode (default: cp1252)", "NAME", str)
 READING = (
     names_flag(
         "--factor-columns", "its columns that are factors, if not those detected", "NAME,..."
     ),
     Flag("--red", "its red (Cy5) column or dye, if that has an unusual name", "NAME", str),
     Flag("--green", "its green (Cy3) column or dye, likewise", "NAME", str),
-    Flag("--sheet", "its worksheet, if several hold a layout", "NAME", str),
-    Flag("--encoding", "its code page, if it is not Unicode (default: cp1252)", "NAME", str),
+    SHEET,
+    ENCODING,
 )
 #: These serve every table that a command reads.
 ROLES = (

@@ -89,7 +89,7 @@ def _from_workbook(data: bytes, rank: Rank, wanted: str, sheet: str | None) -> G
     if len(found) > 1:
         raise ValueError(
             f"the sheets {listing(list(map(repr, found)))} each hold such a table; "
-            f"save one by itself or, to evaluate a layout, name it in {option('sheet')}"
+            f"save one by itself or, for a layout or to assign, name it in {option('sheet')}"
         )
     return _table(found.popitem()[1], [], "")
 

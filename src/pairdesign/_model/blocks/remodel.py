@@ -64,7 +64,9 @@ def within_limits(design: BlockDesign) -> BlockDesign:
     known = data.limits.max_uses.keys() <= {*design.problem.treatments}
     if not known or (design.uses > data.limits.caps(design.problem)).any():
         design, broken = changed(design, limits=Limits()), [*broken, "max_uses"]
-    return with_block_notes(design, Note("limits_broken", keywords=broken)) if broken else design
+    return (
+        with_block_notes(design, Note("run_limits_broken", keywords=broken)) if broken else design
+    )
 
 
 def under_problem(design: BlockDesign, problem: Problem, treatments: Sequence[int]) -> BlockDesign:
