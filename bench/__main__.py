@@ -54,6 +54,8 @@ def _parse(names: Sequence[str], opt_in: Sequence[str]) -> argparse.Namespace:
         metavar="PYTHON",
         help="the Python of an environment with pyoptex (default: $PYOPTEX_PYTHON)",
     )
+    add("--release", metavar="PYTHON", help="the Python of an environment with release c63645c")
+    add("--first-release", metavar="PYTHON", help="the same for release d1d4830")
     add(
         "--peer-cap",
         type=float,
@@ -70,8 +72,10 @@ def _parse(names: Sequence[str], opt_in: Sequence[str]) -> argparse.Namespace:
         args.repeats = 1 if args.quick else 3
     if args.repeats < 1 or not 0 < args.peer_cap < 1e6:
         parser.error("--repeats must be at least 1, and --peer-cap between 0 and a million")
-    if args.pyoptex and not args.quick and not shutil.which(args.pyoptex):
-        parser.error(f"{args.pyoptex} is not a program; give --pyoptex the path of a Python")
+    for flag in "pyoptex", "release", "first-release":
+        python = getattr(args, flag.replace("-", "_"))
+        if python and not args.quick and not shutil.which(python):
+            parser.error(f"{python} is not a program; give --{flag} the path of a Python")
     try:
         args.output.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -97,7 +101,9 @@ def main() -> int:
     from .timing import peak_memory
 
     args = _parse(list(BENCHMARKS), OPT_IN)
-    settings = Settings(args.quick, args.repeats, args.pyoptex, args.peer_cap)
+    settings = Settings(
+        args.quick, args.repeats, args.pyoptex, args.peer_cap, args.release, args.first_release
+    )
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")
     sections: dict[str, Section] = {}
@@ -126,9 +132,9 @@ def main() -> int:
     show(
         f"Times are medians. The run took {duration(seconds)}, and the peak memory of its main "
         f"process was {memory(peak)}."
-        + " Quick mode uses small sizes, so its results say nothing of the targets."
-        * args.quick
     )
+    if args.quick:
+        show("Quick mode uses small sizes, so its results say nothing of the targets.")
 
     document = {
         "machine": facts,

@@ -72,10 +72,12 @@ class Case:
 
     def __str__(self) -> str:
         runs = [(count, len(list(run))) for count, run in itertools.groupby(self.levels)]
-        shape = "×".join(f"{m}{str(n).translate(_SUPERSCRIPTS) * (n > 1)}" for m, n in runs)
+        shape = "×".join(f"{m}{str(n).translate(_SUPERSCRIPTS) if n > 1 else ''}" for m, n in runs)
         words = [f"{shape} {self.kinds[0] if len(set(self.kinds)) == 1 else 'hybrid'}"]
-        words += ["random variances"] * (self.seed is not None)
-        words += [f"N = {self.n_slides:,}"] * bool(self.n_slides)
+        if self.seed is not None:
+            words.append("random variances")
+        if self.n_slides:
+            words.append(f"N = {self.n_slides:,}")
         return ", ".join(words)
 
 

@@ -15,3 +15,6 @@ class Settings:
     pyoptex: str | None
     #: The seconds after which one cvxpy or SCIP run is ended.
     peer_cap: float
+    #: The Pythons of environments that have release c63645c, and release d1d4830.
+    release: str | None
+    first_release: str | None

@@ -8,6 +8,8 @@ from scipy.linalg.lapack import dpotrf, dpotri
 
 from pairdesign._base.public import internal
 from pairdesign._core.design_state import DesignState
+from pairdesign._core.loops import repeat_tile
+from pairdesign._core.state import State
 from pairdesign._core.step import Stepper
 from pairdesign._solve.task import Counts, Task
 
@@ -153,4 +155,39 @@ def fresh_criterion(settings: Settings) -> Section:
     section.add(size, duration(own), duration(theirs), ratio(own / theirs))
     work, times = f"A fresh criterion at v = {size:,}", own / theirs
     section.judge(work, ratio(times), "at most 2× LAPACK's inverse", times <= 2, times)
+    return section
+
+
+def product_rate(settings: Settings) -> Section:
+    """Set a refactorisation's multiply-adds per second beside the machine's."""
+    section = Section(
+        "Arithmetic rate",
+        ("Work", "Multiply-adds per second", "Share of the first"),
+        "The kernels multiply and add apart, so that all CPU paths agree. A refactorisation takes "
+        "v³ of each, and its time includes all that is not a product.",
+    )
+    case = Case((4, 4) if settings.quick else (2,) * 11)
+    later = np.tile(np.arange(1, case.size), 2)
+    slides = np.column_stack((later, np.random.default_rng(0).integers(later)))
+    counts, root = np.ones(len(slides)), case.root()
+    expected = float(np.vdot(root, potentials(root, slides, counts, None)))
+    state, square = State(internal(ours.problem(case)).arrays, False), np.ones((case.size,) * 2)
+    contenders = {
+        "The innermost loop, in the first-level cache": Contender(
+            partial(repeat_tile, 50_000), lambda done: require(done > 0, "nothing was added")
+        ),
+        f"A refactorisation at v = {case.size:,}": Contender(
+            partial(state.start, slides, counts),
+            lambda _: require_close(state.criterion, expected, "the criterion", 1e-6),
+        ),
+        "BLAS `dgemm` of that size": Contender(
+            partial(np.matmul, square, square.copy()),
+            lambda product: require((product == case.size).all(), "the product is wrong"),
+        ),
+    }
+    timings = race(section, case, contenders, 3 * settings.repeats)
+    amounts = timings[0].answer, case.size**3, case.size**3
+    rates = [amount / timing.seconds for amount, timing in zip(amounts, timings, strict=True)]
+    for name, rate in zip(contenders, rates, strict=True):
+        section.add(name, f"{rate / 1e9:.1f} × 10⁹", f"{rate / rates[0]:.0%}")
     return section

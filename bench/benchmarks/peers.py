@@ -46,7 +46,7 @@ def _around(
     (after,) = race(section, case, {"pairdesign": own}, settings.repeats)
     timing = Timing(before.samples + after.samples, after.answer)
     section.samples[str(case)] = {"pairdesign": timing.samples, peer: [run.seconds]}
-    over = "over " * (run.answer is None)
+    over = "over " if run.answer is None else ""
     section.add(
         case,
         duration(timing.seconds),

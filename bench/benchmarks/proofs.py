@@ -84,7 +84,10 @@ class _Run:
 
     def __str__(self) -> str:
         words = [f"All pairs of {self.shape}" if isinstance(self.shape, int) else Case(self.shape)]
-        words += ["random variances"] * (self.seed is not None) + ["dye effect"] * self.dye_effect
+        if self.seed is not None:
+            words.append("random variances")
+        if self.dye_effect:
+            words.append("dye effect")
         words += [f"N = {self.n_slides:,}", *(f"`{key}={x}`" for key, x in self.limits.items())]
         return ", ".join(map(str, words))
 

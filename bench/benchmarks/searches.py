@@ -1,12 +1,17 @@
 """The search and the proof: on two cores, on a network with limits, and on the larger cases."""
 
+import statistics
+import time
 from collections.abc import Callable
 from functools import partial
 from typing import Any
+from unittest import mock
 
 import numpy as np
 
 from pairdesign import Problem, find_design
+from pairdesign._solve.stages import SEARCHES
+from pairdesign._solve.strategy import strategy_of
 
 from .. import ours
 from ..cases import Case, DesignAnswer, random_variances, recorded
@@ -27,10 +32,11 @@ def two_cores(settings: Settings) -> Section:
     section = Section(
         "Two cores against one",
         ("Work", "One core", "Two cores", "Ratio"),
-        "Whole calls with `workers=1` and `workers=2`, which must give the same design.",
+        "`workers=1` and `workers=2`, which must give the same design. The search is the part of "
+        "the whole call that follows the measure and the steps.",
     )
     if cores() < 2:
-        section.skip("Search and proof on two cores", "there is only one core", "1.7× one core")
+        section.skip("Search and proof on two cores", "there is only one core", "1.8× one core")
         return section
 
     def compare(
@@ -44,15 +50,41 @@ def two_cores(settings: Settings) -> Section:
         section.add(label, *map(duration, times), ratio(one.seconds / two.seconds))
         return times
 
-    case = Case((3, 3, 3), 45) if settings.quick else Case((4, 4, 4), 100)
-    search = compare(f"Search: {case}", partial(ours.design, case), partial(check_design, case))
+    stages: dict[tuple[Case, int], list[float]] = {}
+
+    def timed_search(case: Case, workers: int) -> DesignAnswer:
+        """Make a whole call, and note the time of its default search."""
+        kind = kinds[case]
+        default = kind.default
+
+        def timed(search: Any) -> None:
+            began = time.perf_counter()
+            default(search)
+            stages.setdefault((case, workers), []).append(time.perf_counter() - began)
+
+        with mock.patch.object(kind, "default", timed):
+            return ours.design(case, workers=workers)
+
+    searches = {}
+    cases = [Case((4,) * 3, 100), Case((4,) * 4, 400), Case((2,) * 9, 1000), Case((4,) * 5, 2000)]
+    if settings.quick:
+        cases = [Case((3, 3, 3), 45)]
+    kinds = {case: SEARCHES[strategy_of(ours.problem(case)).search] for case in cases}
+    for case in cases:
+        label, check = f"Search: {case}", partial(check_design, case)
+        compare(f"Whole call: {case}", partial(timed_search, case), check)
+        seconds = [statistics.median(stages[case, workers]) for workers in (1, 2)]
+        section.add(label, *map(duration, seconds), ratio(seconds[0] / seconds[1]))
+        searches[label] = seconds
     proofs = [
         compare(f"Proof: {case}", partial(ours.proof, case), partial(check_proof, case, record))
         for case, record in recorded("paper").items()
         if record["name"] in (("ex3-baseline",) if settings.quick else _HARD)
     ]
-    for work, (one, two) in (("Search", search), ("Proof", np.sum(proofs, axis=0).tolist())):
-        section.judge_ratio(f"{work} on two cores", one / two, 1.7, "one core")
+    for label, (one, two) in searches.items():
+        section.judge_ratio(f"{label}, on two cores", one / two, 1.8, "one core")
+    one, two = np.sum(proofs, axis=0).tolist()
+    section.judge_ratio("Proof on two cores", one / two, 1.7, "one core")
     return section
 
 

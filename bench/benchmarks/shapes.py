@@ -3,11 +3,13 @@
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, NamedTuple
+from unittest import mock
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from pairdesign import Design, Problem, factorial, find_design
+from pairdesign._solve.search import ends
 
 from .. import ours
 from ..cases import Case, DesignAnswer, Floats
@@ -154,8 +156,38 @@ def _check_limited(n_slides: int, survive: bool, design: Design) -> None:
     require(0 < design.lower_bound <= design.criterion < np.inf, "there is no bound or no estimate")
     if not design.problem.dye_effect:
         _check_network(size, design.problem.pair_variances, n_slides, ours.answer(design))
-    for lost in range(n_slides * survive):
-        require(connected(np.delete(slides, lost, axis=0), size), f"slide {lost} is a bridge")
+    if survive:
+        for lost in range(n_slides):
+            require(connected(np.delete(slides, lost, axis=0), size), f"slide {lost} is a bridge")
+
+
+def relabelling(settings: Settings) -> Section:
+    """Search seeded problems of main effects for equal times, with and without relabellings."""
+    seconds, random, changes = 0.02 if settings.quick else 0.15, np.random.default_rng(1), []
+    section = Section(
+        "Relabelling",
+        ("Problem", "With", "Without", "Change"),
+        f"The mean criterion over seeds, on one thread with `time_limit={seconds}`.",
+    )
+    while len(changes) < (1 if settings.quick else 10):
+        levels = tuple(sorted(random.integers(2, 6, random.integers(4, 9)).tolist()))
+        if not 96 <= np.prod(levels) <= 600:
+            continue
+        n_slides = int((sum(levels) - len(levels)) * random.uniform(1.1, 2.5))
+        shape, means = _reduced(levels, 1, n_slides, 1), []
+        for listed in ends.relabellings, lambda problem: None:
+            call = partial(shape.solve, workers=1, time_limit=seconds)
+            with mock.patch.object(ends, "relabellings", listed):
+                answers = [call(rng=seed) for seed in range(settings.repeats)]
+            for answer in answers:
+                shape.check(answer)
+            means.append(np.mean([value for _, value in answers]))
+        changes.append(means[0] / means[1] - 1)
+        section.add(shape.label, *(f"{mean:.5g}" for mean in means), f"{changes[-1]:+z.2%}")
+    mean = float(np.mean(changes))
+    figure = f"{mean:+z.2%}; better on {sum(c < -1e-9 for c in changes)} of {len(changes)}"
+    section.judge("Relabelling: mean change of the criterion", figure, "below 0", mean < 0, mean)
+    return section
 
 
 def loops(settings: Settings) -> Section:

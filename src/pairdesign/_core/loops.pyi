@@ -1,2 +1,4 @@
 AVAILABLE_PATHS: tuple[str, ...]
 PATH: str
+
+def repeat_tile(repeats: int) -> float: ...

@@ -148,6 +148,20 @@ cdef double[:, ::1] aligned_zeros(Py_ssize_t rows, Py_ssize_t columns):
     return np.ndarray((rows, stride), raw.dtype, raw, skip)
 
 
+def repeat_tile(Py_ssize_t repeats):
+    """Run the products' innermost loop on data in the first-level cache; give its multiply-adds.
+
+    No memory holds it back there, so it shows the machine's arithmetic rate.
+    """
+    cdef Py_ssize_t _turn, depth = 128
+    cdef double[:, ::1] rows = aligned_zeros(3, 24 * depth)
+    rows[1:, :] = 1
+    with nogil:
+        for _turn in range(repeats):
+            loops.wide_tile(&rows[0, 0], 24, &rows[1, 0], 8, &rows[2, 0], 8, 8 * depth, depth, 1)
+    return rows[0, 0] * 8 * 24
+
+
 _NAMES = ("portable", "avx2", "avx512")
 AVAILABLE_PATHS = tuple([_NAMES[level] for level in range(3) if pd_path(level) != NULL])
 PATH = os.environ.get("PAIRDESIGN_CPU") or AVAILABLE_PATHS[len(AVAILABLE_PATHS) - 1]

@@ -9,13 +9,15 @@ from ..incumbent import Incumbent
 from ..task import Counts, Task
 from .stepping import best_stepped, drafted, grow, may_encircle, resized, stepping_state
 
-# With fewer slides per parameter, the search of a reduced model keeps nothing of its start.
-_LEAST_SLIDES_EACH = 3
+# With fewer slides per parameter, the search of a reduced model keeps nothing of its start,
+# unless it is brief.
+_LEAST_SLIDES_EACH, _AMPLE_SECONDS = 3, 0.5
 
 
-def _steps_pay(task: Task) -> bool:
+def _steps_pay(task: Task, context: Context) -> bool:
     many = task.n_slides >= _LEAST_SLIDES_EACH * task.model.dimension
-    return (many or task.limited) and measure_so_far(task.problem, task.n_slides).finished
+    brief = context.remaining < _AMPLE_SECONDS or context.effort < 1
+    return (many or brief or task.limited) and measure_so_far(task.problem, task.n_slides).finished
 
 
 def first_design(incumbent: Incumbent, context: Context, hints: Iterable[Counts]) -> Counts | None:
@@ -34,7 +36,7 @@ def first_design(incumbent: Incumbent, context: Context, hints: Iterable[Counts]
             incumbent.consider(counts)
     if incumbent.counts and context.effort < 1:
         return incumbent.counts
-    if not (task.strategy.guided or _steps_pay(task)):
+    if not (task.strategy.guided or _steps_pay(task, context)):
         offer(drafted(task))  # A step would cost as much as a hundred moves of the search.
         return first
     if task.limited:

@@ -30,6 +30,9 @@ def _starts(
     near = sorted(near, key=lambda size: abs(size - n_slides))[: effort.MOST_STARTS]
     if smallest in sizes[:1] and smallest not in near:
         near.append(smallest)
+    farthest = max(abs(size - n_slides) for size in near[-2:] or [n_slides])
+    if len(near) * effort.stepping(n_slides + farthest, n_slides, n_treatments) < work:
+        return near
     totals = itertools.accumulate(effort.stepping(size, n_slides, n_treatments) for size in near)
     return near[: max(1, bisect.bisect(list(totals), work))]
 
