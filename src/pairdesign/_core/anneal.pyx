@@ -44,7 +44,7 @@ cdef double BETTER = 1e-12, LEAST_GAIN = 1e-11
 # A kind of scan has at least this share of the work, and its record fades by this per batch.
 cdef double LEAST_SHARE = 0.02, FADING = 0.995
 # Colours have a fixed share: they change back and forth easily, and lead nowhere by themselves.
-cdef double COLOURS_SHARE = 0.1
+cdef double COLOURS_SHARE = 0.08
 
 # Quantiles of log U for uniform U: a move is taken if its gain exceeds temperature times one.
 cdef double LOG_UNIFORM[QUANTILES]
@@ -133,6 +133,8 @@ cdef class Annealer(Repair):
             self.records[kind] = Record(work=1, change=0, due=0)
         if not self.state.dye:
             self.records[<int>COLOURS].due = INFINITY
+        if self.steered:  # Reduced models give no treatment a few partners.
+            self.records[<int>PARTNERS].due = INFINITY
 
     cdef int return_to_best(self) except -1 nogil:
         if self.state.psi > self.best.value:

@@ -71,25 +71,25 @@ def stepping(start: int, n_slides: int, n_treatments: int) -> float:
 
 #: Temperatures, as multiples of the criterion per slide. Where there are many runs, some start
 #: hotter, since the smallest designs have the highest barriers between them.
-HOT, COLD = (0.055, 0.055, 0.3, 2.0), 0.012
+HOT, COLD = (0.05, 0.05, 0.3, 2.0), 0.014
 #: A design with little room takes up to so much more heat. That is one whose caps leave under this
 #: share of spare uses, or whose slides exceed its parameters by less than this share.
-MOST_HEAT, TIGHT_CAPS, FEW_SPARE = 2.3, 0.1, 0.55
+MOST_HEAT, TIGHT_CAPS, FEW_SPARE = 2.4, 0.1, 0.55
 #: In a reduced model, the shares of scans that lead to a move, at the start and the end of a run.
 #: Two-level factors and main effects settle into regular designs while still warm. Interactions
 #: of larger factors do not, and go on gaining as they cool.
-WARM_SCANS, COOL_SCANS = (0.19, 0.11), (0.12, 0.05)
+WARM_SCANS, COOL_SCANS = (0.21, 0.14), (0.12, 0.05)
 #: The treatments in a window. The matrices of the largest stay in the second-level cache.
 SMALLEST_WINDOW, LARGEST_WINDOW = 48, 159
 #: The share of a large search that cools the whole design, and its most work per treatment.
 COOLING_SHARE, LONGEST_COOLING = 0.85, 1e9
 #: A cooling of this work per treatment takes windows of this size, has each treatment in so many,
 #: and starts this hot. Every cooling falls by the last factor.
-FULL_COOLING, COOLING_WINDOW, COOLING_VISITS, COOLING_HEAT, COOLING_RANGE = 1.3e6, 128, 28, 0.06, 4
+FULL_COOLING, COOLING_WINDOW, COOLING_VISITS, COOLING_HEAT, COOLING_RANGE = 1.3e6, 128, 28, 0.063, 4
 #: Beyond so many treatments, merging a window costs more than its search, so there are fewer.
 DEAR_MERGES = 900
 #: After that: the least work of a window over the cube of its size, and each treatment's windows.
-WINDOW_WORK, VISITS = 2.5, 4
+WINDOW_WORK, VISITS = 2.5, 6
 #: A default search ends once so many runs have come back to the best design, within this share of
 #: its criterion, and none has beaten it. After two such runs, each gets at most this share.
 ENOUGH_RETURNS, SAME_VALUE, CONFIRMING_SHARE = 6, 2e-6, 1 / 20
@@ -106,12 +106,14 @@ def default_search(n_treatments: int, dye_effect: bool, few_pairs: bool) -> floa
     many moves. The work then levels off, since the measure and each change that is kept cost
     ever more. It does so sooner with few allowed pairs, which leave less to choose.
     """
-    rising = 5e4 * n_treatments**1.9
-    rising = max(rising, min(4 * rising, 3e7))  # The smallest can afford to be thorough.
-    level = 3e9 / (1 + (n_treatments / 750) ** 2) + 3e5 * n_treatments
+    rising = 4.2e4 * n_treatments**1.9
+    rising = max(rising, min(5 * rising, 2.5e7))  # The smallest can afford to be thorough.
+    if dye_effect:
+        rising *= 1.5
+    level = 2.3e9 / (1 + (n_treatments / 850) ** 2) + 3e5 * n_treatments
     if few_pairs:
-        level = min(level, 4e8 + 1.5e5 * n_treatments)
-    return float((rising**-2 + level**-2) ** -0.5) * (1.5 if dye_effect else 1)
+        level = 5.2e8 / (1 + (n_treatments / 1100) ** 2) + 1e5 * n_treatments
+    return float((rising**-2 + level**-2) ** -0.5)
 
 
 def heat(n_slides: int, n_parameters: int, channels: float) -> float:
@@ -134,10 +136,10 @@ def windows(n_treatments: int, work: float) -> tuple[int, int, float]:
     Larger windows allow more moves, and need more work: its cube. They are as large as lets each
     treatment be in about `VISITS` of them. Those of one round share no treatment.
     """
-    size, count = _fitted(
-        (max(work, 0) / (VISITS * WINDOW_WORK * n_treatments)) ** 0.5, n_treatments
-    )
-    each = max(WINDOW_WORK * size**3, work * size / (2 * VISITS * n_treatments))
+    visits = VISITS / _merge_cost(n_treatments)
+    side = (max(work, 0) / (visits * WINDOW_WORK * n_treatments)) ** 0.5
+    size, count = _fitted(side, n_treatments)
+    each = max(WINDOW_WORK * size**3, work * size / (2 * visits * n_treatments))
     return size, count, min(each, ample_run(size))
 
 
@@ -146,8 +148,12 @@ def cooling(n_treatments: int, work: float) -> tuple[int, int, float, float]:
     length = work / (FULL_COOLING * n_treatments)
     size, count = _fitted(COOLING_WINDOW * length ** (1 / 6), n_treatments)
     each = FULL_COOLING * size / COOLING_VISITS * min(length, 20) ** 0.6
-    each *= max(1, n_treatments / DEAR_MERGES) ** 0.75
-    return size, count, max(each, LEAST_POLL), COOLING_HEAT * min(length, 2) ** 0.3
+    each *= _merge_cost(n_treatments)
+    return size, count, max(each, LEAST_POLL), COOLING_HEAT * min(length, 1) ** 0.3
+
+
+def _merge_cost(n_treatments: int) -> float:
+    return float(max(1, n_treatments / DEAR_MERGES) ** 0.75)
 
 
 def _fitted(size: float, n_treatments: int) -> tuple[int, int]:
