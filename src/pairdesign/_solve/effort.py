@@ -85,9 +85,7 @@ SMALLEST_WINDOW, LARGEST_WINDOW = 48, 159
 COOLING_SHARE, LONGEST_COOLING = 0.85, 1e9
 #: A cooling of this work per treatment takes windows of this size, has each treatment in so many,
 #: and starts this hot. Every cooling falls by the last factor.
-FULL_COOLING, COOLING_WINDOW, COOLING_VISITS, COOLING_HEAT, COOLING_RANGE = 1.3e6, 128, 28, 0.063, 4
-#: Beyond so many treatments, merging a window costs more than its search, so there are fewer.
-DEAR_MERGES = 900
+FULL_COOLING, COOLING_WINDOW, COOLING_VISITS, COOLING_HEAT, COOLING_RANGE = 1.3e6, 128, 28, 0.06, 4
 #: After that: the least work of a window over the cube of its size, and each treatment's windows.
 WINDOW_WORK, VISITS = 2.5, 6
 #: A default search ends once so many runs have come back to the best design, within this share of
@@ -110,7 +108,7 @@ def default_search(n_treatments: int, dye_effect: bool, few_pairs: bool) -> floa
     rising = max(rising, min(5 * rising, 2.5e7))  # The smallest can afford to be thorough.
     if dye_effect:
         rising *= 1.5
-    level = 2.3e9 / (1 + (n_treatments / 850) ** 2) + 3e5 * n_treatments
+    level = 2.3e9 / (1 + (n_treatments / 850) ** 2) + n_treatments * (2.3e5 + 70 * n_treatments)
     if few_pairs:
         level = 5.2e8 / (1 + (n_treatments / 1100) ** 2) + 1e5 * n_treatments
     return float((rising**-2 + level**-2) ** -0.5)
@@ -127,7 +125,7 @@ def heat(n_slides: int, n_parameters: int, channels: float) -> float:
 def search_of_ends(n_treatments: int, n_coordinates: int, n_slides: int) -> float:
     """Size the default search of a reduced model: thousands of scans for each end of a slide."""
     scan = 300 + n_treatments * (1 + n_coordinates / 15)
-    return min(2.75e3 * scan * min(n_slides, 4 * n_coordinates), 2.5e9)
+    return min(2.75e3 * scan * min(n_slides, 4 * n_coordinates), 1.7e9)
 
 
 def windows(n_treatments: int, work: float) -> tuple[int, int, float]:
@@ -136,10 +134,9 @@ def windows(n_treatments: int, work: float) -> tuple[int, int, float]:
     Larger windows allow more moves, and need more work: its cube. They are as large as lets each
     treatment be in about `VISITS` of them. Those of one round share no treatment.
     """
-    visits = VISITS / _merge_cost(n_treatments)
-    side = (max(work, 0) / (visits * WINDOW_WORK * n_treatments)) ** 0.5
+    side = (max(work, 0) / (VISITS * WINDOW_WORK * n_treatments)) ** 0.5
     size, count = _fitted(side, n_treatments)
-    each = max(WINDOW_WORK * size**3, work * size / (2 * visits * n_treatments))
+    each = max(WINDOW_WORK * size**3, work * size / (2 * VISITS * n_treatments))
     return size, count, min(each, ample_run(size))
 
 
@@ -148,12 +145,7 @@ def cooling(n_treatments: int, work: float) -> tuple[int, int, float, float]:
     length = work / (FULL_COOLING * n_treatments)
     size, count = _fitted(COOLING_WINDOW * length ** (1 / 6), n_treatments)
     each = FULL_COOLING * size / COOLING_VISITS * min(length, 20) ** 0.6
-    each *= _merge_cost(n_treatments)
     return size, count, max(each, LEAST_POLL), COOLING_HEAT * min(length, 1) ** 0.3
-
-
-def _merge_cost(n_treatments: int) -> float:
-    return float(max(1, n_treatments / DEAR_MERGES) ** 0.75)
 
 
 def _fitted(size: float, n_treatments: int) -> tuple[int, int]:
