@@ -190,7 +190,8 @@ def test_the_weighted_fit_multiplies_spot_weights_by_slide_weights(run_r, tmp_pa
 def test_every_r_block_of_the_page_is_run():
     code = page_code()
     used = {block for design in DESIGNS.values() for block in recipe(design, code)}
-    used |= set(code["With shared samples"])  # The tests below run those.
+    used |= set(code["With shared samples"])  # The tests below run those,
+    used |= set(code["Runs of any size"])  # and test_block_files.py runs that.
     assert used == set(itertools.chain(*code.values()))
 
 

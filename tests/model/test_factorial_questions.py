@@ -109,6 +109,11 @@ def test_the_symmetries_keep_the_criterion(levels, kind, controls, degree):
         (MICE, {"parametrization": "polynomial"}, "numbers, but genotype has WT, KO"),
         ({"t": ["1", "1.0", "2"]}, {"parametrization": "polynomial"}, "t are the same number"),
         ({"t": ["1", "inf"]}, {"parametrization": "polynomial"}, "levels that are numbers"),
+        (
+            {"time": [0, 2, 24], "dose": [1, 10]},
+            {"parametrization": "polynomial", "controls": ["none"], "exclude": ["0_10"]},
+            "every effect needs an excluded treatment; set max_order",
+        ),
         (TIME, {"max_degree": 2}, "no factor has any"),
         (MICE, {"controls": ["WT_low"]}, "'WT_low' is named like a treatment"),
         (MICE, {"controls": ["x"], "references": ["x"]}, "named like a reference"),
@@ -142,6 +147,15 @@ def test_every_option_takes_a_level(word):
     assert design.efficiency_under(ratios) == design.efficiency_under([1, 1, 4, 4])
     short, full = (technical_replication(design, own, samples=2) for own in (ratios, [1, 1, 4, 4]))
     assert short.criterion == full.criterion
+
+
+def test_an_index_that_looks_like_a_level_earns_a_warning():
+    doses = {"dose": [1, 2, 4, 8]}
+    with pytest.warns(UserWarning, match="the integer 2 is an index, here of '4'"):
+        assert factorial(doses, exclude=[2]).treatments == ("1", "2", "8")
+    with pytest.warns(UserWarning, match="give the text '2'"):
+        find_design(factorial(doses), 4, max_uses={2: 2})
+    assert factorial(doses, exclude=["2"]).treatments == ("1", "4", "8")
 
 
 def test_of_two_caps_the_lower_holds_and_a_label_overrides_both():

@@ -47,7 +47,7 @@ _OF_STORED = ("stored", "edited", "limits_broken", "run_limits_broken", "existin
 _OF_OWN_NETWORK = ("equal_variances", "problem_empty", "repeats_pooled")
 
 
-class Request(NamedTuple):
+class Given(NamedTuple):
     """A problem, the slides already run, and notes on what was assumed."""
 
     problem: Problem
@@ -234,7 +234,7 @@ def _treatments(
     return spec.replace(references=args.references or (), controls=args.controls or ()), failed
 
 
-def _from_flags(path: str | None, args: argparse.Namespace, notes: list[Note]) -> Request:
+def _from_flags(path: str | None, args: argparse.Namespace, notes: list[Note]) -> Given:
     """Build the problem that the flags spell out, and match any layout to it."""
     if given(args, BASELINES):
         raise ValueError("--baselines is for factors taken from a file; write each baseline first")
@@ -264,7 +264,7 @@ def _from_flags(path: str | None, args: argparse.Namespace, notes: list[Note]) -
         check_joined(
             problem, "lower --min-score" if args.min_score else "add a pair that joins them"
         )
-    return Request(problem, _carried(problem, layout, path) if layout and path else None)
+    return Given(problem, _carried(problem, layout, path) if layout and path else None)
 
 
 def _check_reading(path: str | None, args: argparse.Namespace) -> None:
@@ -300,7 +300,7 @@ def _within_file(path: str, args: argparse.Namespace) -> bool:
         return False
 
 
-def build_request(args: argparse.Namespace) -> Request:
+def problem_from_flags(args: argparse.Namespace) -> Given:
     """Build the problem, and read the existing slides if there are any."""
     path, notes = getattr(args, "existing", None), list[Note]()
     _check_reading(path, args)
@@ -313,7 +313,7 @@ def build_request(args: argparse.Namespace) -> Request:
         problem, layout, _ = _from_flags(path, args, notes)
     reader_of(args).check_used()
     if layout is None:
-        return Request(problem, None, tuple(notes))
+        return Given(problem, None, tuple(notes))
     # What the file stored does not hold for a larger design.
     earlier = list(data_of(layout).limits.in_force())
     if (
@@ -333,4 +333,4 @@ def build_request(args: argparse.Namespace) -> Request:
     results = {frozenset(result[:2]) for result in internal(problem).spec.measured or ()}
     if twice := sum(frozenset(pair) in results for pair in layout.labels):
         notes.append(Caution("counted_twice", count=twice))
-    return Request(problem, layout, (*_without(layout, _OF_STORED), *notes))
+    return Given(problem, layout, (*_without(layout, _OF_STORED), *notes))

@@ -3,6 +3,7 @@
 import itertools
 import numbers
 import os
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -47,7 +48,22 @@ class Labels:
             labels = self.grid.having([choice]) or self.grid.having(words) or []
             if found := [self._indices[label] for label in labels if label in self._indices]:
                 return found
-        return [self.index(choice)]
+        return [self._one(choice)]
+
+    def _one(self, choice: object) -> int:
+        """Find a treatment, and warn if its index looks like a level of the only factor."""
+        index = self.index(choice)
+        if (
+            self.grid
+            and len(self.grid.names) == 1
+            and self._indices.get(str(choice), index) != index
+        ):
+            warnings.warn(
+                f"the integer {choice} is an index, here of {self.names[index]!r}; "
+                f"for the level {choice}, give the text {str(choice)!r}",
+                stacklevel=2,
+            )
+        return index
 
     def select_together(self, words: Sequence[str]) -> list[int]:
         """Do so for a list, in which single levels of different factors narrow each other."""
@@ -71,7 +87,7 @@ class Labels:
                 for index in self.select(choice):
                     by_level.setdefault(index, []).append(value)
             else:
-                own[self.index(choice)] = [value]
+                own[self._one(choice)] = [value]
         return by_level | own
 
     def pairs_between(self, pairs: object, name: str) -> Ints:

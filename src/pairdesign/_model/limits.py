@@ -176,7 +176,7 @@ def _caps(max_uses: object, problem: Problem, keyword: str) -> dict[str, int]:
             raise ValueError(
                 f"{keyword} needs {len(names)} numbers, one per treatment, or a single one"
             )
-        max_uses = dict(enumerate(max_uses))
+        max_uses = dict(zip(names, max_uses, strict=True))
     if not isinstance(max_uses, Mapping):
         return (
             {}

@@ -158,10 +158,13 @@ def _quality(design: Design, verdicts: Sequence[str]) -> Iterator[Block]:
         ]
     )
     if finite:
-        yield (
+        text = (
             f"Efficiency is measured against an ideal that splits {unit}s into fractions, "
             "so even the best real design usually scores below 1."
         )
+        if data.limits.budget and data.limits.pair_costs(design.problem).ndim:
+            text += f" That ideal has as many {unit}s at any price; the bound counts the money."
+        yield text
     yield from verdicts
     if finite:
         yield from bound_provisos(design)

@@ -16,16 +16,18 @@ from ..finishing import command_context, exit_code, finished, search_time
 from ..flags import BUDGET, COSTS, EFFORT, LIMITS, SEARCH, given
 from ..flags.blocks import OF_NEW_RUNS
 from ..output import check_outputs, deliver_design
-from ..problems import build_request
+from ..problems import problem_from_flags
 from ..progress import progress_line
 
 
-def search_and_deliver(args: argparse.Namespace, solve: Callable[..., Design], goal: object) -> int:
-    """Call ``solve(problem, goal, ...)``, and put out its design even after Ctrl-C."""
+def search_and_deliver(
+    args: argparse.Namespace, search: Callable[..., Design], goal: object
+) -> int:
+    """Call ``search(problem, goal, ...)``, and put out its design even after Ctrl-C."""
     check_outputs(args)
     if args.channels is not None:
         refuse_pair_flags(args)
-    problem, existing, notes = build_request(args)
+    problem, existing, notes = problem_from_flags(args)
     size = args.channels
     if size is None and isinstance(existing, BlockDesign):
         refuse_pair_flags(args)
@@ -46,7 +48,7 @@ def search_and_deliver(args: argparse.Namespace, solve: Callable[..., Design], g
         keywords |= search_time(args, problem, args.slides or 0)
         try:
             with progress_line() as callback:
-                design = solve(problem, goal, existing=existing, callback=callback, **keywords)
+                design = search(problem, goal, existing=existing, callback=callback, **keywords)
         except SearchInterrupted as interruption:
             design, notes = interruption.design, (*notes, Note("interrupted"))
             context.interrupt()

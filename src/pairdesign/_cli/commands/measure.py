@@ -10,7 +10,7 @@ from ..._solve.start.rounding import rounding_grid
 from ..flags import ALGORITHM, given
 from ..output import check_outputs, deliver
 from ..pictures import picture
-from ..problems import build_request
+from ..problems import problem_from_flags
 
 
 def run(args: argparse.Namespace) -> int:
@@ -19,7 +19,7 @@ def run(args: argparse.Namespace) -> int:
     if args.calibrate:
         raise ValueError("--calibrate takes each pair at most once, which shares cannot; use find")
     check_outputs(args)
-    problem, _, notes = build_request(args)
+    problem, _, notes = problem_from_flags(args)
     measure = optimal_measure(problem, **given(args, *ALGORITHM))
     grid = None if args.max_slides is None else list(rounding_grid(measure, args.max_slides))
     deliver(args, MeasureView(measure, grid, notes), {"plot": picture(plot.measure_graph, measure)})

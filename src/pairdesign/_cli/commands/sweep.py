@@ -17,7 +17,7 @@ from ..finishing import command_context, exit_code, search_time
 from ..flags import COSTS, LIMITS, SEARCH, given
 from ..output import check_outputs, deliver
 from ..pictures import picture
-from ..problems import build_request
+from ..problems import problem_from_flags
 from ..progress import progress_line
 
 # The rest of a time limit is for the rows, of which a hurried sweep may have thousands.
@@ -30,7 +30,7 @@ def run(args: argparse.Namespace) -> int:
         both = "" if args.slides is None else ", not both"
         raise ValueError(f"give -n (--slides) or --budgets{both}")
     check_outputs(args)
-    problem, existing, notes = build_request(args)
+    problem, existing, notes = problem_from_flags(args)
     if isinstance(existing, BlockDesign):
         raise ValueError("a sweep takes only slides as --existing; to add to runs, use find")
     check_analyses(problem, existing, args)

@@ -108,6 +108,12 @@ def factorial_effects(
     if dropped:
         columns = [*kept, *range(len(every), len(every) + len(extra))]
         matrix, survives = _restricted(matrix, basis, columns, dropped)
+        if not survives[: len(rows)].any():
+            remedy = "" if set(kinds) <= set(TRENDS) else "choose other baselines, "
+            raise ValueError(
+                f"every effect needs an excluded treatment; {remedy}"
+                f"set {option('max_order')}, or give your own contrasts"
+            )
         lost = tuple(itertools.compress(effects, ~survives))
         effects = list(itertools.compress(effects, survives))
         terms = list(itertools.compress(terms, survives))
@@ -245,9 +251,4 @@ def _restricted(
         missing = missing - substitute @ basis[kept]
         rows[np.abs(rows) < 1e-14] = 0
     survives = np.abs(missing).max(axis=1) < 1e-9 * np.abs(matrix).max(axis=1)
-    if not survives.any():
-        raise ValueError(
-            "every effect needs an excluded treatment; choose other baselines, "
-            f"set {option('max_order')}, or give your own contrasts"
-        )
     return np.ascontiguousarray(rows[survives]), survives

@@ -46,8 +46,8 @@ def _polynomials_at(name: str, levels: Sequence[str]) -> Floats:
     if (scores := level_numbers(levels)) is None:
         raise ValueError(
             f"a polynomial needs levels that are numbers, but {name} has {listing(levels, 4)}; "
-            f"write them with no unit, or give {option('parametrization')} a name for each "
-            f"factor, with baseline for {name}"
+            f"give {option('parametrization')} a name for each factor, with baseline for {name}, "
+            "or if they are numbers, write them with no unit"
         )
     scores = scores / (np.abs(scores).max() or 1)
     scores -= scores.mean()

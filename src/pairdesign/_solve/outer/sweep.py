@@ -31,6 +31,8 @@ _MOST_SLIDES_IN_ALL = 200_000_000
 _SPARE_SHARE = 0.2
 # The share of the default effort for a search from a neighbour's design.
 _NEIGHBOUR_EFFORT = 0.25
+# Up to so many sizes each get the default effort. More lean on their neighbours, and get less.
+_FULL_SIZES, _LEAST_EFFORT = 8, 0.45
 
 
 def sweep(
@@ -53,10 +55,10 @@ def sweep(
 ) -> dict[Any, Design]:
     """Find the best design at each of several sizes, or within each of several budgets.
 
-    All sizes share one optimal measure. Each gets the default search of `find_design`, and
-    then its neighbours as further starts. So the criterion never rises with the size,
-    unless `max_uses` leaves no room to add to the smaller design, or samples are shared.
-    It never rises with the budget.
+    All sizes share one optimal measure. Each gets the search of `find_design`, a shorter one if
+    there are more than eight, and then its neighbours as further starts. So the criterion never
+    rises with the size, unless a limit leaves no room to add to the smaller design or time runs
+    out. It never rises with the budget.
 
     Parameters
     ----------
@@ -108,6 +110,8 @@ def sweep(
         check_feasible(request.task(steps[-1]))
     with Context(rng, workers, time_limit, callback) as context:
         held = _that_fit(request, steps, context)
+        if budgets is None:
+            context.effort = min(max(_FULL_SIZES / len(steps), _LEAST_EFFORT), 1)
         if executor is None:
             designs = _in_turn(request, held, context)
         else:
@@ -186,7 +190,9 @@ def _spread(
     seconds = None
     if context.time_limit < math.inf:
         seconds = context.time_limit / len(steps) / (1 + _SPARE_SHARE)
-    job = functools.partial(_solved_elsewhere, request, context.seed, threads, seconds)
+    job = functools.partial(
+        _solved_elsewhere, request, context.seed, context.effort, threads, seconds
+    )
     designs: dict[Any, Design] = {}
     results = iter(executor.map(job, steps))
     for step in steps:
@@ -205,10 +211,10 @@ def _spread(
 
 
 def _solved_elsewhere(
-    request: Request, seed: int, threads: int, seconds: float | None, step: Any
+    request: Request, seed: int, effort: float, threads: int, seconds: float | None, step: Any
 ) -> tuple[Design, bool]:
     with Context(workers=threads, time_limit=seconds) as context:
-        context.seed = seed
+        context.seed, context.effort = seed, effort
         return context.deliver(solve(_at(request, step), context)), context.cut_short
 
 
