@@ -76,6 +76,7 @@ class WindowSearch(PairSearch):
             whole.start(*start)
             whole.meter.poll, self._best = None, (None, whole.criterion)
             self._spend(whole, work)
+        del whole  # The check can then use its memory, which is quicker than new pages.
         if counts := self._best[0]:
             incumbent.consider(counts)
         if counts and task.problem.dye_effect and context.remaining > 0:
