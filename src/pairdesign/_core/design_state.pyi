@@ -29,7 +29,6 @@ class DesignState(State):
         limits: LimitArrays,
         poll: Callable[[], object] | None = None,
         use: Use = "entries",
-        storage: str | None = None,
     ) -> None: ...
     def exact_criterion(self, pairs: NDArray[np.int64], counts: NDArray[np.float64]) -> float: ...
 

@@ -69,10 +69,8 @@ cdef class DesignState(State):
 
     def __init__(
         self, ProblemArrays arrays not None, bint dye, LimitArrays limits not None, poll=None,
-        use="entries", storage=None,
+        use="entries",
     ):
-        if storage == "held":  # The older name of this use
-            use = "steps"
         if limits.v != arrays.v:
             raise ValueError("the limits are for another number of treatments")
         State.__init__(self, arrays, dye, poll, use)
