@@ -9,6 +9,14 @@ import pytest
 from pairdesign import Design, InfeasibleError, NoDesignFoundError, factorial, find_design, network
 
 
+def on_cycle(pair, pairs):
+    """Tell whether other pairs lead from one end of a pair to the other."""
+    reached = {min(pair)}
+    for _ in pairs:
+        reached = reached.union(*(other for other in pairs - {pair} if other & reached))
+    return max(pair) in reached
+
+
 class Lab:
     """A small random problem. A channel is a treatment and a sample's number, or None if fresh."""
 
@@ -77,7 +85,23 @@ class Lab:
         caps = (uses, "max_uses"), (repeats, "max_repeats")
         return all(max(own.values(), default=0) <= self.limits.get(key, 99) for own, key in caps)
 
+    def draw_cycles(self):
+        """Ask for cycles too, where they combine with the problem."""
+        if not (self.problem.dye_effect or any(end[1] is not None for s in self.run for end in s)):
+            self.limits["cycles"] = True
+
+    def keeps_cycles(self, slides):
+        measured = {frozenset(result[:2]) for result in self.results}
+        chosen = {frozenset(end[0] for end in slide) for slide in slides}
+        allowed = set(map(frozenset, itertools.combinations(range(self.count), 2))) - self.forbidden
+        return all(
+            on_cycle(pair, chosen | measured) or not on_cycle(pair, allowed | measured)
+            for pair in chosen
+        )
+
     def survives(self, slides):
+        if "cycles" in self.limits and not self.keeps_cycles(slides):
+            return False
         if "survive_loss" not in self.limits:
             return True
         return all(

@@ -49,6 +49,8 @@ class Question:
         else:
             self.budget, self.sizes = np.inf, [most]
             self.request["n_slides"] = len(lab.run) + most
+        if not self.caps and lab.maybe(0.4):
+            lab.draw_cycles()
 
     def cost(self, run, new):
         bought = {end for slide in new for end in slide} - {end for slide in run for end in slide}

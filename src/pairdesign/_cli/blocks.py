@@ -47,7 +47,7 @@ _GROUPS = (
 # Any other flag is refused, so a new one is never ignored.
 _SUPPORTED = {flag.name for group in _GROUPS for flag in group} - {
     *("--forbid", "--pair-variances", "--variance-ratios", "--max-repeats", "--survive-loss"),
-    *("--plot", "--plot-errors"),
+    *("--cycles", "--plot", "--plot-errors"),
 } | {"file", "factors", "--slides", "--runs", "--no-search"}
 
 

@@ -1,6 +1,7 @@
 cimport cython
 from libc.math cimport INFINITY
 
+from .bridges cimport Bridges
 from .state cimport Move, State
 
 
@@ -20,6 +21,10 @@ cdef class LimitArrays:
     cdef bint grouped
     # By two groups, whether a slide between them may be critical; one row of zeros if none may.
     cdef unsigned char[:, ::1] exempt
+    # With `cycles`: the pairs that have a result, and by two treatments whether they need no cycle.
+    cdef bint cycles
+    cdef const long long[:, ::1] measured
+    cdef unsigned char[:, ::1] excused
 
     cdef inline bint is_exempt(self, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
         return self.exempt.shape[0] > 1 and self.exempt[self.group[i], self.group[j]]
@@ -32,6 +37,8 @@ cdef class DesignState(State):
     cdef double[:, ::1] between
     cdef bint counts_between
     cdef double total
+    # With `cycles`, the graph of the distinct pairs.
+    cdef Bridges graph
 
     cdef double free_count(self, Py_ssize_t place) noexcept nogil
     cdef double room(self, Py_ssize_t i, Py_ssize_t j) noexcept nogil
@@ -41,6 +48,8 @@ cdef class DesignState(State):
     cdef bint starves(self, const Move* move) noexcept nogil
     cdef Py_ssize_t critical(self, const Move* move) noexcept nogil
     cdef bint is_critical(self, const Move* move, Py_ssize_t red, Py_ssize_t green) noexcept nogil
+    cdef double count_after(self, const Move* move, Py_ssize_t i, Py_ssize_t j) noexcept nogil
+    cdef Py_ssize_t off_cycles(self, const Move* move) noexcept nogil
     cdef double judge(self) except -1 nogil
 
 
@@ -63,5 +72,5 @@ cdef class BestDesign:
     cdef long long[:, ::1] pairs
     cdef double[::1] count
 
-    cdef void take(self, State state, double value) noexcept nogil
+    cdef void take(self, DesignState state, double value) noexcept nogil
     cdef void restore(self, State state) noexcept nogil

@@ -19,6 +19,7 @@ class LimitArrays:
         survive: bool,
         exempt: NDArray[np.int64],
         groups: NDArray[np.int64],
+        cycles: tuple[NDArray[np.int64], NDArray[np.int64]] | None = None,
     ) -> None: ...
 
 class DesignState(State):

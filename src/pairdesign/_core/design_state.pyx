@@ -6,6 +6,7 @@ cimport cython
 from libc.math cimport INFINITY
 
 from .arrays cimport ProblemArrays, check_slides
+from .bridges cimport Bridges
 from .state cimport LEAST_SLACK, NEAR_ONE, Term, along, count_of, score_slide, term_of
 
 # A slide that carries less than this share of the criterion carries only rounding error.
@@ -21,6 +22,8 @@ cdef class LimitArrays:
     `groups` gives each treatment the first of its group. A cap on uses holds for a group's total,
     and the cap on repeats for the slides between two groups. No new slide lies within a group.
     With `survive`, only slides between the groups of an `exempt` pair may be critical.
+    `cycles` is the distinct pairs that have a result, and the pairs that are excused. Every other
+    pair in use must then lie on a cycle of distinct pairs. That needs `survive`, which it implies.
     """
 
     def __init__(
@@ -34,6 +37,7 @@ cdef class LimitArrays:
         bint survive,
         const long long[:, ::1] exempt not None,
         groups,
+        cycles=None,
     ):
         cdef Py_ssize_t i, j, k
         self.max_uses = np.array(max_uses, dtype=np.float64)
@@ -62,6 +66,22 @@ cdef class LimitArrays:
             self.fixed[existing[k, 0], existing[k, 1]] += <int>counts[k]
         for k in range(self.v):
             self.capped |= self.max_uses[k] < INFINITY
+        self.cycles = cycles is not None
+        if self.cycles:
+            if self.grouped or not survive:
+                raise ValueError("cycles need survive, and no groups")
+            measured, excused = (np.ascontiguousarray(own, dtype=np.int64) for own in cycles)
+            check_slides(measured, self.v)
+            check_slides(excused, self.v)
+            self.measured = np.unique(np.sort(measured), axis=0)
+            table = np.zeros((self.v, self.v), dtype=np.uint8)
+            table[excused[:, 0], excused[:, 1]] = table[excused[:, 1], excused[:, 0]] = True
+            self.excused = table
+
+
+cdef inline bint is_on(const Move* move, int t, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
+    """Tell whether a term of a move is on a pair, in either order."""
+    return (move.red[t] == i and move.green[t] == j) or (move.red[t] == j and move.green[t] == i)
 
 
 cdef class DesignState(State):
@@ -75,6 +95,10 @@ cdef class DesignState(State):
             raise ValueError("the limits are for another number of treatments")
         State.__init__(self, arrays, dye, poll, use)
         self.limits = limits
+        if limits.cycles:
+            if dye:
+                raise ValueError("cycles do not combine with a dye effect")
+            self.graph = Bridges(arrays.v)
         self.uses, self.group_uses = np.zeros((2, arrays.v))
         self.counts_between = limits.grouped and limits.max_repeats < INFINITY
         if self.counts_between:
@@ -199,7 +223,42 @@ cdef class DesignState(State):
             if count_of(self, move.red[k], move.green[k]) == 0:
                 found += self.is_critical(move, move.red[k], move.green[k])
         self.meter.work += self.size * (4 + 3 * move.size)
-        return found
+        return found + self.off_cycles(move)
+
+    cdef double count_after(self, const Move* move, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
+        """Count the slides on a pair after a move, if there is no dye effect."""
+        cdef double count = count_of(self, i, j)
+        cdef int t
+        for t in range(move.size):
+            if is_on(move, t, i, j):
+                count += move.amount[t]
+        return count
+
+    cdef Py_ssize_t off_cycles(self, const Move* move) noexcept nogil:
+        """Count the pairs in use that would break `cycles` after a move. This is exact."""
+        cdef Py_ssize_t i, j, k
+        cdef int t, earlier
+        cdef bint new
+        if not self.limits.cycles:
+            return 0
+        self.graph.clear()
+        for k in range(self.size):
+            i, j = self.red[k], self.green[k]
+            if i != j and self.count_after(move, i, j) > 0:
+                self.graph.join(i, j, not self.limits.excused[i, j])
+        for t in range(move.size):
+            i, j = move.red[t], move.green[t]
+            new = i != j and count_of(self, i, j) == 0
+            for earlier in range(t):
+                new = new and not is_on(move, earlier, i, j)
+            if new and self.count_after(move, i, j) > 0:
+                self.graph.join(i, j, not self.limits.excused[i, j])
+        for k in range(self.limits.measured.shape[0]):
+            i, j = self.limits.measured[k, 0], self.limits.measured[k, 1]
+            if i != j and self.count_after(move, i, j) <= 0:
+                self.graph.join(i, j, False)
+        self.meter.work += (self.size + self.limits.measured.shape[0]) * (20 + 2 * move.size)
+        return self.graph.count()
 
     cdef bint is_critical(self, const Move* move, Py_ssize_t red, Py_ssize_t green) noexcept nogil:
         cdef double g, h, count, variance = self.arrays.variance(red, green)
@@ -234,7 +293,9 @@ cdef class DesignState(State):
         """Compute the exact criterion, or infinity if the design breaks any limit."""
         cdef Py_ssize_t i, j, k
         cdef double value, g, h
-        if self.total != self.limits.n_slides:
+        cdef Move none
+        none.size = 0
+        if self.total != self.limits.n_slides or self.off_cycles(&none):
             return INFINITY
         for i in range(self.v):
             if spare_uses(self, i) < 0:
@@ -274,8 +335,13 @@ cdef class BestDesign:
         self.count = np.empty(v * v)
         self.value = INFINITY
 
-    cdef void take(self, State state, double value) noexcept nogil:
+    cdef void take(self, DesignState state, double value) noexcept nogil:
+        """Keep a design, unless it breaks `cycles`. Even adding a slide can do that."""
         cdef Py_ssize_t k
+        cdef Move none
+        none.size = 0
+        if state.off_cycles(&none):
+            return
         for k in range(state.size):
             self.pairs[k, 0], self.pairs[k, 1] = state.red[k], state.green[k]
             self.count[k] = state.count[k]

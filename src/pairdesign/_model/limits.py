@@ -8,7 +8,7 @@ from typing import Any, Literal, Self
 
 import numpy as np
 
-from .._base.checks import positive_number, real_array, whole_number
+from .._base.checks import flag, positive_number, real_array, whole_number
 from .._base.frozen import Bools, Floats
 from .._base.public import internal
 from .._base.tolerance import same
@@ -38,6 +38,7 @@ class Limits:
     #: The prices, or None for their defaults. A table of them is in lists, as JSON has it.
     slide_cost: float | list[list[float]] | None = None
     sample_cost: float | None = None
+    cycles: bool = False
 
     @classmethod
     def checked(
@@ -50,6 +51,7 @@ class Limits:
         budget: object = None,
         slide_cost: object = None,
         sample_cost: object = None,
+        cycles: object = False,
     ) -> Self:
         """Check the limits that a user or a file gives."""
         repeats = None if max_repeats is None else _cap(max_repeats, option("max_repeats"), 1)
@@ -59,6 +61,18 @@ class Limits:
                 f"a network has no samples; leave out {option('max_samples')} and "
                 f"{option('sample_cost')}"
             )
+        cycles = flag(cycles, "cycles")
+        unfit = {
+            "dye_effect": problem.dye_effect,
+            "max_samples": max_samples is not None,
+            "sample_cost": not free,
+        }
+        for keyword in unfit:
+            if cycles and unfit[keyword]:
+                raise ValueError(
+                    f"{option('cycles')} does not combine with {option(keyword)}; leave one out, "
+                    f"or use {option('survive_loss')}"
+                )
         if internal(problem).spec.runs:
             if repeats not in (None, 1):
                 raise ValueError(
@@ -74,6 +88,7 @@ class Limits:
             None if budget is None else positive_number(budget, option("budget")),
             _slide_cost(slide_cost, problem),
             None if free else positive_number(sample_cost, option("sample_cost")),
+            cycles,
         )
 
     def in_force(self) -> dict[str, Any]:
@@ -82,7 +97,7 @@ class Limits:
 
     def on_slides(self) -> "Limits":
         """Give the limits that do not concern samples or money."""
-        return Limits(self.max_repeats, self.max_uses, self.survive_loss)
+        return Limits(self.max_repeats, self.max_uses, self.survive_loss, cycles=self.cycles)
 
     @property
     def buys_samples(self) -> bool:

@@ -145,6 +145,8 @@ def limit_facts(design: Design) -> list[tuple[str, str]]:
     if own.survive_loss:
         proviso = "" if own.survive_loss is True else ", wherever the allowed pairs permit"
         limits.append(f"every effect stays estimable if any one {unit} fails{proviso}")
+    if own.cycles:
+        limits.append("every pair lies on a cycle, wherever the allowed pairs permit")
     prices, costs = own.pair_costs(design.problem), []
     if own.budget or own.sample_cost or (prices != (internal(design.problem).spec.runs or 1)).any():
         allowed = internal(design.problem).pair_variances

@@ -22,9 +22,14 @@ def parameter_count(problem: Problem) -> int:
 
 
 def _needs_spare(task: Task) -> bool:
-    """Tell whether the fewest slides that estimate every effect would break `survive_loss`."""
+    """Tell whether the fewest slides that estimate every effect would leave one critical."""
     lacking = task.model.joint_rank - task.model.fixed_rank
-    return bool(task.limits.survive_loss) and len(task.exempt) < lacking
+    return task.guarded and len(task.exempt) < lacking
+
+
+def _guard(task: Task) -> str:
+    """Name the limit that calls for slides to spare."""
+    return option("survive_loss" if task.limits.survive_loss else "cycles")
 
 
 def fewest_slides(task: Task) -> int:
@@ -93,7 +98,7 @@ def _check_size(task: Task) -> None:
             parts[0] += " beyond the measured results"
         if task.problem.dye_effect:
             parts.append("a dye effect")
-        why = f", with one to spare for {option('survive_loss')}" if spare else ""
+        why = f", with one to spare for {_guard(task)}" if spare else ""
         raise InfeasibleError(
             f"at least {plural(fewest, unit)} {'is' if fewest == 1 else 'are'} needed "
             f"to estimate {' and '.join(parts)}"
@@ -125,7 +130,9 @@ def _check_existing(task: Task, run: Floats) -> None:
             f"since existing {unit}s count too"
         )
     if task.n_slides < (fewest := fewest_slides(task)):
-        when = " after a loss" if _needs_spare(task) else ""
+        when = ""
+        if _needs_spare(task):
+            when = " after a loss" if task.limits.survive_loss else f" under {option('cycles')}"
         raise InfeasibleError(
             f"the {plural(count, f'existing {unit}')} need at least {fewest - count} more "
             f"to make every effect estimable{when}; "
@@ -137,7 +144,7 @@ def _check_caps(task: Task, run: Floats) -> None:
     (names, caps), own = _names_and_caps(task), run.diagonal()
     least, unit = _by_group(task, task.least_uses), unit_of(task.problem)
     for i in np.flatnonzero(caps - own < least).tolist():
-        reason = option("survive_loss") if least[i] > 1 else "estimating its effects"
+        reason = _guard(task) if least[i] > 1 else "estimating its effects"
         slides = plural(int(caps[i] - own[i]), unit)
         raise InfeasibleError(
             f"{option('max_uses')} allows {names[i]} on {slides}, "

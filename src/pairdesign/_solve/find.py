@@ -31,6 +31,7 @@ def find_design(
     max_repeats: int | None = None,
     max_uses: MaxUses = None,
     survive_loss: SurviveLoss = False,
+    cycles: bool = False,
     max_samples: MaxUses = None,
     budget: float | None = None,
     slide_cost: ArrayLike = 1,
@@ -72,6 +73,10 @@ def find_design(
     survive_loss : bool or "where-possible", optional
         Keep every effect estimable whichever one slide fails. ``"where-possible"`` excuses the
         slides on a pair without which the allowed pairs themselves would lose an effect.
+    cycles : bool, optional
+        Put every pair of the design on a cycle of distinct pairs, chosen or measured, wherever
+        the allowed pairs have one. Unlike a repeat, a cycle checks the error that a pair's runs
+        share. It does not combine with a dye effect or with shared samples.
     max_samples : int or mapping, optional
         The most biological samples of a treatment, which slides may then share: one number
         for all, or by label. The problem needs its ``variance_ratios``.
@@ -116,6 +121,7 @@ def find_design(
         max_repeats=max_repeats,
         max_uses=max_uses,
         survive_loss=survive_loss,
+        cycles=cycles,
         max_samples=max_samples,
         budget=budget,
         slide_cost=slide_cost,

@@ -50,7 +50,13 @@ class Request:
             existing = no_slides(problem)
         elif not isinstance(existing, Design):
             existing = Design(problem, existing)
-        return cls(problem, checked, under(problem, existing))
+        existing = under(problem, existing)
+        if checked.cycles and internal(existing).graph:
+            raise ValueError(
+                f"{option('cycles')} does not combine with {option('existing')} slides that share "
+                f"samples; use {option('survive_loss')}"
+            )
+        return cls(problem, checked, existing)
 
     @classmethod
     def of(cls, design: Design) -> Self:
@@ -107,7 +113,7 @@ class Request:
             caps = limits.sample_caps(self.problem)
             if (internal(design).sample_counts > caps).any():
                 return False
-        if limits.survive_loss:
+        if limits.survive_loss or limits.cycles:
             return self.task(design.n_slides).criterion(tally(design.slides, size)) < math.inf
         return design.criterion < math.inf
 

@@ -15,6 +15,7 @@ from .._model.design import Design, no_slides, under
 from .._model.fit import tally
 from .._model.limits import OVERDRAFT, Limits
 from .._model.problem import Problem
+from .cycles import bridges, known_pair
 from .prices import PriceTable
 from .strategy import Strategy, strategy_of
 
@@ -63,12 +64,27 @@ class Task:
         self.exempt = _NO_PAIRS
         if limits.survive_loss == "where-possible":
             self.exempt = self._indispensable_pairs()
+        #: The pairs that `cycles` asks nothing of.
+        self.excused = _NO_PAIRS
+        if limits.cycles:
+            known = known_pair(self.model)
+            self.excused = np.concatenate([self._bridges(), known])
+            # A slide on a cycle is never critical. So `cycles` implies `survive_loss` on the pairs
+            # that it does not excuse, and all that follows from that holds for it too.
+            self.exempt = (
+                np.concatenate([self.exempt, known]) if limits.survive_loss else self.excused
+            )
         self.max_repeats = limits.max_repeats or math.inf
+
+    @property
+    def guarded(self) -> bool:
+        """Whether only slides on the `exempt` pairs may be critical."""
+        return bool(self.limits.survive_loss) or self.limits.cycles
 
     @cached_property
     def most_uses(self) -> Floats:
         """The caps. Where the least uses take every channel, as in a loop, those are the most."""
-        needed = self.limits.survive_loss and not self.grouped and self.prices is None
+        needed = self.guarded and not self.grouped and self.prices is None
         if needed and self.least_uses.sum() == 2 * self.n_slides:
             return np.minimum(self.caps, self.least_uses)
         return self.caps
@@ -76,17 +92,24 @@ class Task:
     @cached_property
     def limit_arrays(self) -> LimitArrays:
         """The limits as the kernels see them."""
-        least = self.least_uses if self.limits.survive_loss else np.zeros(len(self.caps))
+        least = self.least_uses if self.guarded else np.zeros(len(self.caps))
         return LimitArrays(
             self.n_slides,
             *self.existing_counts,
             self.max_repeats,
             self.most_uses,
             least,
-            bool(self.limits.survive_loss),
+            self.guarded,
             self.exempt,
             self.groups,
+            (self.model.fixed_pairs, self.excused) if self.limits.cycles else None,
         )
+
+    def _bridges(self) -> Ints:
+        if "bridges" not in self.model.cache:
+            self.model.cache["bridges"] = bridges(self.model, self.allowed())
+        found: Ints = self.model.cache["bridges"]
+        return found
 
     def _indispensable_pairs(self) -> Ints:
         """Find the pairs without which all the other allowed pairs would lose an effect."""
@@ -173,5 +196,5 @@ class Task:
         if not self.model.complete:
             needed &= (np.abs(in_rounding_units(self.model.contrasts.spanning())) > 1).any(axis=0)
         needed[self.model.fixed_pairs] = False
-        spare = bool(self.limits.survive_loss) & ~np.isin(self.groups, self.groups[self.exempt])
+        spare = self.guarded & ~np.isin(self.groups, self.groups[self.exempt])
         return np.where(needed, 1.0 + spare, 0.0)

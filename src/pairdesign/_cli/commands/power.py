@@ -19,6 +19,11 @@ def run(args: argparse.Namespace) -> int:
                 "--effects chooses the number of slides; leave out it, or --slides and --budget"
             )
         return find.run(args)
+    if args.cycles:
+        raise ValueError(
+            "the fewest slides for a power are not found with --cycles; give --slides, or see "
+            "the power of several sizes with sweep"
+        )
     if args.effect_size is None:
         raise ValueError(
             "give --effect-size to find how many slides detect it, "

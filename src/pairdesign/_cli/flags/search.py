@@ -13,6 +13,7 @@ LIMITS = (
         "keep every effect estimable whichever one slide fails",
         variant="where-possible",
     ),
+    Flag("--cycles", "put every chosen pair on a cycle of distinct pairs, where there can be one"),
 )
 COSTS = (
     Flag(

@@ -162,7 +162,13 @@ def version_for(design: Design) -> int:
     """Give the oldest format version that holds a design."""
     model, limits = internal(design.problem), internal(design).limits
     polynomial = model.factors and "polynomial" in model.factors.parametrization
-    if polynomial or model.spec.controls or model.spec.max_degree or model.spec.runs:
+    if (
+        polynomial
+        or model.spec.controls
+        or model.spec.max_degree
+        or model.spec.runs
+        or limits.cycles
+    ):
         return 3
     newer = model.spec.network or model.spec.measured or model.has_zero
     newer = newer or isinstance(limits.survive_loss, str) or limits != limits.on_slides()

@@ -12,6 +12,7 @@ from ..._model.fit import tally
 from ..._model.limits import Limits
 from ..._model.notes import Note
 from ..._model.samples import ratios_of
+from ..._solve.request import Request
 from ..formats.stored import problem_document
 
 
@@ -78,4 +79,6 @@ def _limits_kept(stored: Design, design: Design) -> dict[str, Any]:
         limits.survive_loss and design.n_slides and not len(slide_losses(design).critical)
     ):
         kept["survive_loss"] = limits.survive_loss
-    return kept
+    if limits.cycles and not (design.problem.dye_effect or internal(design).graph):
+        kept["cycles"] = Request.of(changed(design, limits=Limits(cycles=True))).admits(design)
+    return {keyword: value for keyword, value in kept.items() if value}

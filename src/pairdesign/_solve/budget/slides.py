@@ -95,8 +95,9 @@ class OnePrice(SlidePrices):
         return bound_in_time(self._task.problem, self._size(money), context)
 
     def next_lower(self, money: float) -> float | None:
-        """Under caps, one more slide may not fit on the best design, or on any."""
-        capped = self._task.limits.max_uses or self._task.limits.max_repeats
+        """Under caps or `cycles`, one more slide may not fit on the best design, or on any."""
+        limits = self._task.limits
+        capped = limits.max_uses or limits.max_repeats or limits.cycles
         if capped and self._size(money) > self._sizes.start:
             return self._lowest * (self.most_new(money) - 1)
         return None

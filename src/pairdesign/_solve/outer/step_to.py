@@ -57,7 +57,7 @@ def step_to(design: Design, n_slides: int) -> Design:
         return _stepped(design, request)
     if stepped := stepped_or_none(design, request):
         return stepped
-    request = _with_limits(request, max_repeats=None, max_uses={}, survive_loss=False)
+    request = _with_limits(request, max_repeats=None, max_uses={}, survive_loss=False, cycles=False)
     request = dataclasses.replace(request, existing=no_slides(design.problem))
     stepped = _stepped(changed(design, existing=()), request)
     return with_notes(stepped, Caution("limits_left_out", keywords=keywords))

@@ -48,6 +48,7 @@ def sweep(
     max_repeats: int | None = None,
     max_uses: MaxUses = None,
     survive_loss: SurviveLoss = False,
+    cycles: bool = False,
     max_samples: MaxUses = None,
     slide_cost: ArrayLike = 1,
     sample_cost: float = 0,
@@ -75,7 +76,7 @@ def sweep(
         sizes are begun, they are left out, and each design has a warning that says so.
     max_samples, slide_cost, sample_cost
         As in `find_design`.
-    rng, workers, existing, max_repeats, max_uses, survive_loss, callback
+    rng, workers, existing, max_repeats, max_uses, survive_loss, cycles, callback
         As in `find_design`. With an executor, ``workers=-1`` gives each size one thread, and
         the callback hears only of finished sizes.
 
@@ -100,6 +101,7 @@ def sweep(
         max_repeats=max_repeats,
         max_uses=max_uses,
         survive_loss=survive_loss,
+        cycles=cycles,
         max_samples=max_samples,
         budget=None if budgets is None else steps[0],
         slide_cost=slide_cost,
