@@ -43,6 +43,7 @@ def chain(size, **options):
 SEARCHES = {
     "steps": lambda: find_design(factorial((3, 4), dye_effect=True), 19, method="step"),
     "steps-down": lambda: step_to(find_design(factorial((2, 4)), 20, method="step"), 9),
+    "cycles": lambda: find_design(all_pairs(6), 7, cycles=True),
     "symmetric-proof": lambda: find_design(all_pairs(9), 13, prove=True),
     "factorial-proof": lambda: find_design(factorial((2, 2, 3)), 20, prove=True),
     "dye-proof": lambda: find_design(factorial((2, 3), dye_effect=True), 9, prove=True),

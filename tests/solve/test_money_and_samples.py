@@ -128,6 +128,14 @@ def test_the_unit_of_money_does_not_matter(unit):
     assert design.criterion == pytest.approx(0.175)
 
 
+@pytest.mark.parametrize("price", [1e5, 1e12])
+def test_a_needed_pair_may_cost_far_more_than_the_rest(price):
+    prices = np.ones((4, 4))
+    prices[2, 3] = prices[3, 2] = price
+    design = find_design(network([*TRIANGLE, ("c", "d", 1)]), budget=price + 5, slide_cost=prices)
+    assert (design.n_slides, design.criterion) == (6, pytest.approx(5))
+
+
 @pytest.mark.parametrize("ratio", [1e-12, 2e-8, 1e4, 1e9, 1e12, 1e15, 1e40])
 def test_an_extreme_ratio_with_shared_samples(ratio):
     design = find_design(factorial([2], variance_ratios=ratio), 4, max_samples=2)

@@ -325,9 +325,8 @@ def _deciding(layout: Layout, columns: Sequence[str] | None, factors: object) ->
 def _levels_named(factors: object, baselines: Baselines | None) -> list[str]:
     """List the levels that the user named, none of which is a pool."""
     found = list(baselines.values() if isinstance(baselines, Mapping) else baselines or ())
-    for levels in factors.values() if isinstance(factors, Mapping) else ():
-        if not isinstance(levels, int):
-            found += levels
+    if isinstance(factors, Mapping):
+        found += [level for own in factors.values() if not isinstance(own, int) for level in own]
     return list(map(str, found))
 
 

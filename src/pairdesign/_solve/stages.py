@@ -104,7 +104,7 @@ def _start_at_any_cost(incumbent: Incumbent, context: Context, hints: Iterable[C
     if incumbent.counts:
         return incumbent.counts
     sizes = possible_sizes(task.resized(0))
-    near = min(max(likely_size(task), sizes.start), sizes[-1])
+    near = min(max(min(likely_size(task), task.n_slides), sizes.start), sizes[-1])
     for size in dict.fromkeys([near, *sizes[:8], min(2 * sizes.start, sizes[-1])]):
         part = context.child(time_share=_START_TIME, effort=_START_EFFORT, aside=True)
         with contextlib.suppress(InfeasibleError):

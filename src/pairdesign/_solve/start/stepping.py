@@ -65,8 +65,8 @@ def _draft(task: Task, state: DesignState, counts: Counts) -> Draft:
 
 
 def may_encircle(task: Task) -> bool:
-    """Tell whether `survive_loss` amounts to a connected graph with no bridge."""
-    return bool(task.limits.survive_loss) and task.model.complete and task.model.basis is None
+    """Tell whether the limits amount to a connected graph with no bridge."""
+    return task.guarded and task.model.complete and task.model.basis is None
 
 
 def drafted(task: Task, counts: Counts | None = None) -> Counts:
