@@ -5,6 +5,8 @@ from collections.abc import Callable
 from ..report import Section
 from ..settings import Settings
 from . import (
+    blocks,
+    estimates,
     kernel,
     measures,
     networks,
@@ -42,6 +44,13 @@ BENCHMARKS: dict[str, Callable[[Settings], Section]] = {
     "release-questions": releases.questions,
     "release-power": lambda settings: power.against_release(settings, settings.release),
     "planners": networks.against_planners,
+    "blocks": blocks.against_blocksdesign,
+    "sheets": blocks.sheets,
+    "estimates": estimates.cases,
+    "coverage": estimates.coverage,
+    "false-alarms": estimates.false_alarms,
+    "estimate-speed": estimates.speed,
+    "campaigns": estimates.campaigns,
     "proof-gaps": proofs.gaps,
     "all-pairs": proofs.all_pairs,
     "proof-reach": proofs.reach,

@@ -20,22 +20,13 @@ from .._base.words import plural
 from .._model.design import Design, check_design
 from .._model.effects.contrasts import AllPairs
 from .._model.effects.groups import Effects
-from .._model.fit import Fit
+from .._model.fit import Fit, slide_forms
 from .._model.problem import Problem, restated
 
 # A slack has a rounding error of about this, times the largest entry of s·G.
 _NOISE = 1e-15
 # A direction this small is the rounding error of one that no treatment takes part in.
 _NO_DIRECTION = 1e-3
-
-
-def _quadratic(matrix: Floats, slides: Ints, dye_effect: bool) -> Floats:
-    """Find x'Ax for each slide."""
-    red, green = slides.T
-    values = matrix[red, red] + matrix[green, green] - 2 * matrix[red, green]
-    if dye_effect:
-        values += matrix[-1, -1] + 2 * (matrix[red, -1] - matrix[green, -1])
-    return np.asarray(values)
 
 
 def _responses(fit: Fit, slides: Ints) -> Floats:
@@ -48,7 +39,7 @@ def _responses(fit: Fit, slides: Ints) -> Floats:
 def _slack(fit: Fit, slides: Ints) -> tuple[Floats, Floats]:
     """Find each slide's slack, and the rounding error that it may have."""
     precisions = 1 / internal(fit.problem).slide_variances(slides)
-    slack = 1 - precisions * _quadratic(fit.covariance, slides, fit.problem.dye_effect)
+    slack = 1 - precisions * slide_forms(fit.covariance, slides, fit.problem.dye_effect)
     return slack, _NOISE * (1 + precisions * np.abs(fit.covariance).max())
 
 
@@ -225,7 +216,7 @@ def slide_losses(design: Design) -> SlideLosses:
     if math.isfinite(fit.criterion):
         root = internal(problem).contrasts.root(problem.weights)
         potentials = fit.covariance[:, : len(root)] @ root
-        influence = _quadratic(potentials @ potentials.T, slides, problem.dye_effect)
+        influence = slide_forms(potentials @ potentials.T, slides, problem.dye_effect)
         criteria += inflation * influence.clip(0)
         fatal = _sees(problem, _responses(unweighted, slides[is_bridge]), each=False)
         criteria[np.flatnonzero(is_bridge)[fatal]] = np.inf

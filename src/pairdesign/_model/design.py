@@ -16,7 +16,7 @@ from .._base.printing import Printable
 from .._base.public import Public, changed, internal, publish
 from .._base.words import plural
 from .bound.measure import criterion_bound, ideal_criterion, measure_unfinished
-from .fit import Fit, tally
+from .fit import Fit, slide_forms, tally
 from .fits import Fits
 from .limits import Limits
 from .notes import Note
@@ -302,10 +302,10 @@ class Design(Public[DesignData], Printable):
             return 0.0
         pairs, counts = tally(self.slides, len(problem.treatments))
         potentials = ordinary.covariance @ internal(problem).contrasts.root(problem.weights)
-        gram = potentials @ potentials.T
         model = internal(truth)
-        red, green = np.concatenate([pairs, model.fixed_pairs]).T
-        influence = gram[red, red] + gram[green, green] - 2 * gram[red, green]
+        influence = slide_forms(
+            potentials @ potentials.T, np.concatenate([pairs, model.fixed_pairs])
+        )
         spread = np.concatenate([counts * model.slide_variances(pairs), model.fixed_precisions])
         return self._efficiency(truth, float(spread @ influence))
 

@@ -3,6 +3,7 @@
 import contextlib
 import copy
 import dataclasses
+import functools
 import math
 import numbers
 import os
@@ -334,8 +335,16 @@ class Kernels(Generic[_Kernel]):
             self._idle.append(kernel)
 
 
+@functools.lru_cache(64)
+def _seed_of(number: int) -> int:
+    """Remember a number's seed, since making a generator is a tenth of the quickest calls."""
+    return int(np.random.default_rng(number).integers(2**63))
+
+
 def _draw_seed(rng: Seed) -> int:
     try:
+        if isinstance(rng, int):
+            return _seed_of(rng)
         return int(np.random.default_rng(rng).integers(2**63))
     except (TypeError, ValueError):
         raise ValueError(

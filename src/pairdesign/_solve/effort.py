@@ -97,6 +97,14 @@ LEAST_SEARCH = 1e7
 FILL = 0.85
 
 
+def thorough_search(n_treatments: int, dye_effect: bool) -> float:
+    """Give the work that a small problem always gets, since that takes a tenth of a second at most.
+
+    It fades out at about two dozen treatments.
+    """
+    return float(2e5 * n_treatments**1.9 * (1 + dye_effect) / (1 + (n_treatments / 23) ** 16))
+
+
 def default_search(n_treatments: int, dye_effect: bool, few_pairs: bool) -> float:
     """Size the default search, whole or in windows.
 
@@ -111,7 +119,7 @@ def default_search(n_treatments: int, dye_effect: bool, few_pairs: bool) -> floa
     level = 2.3e9 / (1 + (n_treatments / 850) ** 2) + n_treatments * (2.3e5 + 70 * n_treatments)
     if few_pairs:
         level = 5.2e8 / (1 + (n_treatments / 1100) ** 2) + 1e5 * n_treatments
-    return float((rising**-2 + level**-2) ** -0.5)
+    return max(float((rising**-2 + level**-2) ** -0.5), thorough_search(n_treatments, dye_effect))
 
 
 def heat(n_slides: int, n_parameters: int, channels: float) -> float:
@@ -122,10 +130,12 @@ def heat(n_slides: int, n_parameters: int, channels: float) -> float:
     return max(1.0, FEW_SPARE / spare)
 
 
-def search_of_ends(n_treatments: int, n_coordinates: int, n_slides: int) -> float:
+def search_of_ends(n_treatments: int, n_coordinates: int, n_slides: int, colours: int) -> float:
     """Size the default search of a reduced model: thousands of scans for each end of a slide."""
     scan = 300 + n_treatments * (1 + n_coordinates / 15)
-    return min(2.75e3 * scan * min(n_slides, 4 * n_coordinates), 1.7e9)
+    work = min(2.75e3 * scan * min(n_slides, 4 * n_coordinates), 1.7e9)
+    # Its result depends on the seed more than any other's, so a quick one gets longer.
+    return max(colours * work, min(3 * work, 5e8))
 
 
 def windows(n_treatments: int, work: float) -> tuple[int, int, float]:

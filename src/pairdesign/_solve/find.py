@@ -1,10 +1,8 @@
 """`find_design`, which checks what a user asks and solves it."""
 
-import dataclasses
-
 from numpy.typing import ArrayLike
 
-from .._base.checks import flag, unknown
+from .._base.checks import flag, slide_count, unknown
 from .._base.words import option
 from .._model.design import Design
 from .._model.limits import MaxUses, SurviveLoss
@@ -131,10 +129,11 @@ def find_design(
         raise unknown("method", method, _METHODS)
     if n_slides is None and budget is None:
         raise ValueError(f"give {option('n_slides')} or {option('budget')}")
-    if n_slides is not None:
-        if budget is not None:
-            raise ValueError(f"give {option('n_slides')} or {option('budget')}, not both")
-        request = request.at_size(n_slides)
-    request = dataclasses.replace(request, prove=flag(prove, "prove"), steps_only=method == "step")
-    with Context(rng, workers, time_limit, callback, fills_time=True) as context:
+    if n_slides is not None and budget is not None:
+        raise ValueError(f"give {option('n_slides')} or {option('budget')}, not both")
+    size, steps_only = None if n_slides is None else slide_count(n_slides), method == "step"
+    request = Request(
+        problem, request.limits, request.existing, size, flag(prove, "prove"), steps_only
+    )
+    with Context(rng, workers, time_limit, callback, fills_time=not steps_only) as context:
         return context.deliver(context.noted(solve(request, context)))

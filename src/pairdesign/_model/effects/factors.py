@@ -47,15 +47,17 @@ def _combinations(spec: ProblemSpec) -> tuple[Grid, list[int], list[int]]:
     names, levels = _named_levels(spec.factors)
     every = treatment_labels(levels, digits=not isinstance(spec.factors, Mapping))
     grid = Grid(names, levels, distinct_names(every, "the treatments"))
+    if not (exclude := ordered(spec.exclude, "exclude")):
+        return grid, list(range(len(every))), []
     labels = Labels(grid.labels, grid)
-    dropped = {k for choice in ordered(spec.exclude, "exclude") for k in labels.select(choice)}
+    dropped = {k for choice in exclude for k in labels.select(choice)}
     return grid, sorted(set(range(len(every))) - dropped), sorted(dropped)
 
 
 def _controls(spec: ProblemSpec, grid: Grid) -> tuple[str, ...]:
     controls = distinct_names(spec.controls, "the controls")
-    references = distinct_names(spec.references, "the references")
     for label in controls:
+        references = distinct_names(spec.references, "the references")
         taken = "a reference" if label in references else "a treatment of the factorial"
         if label in references or label in grid.labels:
             raise ValueError(
@@ -86,7 +88,9 @@ def factorial_effects(
     controls, references = _controls(spec, grid), distinct_names(spec.references, "the references")
     extra = (*controls, *references)
     check_treatment_count(len(kept) + len(extra))
-    labels = Labels(distinct_names([*(every[t] for t in kept), *extra], "the treatments"), grid)
+    labels = Labels(every, grid)
+    if dropped or extra:
+        labels = Labels(distinct_names([*(every[t] for t in kept), *extra], "the treatments"), grid)
 
     effects, terms = _effects(names, levels, kinds)
     rows = [row for row, term in enumerate(terms) if 0 < len(term) <= order]

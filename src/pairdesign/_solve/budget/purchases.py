@@ -44,6 +44,8 @@ _FEWEST_SOLVED, _MOST_SOLVED = 2, 60
 _MOST_LOOKED_AT = 2000
 # The share of the time left for a purchase that may not be the last.
 _TIME_SHARE = 0.5
+# A graph of samples has many designs of nearly one value, so its search gets more work.
+_GRAPH_EFFORT = 2
 # From so many nodes on, a priced search starts from a draft, and not from another search.
 _LEAST_DRAFTED = 200
 
@@ -223,6 +225,7 @@ class Purchases:
         alone = last and not (self._samples.shared or self._waiting or self._solved)
         context = self._context.child(
             time_share=1 if last else _TIME_SHARE,
+            effort=_GRAPH_EFFORT if task.grouped else 1,
             aside=not alone,
             fills_time=last,
             cutoff=math.inf if alone else self._cutoff,

@@ -32,7 +32,7 @@ _SPARE_SHARE = 0.2
 # The share of the default effort for a search from a neighbour's design.
 _NEIGHBOUR_EFFORT = 0.25
 # Up to so many sizes each get the default effort. More lean on their neighbours, and get less.
-_FULL_SIZES, _LEAST_EFFORT = 8, 0.45
+_FULL_SIZES, _LEAST_EFFORT = 8, 0.7
 
 
 def sweep(

@@ -25,9 +25,9 @@ class EndSearch(PairSearch):
     def __init__(self, incumbent: Incumbent, start: Counts, context: Context) -> None:
         super().__init__(incumbent, start, context)
         task, model = incumbent.task, incumbent.task.model
-        work = effort.search_of_ends(len(task.caps), model.dimension + 1, task.n_slides)
-        self._default_work = context.effort * work * (1 + task.problem.dye_effect)
-        self._ample_run = work / 2.5
+        colours = 1 + task.problem.dye_effect
+        work = effort.search_of_ends(len(task.caps), model.dimension + 1, task.n_slides, colours)
+        self._default_work, self._ample_run = context.effort * work, work / colours / 2.5
         self._schedules = [effort.WARM_SCANS]
         if model.factors and max(map(len, model.factors.levels)) > 2 and model.spec.max_order != 1:
             self._schedules = [effort.COOL_SCANS]

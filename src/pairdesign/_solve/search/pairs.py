@@ -64,6 +64,9 @@ class PairSearch(Search):
         """Spend the default effort, or less if the runs keep coming back to one value."""
         left, context = self._default_work, self._context
         least = effort.LEAST_SEARCH if self._ample_run < effort.LEAST_SEARCH else 0
+        task = self._incumbent.task
+        thorough = effort.thorough_search(len(task.caps), task.problem.dye_effect)
+        least = max(least, context.effort * thorough)
         while left > self._default_work / 100 and context.remaining > 0:
             returns = self._returns() if self._default_work - left >= least else 0
             if returns >= effort.ENOUGH_RETURNS or self._incumbent.settled:

@@ -20,7 +20,7 @@ _CANDIDATES_EACH, _FEWEST_CANDIDATES = 8, 300
 # Several short runs do better than a long one, since a knapsack has many separate optima.
 _ROUNDS, _RUNS = 4, 2
 # The work over the square of the number of treatments, its least, and its most.
-_WORK_EACH, _LEAST_WORK, _MOST_WORK = 2e5, 3e7, 2e10
+_WORK_EACH, _LEAST_WORK, _MOST_WORK = 3.5e5, 5e7, 2e10
 
 
 def likely_size(task: Task) -> int:
