@@ -281,7 +281,10 @@ def test_tables_of_results_with_failed_runs():
         {"ligand_i": ["a", "b"], "ligand_j": ["b", "c"], "uncertainty": ["0.5", "Error"]}
     )
     known = pandas.DataFrame({"ligand": ["d"], "dG": [-9.5], "sd": [2]})
-    with pytest.warns(UserWarning, match="measured: Row 2: a pair has no number"):
+    with (
+        pytest.warns(UserWarning, match="measured: Row 2: a pair has no number"),
+        pytest.warns(UserWarning, match="Not planned again, having only failed runs: b-c"),
+    ):
         problem = network(PAIRS, measured=[results, known])
     assert list(internal(problem).spec.measured) == [("a", "b", 0.25), ("d", None, 4)]
 
