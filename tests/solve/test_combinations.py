@@ -4,7 +4,7 @@ from collections import Counter
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from lab import Campaign, Lab
 
@@ -109,5 +109,6 @@ def check(seed):
 
 @settings(max_examples=40)
 @given(st.integers(0, 2**32))
+@example(44)  # Only the smallest start can be brought within the budget.
 def test_cost_limits_criterion_and_bound_hold_in_any_combination(seed):
     check(seed)

@@ -1,8 +1,9 @@
 """Solves one task in stages: the measure, a start, a search and a proof."""
 
 import contextlib
+import itertools
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -33,6 +34,8 @@ from .task import Counts, Task
 _WIDEST_TRUSTED_GAP = 0.5
 # The shares of the time and the effort for the design from which a priced search starts.
 _START_TIME, _START_EFFORT = 0.25, 0.25
+# The starts that it tries, while it can bring none within the budget.
+_MOST_PRICED_STARTS = 3
 
 #: The search that each strategy names.
 SEARCHES = {"whole": PairSearch, "windows": WindowSearch, "ends": EndSearch}
@@ -77,8 +80,11 @@ def _solved(task: Task, context: Context, prove: bool, hints: Iterable[Counts]) 
     measure_in_time(*task.relaxation, context, guides=guides, rough=not (guides or task.limited))
     incumbent.raise_bound(criterion_bound(*task.relaxation))
     if task.prices is not None:
-        search = PricedSearch(incumbent, _start_at_any_cost(incumbent, context, hints), context)
-        _improve(incumbent, search, context, prove)
+        starts = _starts_at_any_cost(incumbent, context, hints)
+        for dear in itertools.islice(starts, _MOST_PRICED_STARTS):
+            _improve(incumbent, PricedSearch(incumbent, dear, context), context, prove)
+            if incumbent.counts or context.remaining <= 0:
+                break
         return incumbent
     start = first_design(incumbent, context, hints)
     if not incumbent.settled and context.remaining > 0:
@@ -96,21 +102,24 @@ def _needs_guidance(task: Task, context: Context) -> bool:
     return strategy.guided and not (short and task.limited and strategy.tries_every_pair)
 
 
-def _start_at_any_cost(incumbent: Incumbent, context: Context, hints: Iterable[Counts]) -> Counts:
-    """Find a design of about the size that the money buys, within every limit but the budget."""
+def _starts_at_any_cost(
+    incumbent: Incumbent, context: Context, hints: Iterable[Counts]
+) -> Iterator[Counts]:
+    """Give designs within every limit but the budget: of the size that it buys, then the least."""
     task = incumbent.task
     for hint in hints:
         incumbent.consider(hint)
     if incumbent.counts:
-        return incumbent.counts
+        yield incumbent.counts
     sizes = possible_sizes(task.resized(0))
     near = min(max(min(likely_size(task), task.n_slides), sizes.start), sizes[-1])
     for size in dict.fromkeys([near, *sizes[:8], min(2 * sizes.start, sizes[-1])]):
         part = context.child(time_share=_START_TIME, effort=_START_EFFORT, aside=True)
+        counts = None
         with contextlib.suppress(InfeasibleError):
-            if counts := _solved(task.resized(size), part, False, ()).counts:
-                return counts
-    raise _failure(incumbent)
+            counts = _solved(task.resized(size), part, False, ()).counts
+        if counts:
+            yield counts
 
 
 def _improve(incumbent: Incumbent, search: Search | None, context: Context, prove: bool) -> None:
