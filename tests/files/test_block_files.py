@@ -287,7 +287,7 @@ def test_ctrl_c_keeps_the_allocation_so_far(monkeypatch, capsys):
             raise KeyboardInterrupt
 
     monkeypatch.setattr(
-        "pairdesign._cli.blocks.progress_line", lambda unit: contextlib.nullcontext(interrupt)
+        "pairdesign._cli.finishing.progress_line", lambda unit: contextlib.nullcontext(interrupt)
     )
     assert main(["assign", str(MICE), "diet", "--adjust", "sex", "-o", "a.csv"]) == 130
     assert "interrupted" in capsys.readouterr().out

@@ -15,7 +15,7 @@ from pairdesign._base.public import changed, internal
 from pairdesign._model.design import with_notes
 from pairdesign._model.limits import Limits
 from pairdesign._model.notes import Note
-from pairdesign._render.design import possible_gain
+from pairdesign._render.claims import possible_gain
 
 from internals import warnings_of
 

@@ -21,7 +21,7 @@ from .._model.design import Design
 from .._model.errors import InfeasibleError, NoDesignFoundError
 from .._model.fit import tally
 from .._model.limits import Limits
-from .._model.notes import Caution
+from .._model.notes import Caution, Note
 from .._solve.context import Context, Seed
 from .._solve.feasibility import fewest_slides
 from .._solve.progress import Callback
@@ -195,10 +195,15 @@ def compare_blocks(design: BlockDesign, context: Context) -> Evaluation[BlockDes
             best = solve(BlockRequest.of(asked), context)
     if best is not None and best.criterion >= design.criterion * (1 - TOLERANCE):
         best = with_block_bound(best, design)
-    notes = block_warnings(design)
+    warnings = _sentences(block_warnings(design), context)
+    return Evaluation(design=design, best=best, smallest=None, warnings=warnings)
+
+
+def _sentences(warnings: list[Note], context: Context) -> tuple[str, ...]:
+    """Put warnings into words, with one more if the time limit cut the comparison short."""
     if context.cut_short:
-        notes.append(Caution("comparison_cut"))
-    return Evaluation(design=design, best=best, smallest=None, warnings=tuple(map(str, notes)))
+        warnings = [*warnings, Caution("comparison_cut")]
+    return tuple(map(str, warnings))
 
 
 def with_block_bound(best: BlockDesign | None, design: BlockDesign) -> BlockDesign:
@@ -221,10 +226,8 @@ def compare(design: Design, context: Context) -> Evaluation[Design]:
         best = _best(design, request, context.child(time_share=_BEST_SHARE))
         if best and math.isfinite(design.criterion) and request.limits.budget is None:
             smallest = _smallest(design, best, request, context)
-    notes = design_warnings(design)
-    if context.cut_short:
-        notes.append(Caution("comparison_cut"))
-    return Evaluation(design=design, best=best, smallest=smallest, warnings=tuple(map(str, notes)))
+    warnings = _sentences(design_warnings(design), context)
+    return Evaluation(design=design, best=best, smallest=smallest, warnings=warnings)
 
 
 def with_bound_of(best: Design | None, design: Design) -> Design:

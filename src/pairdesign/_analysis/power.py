@@ -22,7 +22,7 @@ def _tests(design: AnyDesign, testing: Testing) -> list[tuple[float, Bools]]:
     """Group the effects that can be tested by their degrees of freedom."""
     unit = "run" if isinstance(design, BlockDesign) else "slide"
     if not isinstance(design, BlockDesign) and internal(design).graph:
-        testing.refuse_sharing("shared samples")
+        testing.refuse_prior_df("shared samples")
     if design.error_df == 0:
         raise ValueError(
             f"these {unit}s leave no degrees of freedom for error, so no t test is possible; "

@@ -11,11 +11,10 @@ from .._model.errors import SearchInterrupted
 from .._model.notes import Note
 from .._model.problem import Problem
 from .._render.block_design import BlockDesignView
-from .._solve.context import Context
 from .._solve.request import BlockRequest
 from .._solve.solve import solve
 from .analyses import analyses_of
-from .finishing import command_context, exit_code, search_time
+from .finishing import command_context, exit_code, search_context
 from .flags import (
     ANALYSES,
     BASELINES,
@@ -37,7 +36,6 @@ from .flags import (
 )
 from .flags.blocks import ADJUST, CHANNELS, OF_NEW_RUNS, SAMPLE_SHEET
 from .output import deliver_design
-from .progress import progress_line
 
 _GROUPS = (
     (CHANNELS, *OF_NEW_RUNS, ADJUST, SAMPLE_SHEET, EXISTING, BASELINES, CONTROLS),
@@ -97,12 +95,8 @@ def solve_and_deliver(
     """Search for runs, and put them out even after Ctrl-C."""
     with command_context(args) as context:
         rows = request.n_blocks * request.block_size
-        keywords = given(args, *SEARCH) | search_time(args, request.problem, rows)
         try:
-            with (
-                progress_line("runs") as callback,
-                Context(callback=callback, fills_time=True, **keywords) as search,
-            ):
+            with search_context(args, request.problem, rows, "runs", fills_time=True) as search:
                 design = search.deliver(search.noted(solve(request, search)))
         except SearchInterrupted as interruption:
             design, notes = interruption.design, (*notes, Note("interrupted"))

@@ -1,7 +1,9 @@
 """A command's time limit, which covers its start, its search, its batches and its summary."""
 
 import argparse
+import contextlib
 import time
+from collections.abc import Iterator
 from typing import Any
 
 from .._analysis.run_order import scheduled
@@ -11,6 +13,8 @@ from .._model.problem import Problem
 from .._solve.context import Context
 from .._solve.effort import summary_seconds
 from . import console
+from .flags import SEARCH, given
+from .progress import progress_line
 
 # The share of a time limit that the search leaves for batches, and the least that it has itself.
 _BATCH_SHARE, _LEAST_SHARE = 0.25, 0.25
@@ -36,6 +40,19 @@ def search_time(args: argparse.Namespace, problem: Problem, n_slides: int = 0) -
     if getattr(args, "batch_size", None):
         seconds -= _BATCH_SHARE * args.time_limit
     return {"time_limit": max(seconds, _LEAST_SHARE * args.time_limit)}
+
+
+@contextlib.contextmanager
+def search_context(
+    args: argparse.Namespace, problem: Problem, n_rows: int, unit: str, *, fills_time: bool = False
+) -> Iterator[Context]:
+    """Give the context of a command's search, with its share of the time and its progress line."""
+    keywords = given(args, *SEARCH) | search_time(args, problem, n_rows)
+    with (
+        progress_line(unit) as callback,
+        Context(callback=callback, fills_time=fills_time, **keywords) as context,
+    ):
+        yield context
 
 
 def finished(design: Design, args: argparse.Namespace, context: Context) -> Design:

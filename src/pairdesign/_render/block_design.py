@@ -19,7 +19,7 @@ from .._model.blocks.replication import needed_treatments
 from .._model.effects.groups import effect_order
 from .._model.notes import Caution, Note
 from .blocks import BLANK, Block, Facts, Section, Table, View
-from .claims import possible_gain
+from .claims import bound_verdict, comparison_verdict, comparison_warnings
 from .effect_tables import effect_table, figure, meaning_section
 from .notes import notes_section, warnings_section
 from .problem import problem_facts
@@ -58,21 +58,13 @@ class BlockDesignView(View):
     def verdict(self) -> str:
         """Say how the design compares with the best."""
         design, data = self.design, internal(self.design)
-        if math.isinf(design.criterion):
-            return "Not every effect can be estimated."
         which = "allocation" if data.sheet else "design"
         scope = plural(design.n_blocks, "run")
         if data.n_existing or data.limits.max_uses or data.bridge:
             scope += " within these limits"
         if data.pairs_only:
             which += " with two different treatments in each new run"
-        value = f"{design.criterion:.6g}"
-        if design.proved_optimal:
-            return f"Proved best for {scope}: no {which} has a lower criterion than {value}."
-        return (
-            f"Not proved best for {scope}: another {which} could lower the criterion of "
-            f"{value} by at most {possible_gain(design.criterion, design.lower_bound)}."
-        )
+        return bound_verdict(design, scope, which)
 
     def warnings(self) -> list[Note]:
         """List what to worry about."""
@@ -126,10 +118,7 @@ class BlockEvaluationView(BlockDesignView):
 
     def warnings(self) -> list[Note]:
         """Add a warning if the comparison was cut short."""
-        cut = Caution("comparison_cut")
-        if self.result and str(cut) in self.result.warnings:
-            return [*super().warnings(), cut]
-        return super().warnings()
+        return [*super().warnings(), *comparison_warnings(self.result)]
 
     def verdict(self) -> str:
         """Say how much better the best runs of the same sizes are."""
@@ -144,17 +133,7 @@ class BlockEvaluationView(BlockDesignView):
         if best is None:
             return f"No {which} was found that estimates every effect."
         title = f"best {which}" + ("" if best.proved_optimal else " that was found")
-        if best.criterion == design.criterion:
-            return f"This layout is as precise as the {title}."
-        if math.isinf(design.criterion):
-            return (
-                f"This layout cannot estimate every effect. The {title} can, with criterion "
-                f"{best.criterion:.6g}."
-            )
-        return (
-            f"This layout is {min(best.criterion / design.criterion, 0.999):.1%} as precise as the "
-            f"{title}, whose criterion is {best.criterion:.6g} against {design.criterion:.6g}."
-        )
+        return comparison_verdict(design, best, title)
 
     def data(self) -> dict[str, Any]:
         """Add the comparison to the design's keys."""

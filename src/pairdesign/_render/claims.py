@@ -2,10 +2,14 @@
 
 import math
 from fractions import Fraction
+from typing import Any
 
+from .._analysis.evaluation import Evaluation
 from .._base.public import internal
 from .._base.words import listing, option
+from .._model.blocks.design import AnyDesign
 from .._model.design import Design
+from .._model.notes import Caution, Note
 from .._model.samples import varying
 
 
@@ -13,6 +17,40 @@ def possible_gain(criterion: float, bound: float) -> str:
     """Write the share of a criterion that lies above a bound as a percentage, rounded up."""
     hundredths = math.ceil(10_000 * (1 - Fraction(bound) / Fraction(criterion)))
     return f"{hundredths / 100:.2f}%"
+
+
+def bound_verdict(design: AnyDesign, scope: str, which: str) -> str:
+    """Say how near a design is to its bound, which covers every such `which` for a `scope`."""
+    if math.isinf(design.criterion):
+        return "Not every effect can be estimated."
+    value = f"{design.criterion:.6g}"
+    if design.proved_optimal:
+        return f"Proved best for {scope}: no {which} has a lower criterion than {value}."
+    return (
+        f"Not proved best for {scope}: another {which} could lower the criterion of "
+        f"{value} by at most {possible_gain(design.criterion, design.lower_bound)}."
+    )
+
+
+def comparison_verdict(design: AnyDesign, best: AnyDesign, title: str) -> str:
+    """Say how a layout compares with the best, which has that `title`."""
+    if best.criterion == design.criterion:
+        return f"This layout is as precise as the {title}."
+    if math.isinf(design.criterion):
+        return (
+            f"This layout cannot estimate every effect. The {title} can, with criterion "
+            f"{best.criterion:.6g}."
+        )
+    return (
+        f"This layout is {min(best.criterion / design.criterion, 0.999):.1%} as precise as the "
+        f"{title}, whose criterion is {best.criterion:.6g} against {design.criterion:.6g}."
+    )
+
+
+def comparison_warnings(result: Evaluation[Any] | None) -> list[Note]:
+    """Give the warning of a comparison that was cut short."""
+    cut = Caution("comparison_cut")
+    return [cut] if result and str(cut) in result.warnings else []
 
 
 def fresh_treatments(design: Design) -> list[str]:

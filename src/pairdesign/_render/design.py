@@ -17,7 +17,7 @@ from .._model.problem import unit_of
 from .._model.samples import ratios_of
 from .analyses.power import provisos
 from .blocks import Block, Facts, Section, View
-from .claims import bound_provisos, covered_designs, fresh_treatments, possible_gain
+from .claims import bound_provisos, bound_verdict, covered_designs, fresh_treatments
 from .effect_tables import meaning_section, precision_section
 from .notes import notes_section, warnings_section
 from .problem import limit_facts, problem_facts
@@ -76,8 +76,6 @@ class DesignView(View):
     def verdict(self) -> str:
         """Say how the design compares with the best."""
         design = self.design
-        if math.isinf(design.criterion):
-            return "Not every effect can be estimated."
         data = internal(design)
         limited = data.existing or data.limits.on_slides().in_force() or data.limits.max_samples
         scope = self.scope
@@ -85,14 +83,7 @@ class DesignView(View):
             scope += " within these limits"
         elif data.graph and not data.limits.budget:
             scope += " on as many samples"
-        which = covered_designs(design)
-        value = f"{design.criterion:.6g}"
-        if design.proved_optimal:
-            return f"Proved best for {scope}: no {which} has a lower criterion than {value}."
-        return (
-            f"Not proved best for {scope}: another {which} could lower the criterion of "
-            f"{value} by at most {possible_gain(design.criterion, design.lower_bound)}."
-        )
+        return bound_verdict(design, scope, covered_designs(design))
 
     def warnings(self) -> list[Note]:
         """List what to worry about."""

@@ -1,16 +1,15 @@
 """A layout beside the best of its size."""
 
 import dataclasses
-import math
 from typing import Any
 
 from .._analysis.evaluation import Evaluation
 from .._base.public import internal
 from .._base.words import plural
 from .._model.design import Design
-from .._model.notes import Caution, Note
+from .._model.notes import Note
 from .._model.problem import unit_of
-from .claims import possible_gain
+from .claims import comparison_verdict, comparison_warnings, possible_gain
 from .design import DesignView
 
 
@@ -22,10 +21,7 @@ class EvaluationView(DesignView):
 
     def warnings(self) -> list[Note]:
         """Add a warning if the comparison was cut short."""
-        cut = Caution("comparison_cut")
-        if self.result and str(cut) in self.result.warnings:
-            return [*super().warnings(), cut]
-        return super().warnings()
+        return [*super().warnings(), *comparison_warnings(self.result)]
 
     def verdict(self) -> str:
         """Say how much better the best design is."""
@@ -41,17 +37,7 @@ class EvaluationView(DesignView):
             title += " that was found"
         if internal(design).graph and self.scope == self.size:
             title += " on as many samples"
-        if best.criterion == design.criterion:
-            return f"This layout is as precise as the {title}."
-        if math.isinf(design.criterion):
-            return (
-                f"This layout cannot estimate every effect. The {title} can, with criterion "
-                f"{best.criterion:.6g}."
-            )
-        return (
-            f"This layout is {min(best.criterion / design.criterion, 0.999):.1%} as precise as the "
-            f"{title}, whose criterion is {best.criterion:.6g} against {design.criterion:.6g}."
-        )
+        return comparison_verdict(design, best, title)
 
     def comparison(self) -> list[str]:
         """Say what a longer search could gain, and how many slides could be spared."""

@@ -97,8 +97,8 @@ class Testing:
             )
         return float(power)
 
-    def refuse_sharing(self, what: str) -> None:
-        """Refuse the moderated t, which is not known for `what`."""
+    def refuse_prior_df(self, what: str) -> None:
+        """Refuse the moderated t, if it was asked for together with `what`."""
         if self.prior_df is not None:
             raise ValueError(
                 f"{option('prior_df')} is for limma's moderated t on independent slides of one "

@@ -6,14 +6,11 @@ from ..._analysis.evaluation import capped, compare, compare_blocks, with_block_
 from ..._model.blocks.design import BlockDesign
 from ..._render.block_design import BlockEvaluationView
 from ..._render.evaluation import EvaluationView
-from ..._solve.context import Context
 from ..analyses import analyses_of, check_analyses
 from ..blocks import refuse_pair_flags
-from ..finishing import command_context, exit_code, finished, search_time
-from ..flags import SEARCH, given
+from ..finishing import command_context, exit_code, finished, search_context
 from ..output import check_outputs, deliver_design
 from ..problems import layout_from
-from ..progress import progress_line
 
 
 def _judge_runs(design: BlockDesign, args: argparse.Namespace) -> int:
@@ -22,12 +19,7 @@ def _judge_runs(design: BlockDesign, args: argparse.Namespace) -> int:
     result = None
     with command_context(args) as context:
         if not args.no_search:
-            rows = int(design.uses.sum())
-            keywords = given(args, *SEARCH) | search_time(args, design.problem, rows)
-            with (
-                progress_line("runs") as callback,
-                Context(callback=callback, **keywords) as search,
-            ):
+            with search_context(args, design.problem, int(design.uses.sum()), "runs") as search:
                 result = compare_blocks(design, search)
             design = with_block_bound(result.best, design)
         context.found(design.criterion)
@@ -45,8 +37,7 @@ def run(args: argparse.Namespace) -> int:
     check_analyses(design.problem, design, args)
     with command_context(args) as context:
         if not args.no_search:
-            keywords = given(args, *SEARCH) | search_time(args, design.problem, design.n_slides)
-            with progress_line() as callback, Context(callback=callback, **keywords) as search:
+            with search_context(args, design.problem, design.n_slides, "slides") as search:
                 result = compare(design, search)
             design = with_bound_of(result.best, design)
         context.found(design.criterion)

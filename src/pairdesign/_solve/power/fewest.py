@@ -113,7 +113,7 @@ def slides_for_power(
     limits = request.limits
     with Context(rng, workers, time_limit, callback) as context:
         if counts_samples(request) or limits.pair_costs(problem).ndim:
-            testing.refuse_sharing(
+            testing.refuse_prior_df(
                 f"{option('max_samples')}, {option('sample_cost')} or unequal prices"
             )
             design = Cheapest(request, goal, context).answer()

@@ -34,7 +34,7 @@ class PairSearch(Search):
         self._ample_run = effort.ample_run(size)
         edges = task.n_slides + len(task.model.fixed_pairs)
         channels = task.most_uses.sum() + 2 * len(task.model.fixed_pairs)
-        self._heat = heat = effort.heat(edges, task.model.dimension, channels)
+        heat = effort.heat(edges, task.model.dimension, channels)
         self._schedules = [(heat * hot, heat * effort.COLD) for hot in effort.HOT]
         #: For each run so far, the least value that it reached after melting, and its least of all.
         self._outcomes: list[tuple[float, float]] = []
