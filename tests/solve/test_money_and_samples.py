@@ -70,6 +70,16 @@ def test_a_proof_says_which_samples_it_took_as_fresh(said):
     assert json.loads(said(line))["bound_assumes_fresh"] == ["R"]
 
 
+def test_a_better_design_on_fresh_samples_is_said_to_break_the_caps():
+    problem = factorial({"genotype": ["WT", "KO"]}, variance_ratios=1)
+    prices = {"budget": 3000, "slide_cost": 100, "sample_cost": 250}
+    capped = find_design(problem, max_samples={"KO": 3}, **prices)
+    assert capped.proved_optimal
+    assert capped.criterion > 0.6
+    assert "criterion of 0.6. - That design needs more samples than max_samples" in words(capped)
+    assert "needs more samples" not in words(find_design(problem, max_samples=5, **prices))
+
+
 def test_prices_and_results_in_hand_let_a_robust_design_grow():
     problem = network(TRIANGLE, measured=[("a", "b", 10), ("b", "c", 10)])
     design = find_design(problem, budget=6, slide_cost=PRICES, survive_loss=True)

@@ -102,6 +102,8 @@ _WORDING: Mapping[str, str | Callable[..., str]] = {
     "unaffected; a longer {@time_limit} may spread the treatments more evenly.",
     "fresh_alternative": "With a fresh sample in every channel, the same money would buy a design "
     "of {n_slides:#slide} with a criterion of {criterion:.6g}.",
+    "fresh_over_caps": "That design needs more samples than {@max_samples} allows, so it was not "
+    "a candidate.",
     "fresh_unaffordable": "With a fresh sample in every channel, no design was found for the same "
     "money.",
     "reference_unused": _reference_unused,

@@ -56,6 +56,9 @@ def solve(
         if fresh:
             purchases.offer(with_sample_names(fresh))
             notes = [Note("fresh_alternative", n_slides=fresh.n_slides, criterion=fresh.criterion)]
+            caps = request.limits.sample_caps(request.problem)
+            if (internal(fresh).sample_counts > caps).any():
+                notes.append(Note("fresh_over_caps"))
         elif not context.stopped:
             notes = [Note("fresh_unaffordable")]
     purchases.search()
