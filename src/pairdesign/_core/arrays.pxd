@@ -1,5 +1,7 @@
 cimport cython
 
+from .sparse cimport SparseMatrix
+
 
 @cython.final
 cdef class ProblemArrays:
@@ -18,11 +20,9 @@ cdef class ProblemArrays:
     cdef readonly Py_ssize_t n_fixed
     cdef const long long[:, ::1] fixed_pairs
     cdef const double[::1] fixed_precisions
-    # If `sparse`, column e of the root is background[e], plus entries[k] in row rows[k] for k
-    # from starts[e] to starts[e + 1].
+    # If `sparse`, B and B' are kept in that form too.
     cdef bint sparse
-    cdef const double[::1] background, entries
-    cdef const int[::1] rows, starts
+    cdef SparseMatrix sparse_root, sparse_effects
     cdef object attained
 
     cdef find_sparse_root(self)

@@ -98,13 +98,10 @@ cdef class ProblemArrays:
         root = np.asarray(self.root)[:, :self.width]
         # An odd number of rows, spread evenly, so that the median is one of the entries.
         usual = np.median(root[np.arange(15) * (self.v - 1) // 14], axis=0)
-        unusual = root != usual
-        self.sparse = 0 < SPARSE_ONE_IN * np.count_nonzero(unusual) <= root.size
+        self.sparse = 0 < SPARSE_ONE_IN * np.count_nonzero(root != usual) <= root.size
         if self.sparse:
-            columns, rows = np.nonzero(unusual.T)
-            self.background, self.entries = usual, root[rows, columns] - usual[columns]
-            self.rows = rows.astype(np.intc)
-            self.starts = np.searchsorted(columns, np.arange(self.width + 1)).astype(np.intc)
+            self.sparse_effects = SparseMatrix(root.T, usual)
+            self.sparse_root = self.sparse_effects.transposed()
 
     def attainable(self):
         """Tell whether the allowed pairs, all together, can estimate every effect."""

@@ -1,5 +1,8 @@
 from .meter cimport Meter
 
+# The work of one multiply-add in a product.
+cdef double DENSE_WORK
+
 
 # Columns of a matrix, of which each block of 8 is zero above row top[block].
 cdef struct Panel:

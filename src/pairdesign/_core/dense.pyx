@@ -11,6 +11,7 @@ from libc.string cimport memcpy
 
 from .loops cimport loops
 
+DENSE_WORK = 0.0375
 # A block of b this size stays in the second-level cache while a runs past it.
 cdef enum:
     BLOCK_ROWS = 128
@@ -104,7 +105,7 @@ cdef int add_blocks(
                             )
                         done += (lower - start + 4) * width
                     j += width
-            meter.spend(0.3 * done)
+            meter.spend(8 * DENSE_WORK * done)
     return 0
 
 

@@ -1,11 +1,13 @@
 """The Hessian of the criterion over some orbits, and the bounded quadratic step that it gives."""
 
+import numpy as np
+
 cimport cython
 from libc.string cimport memset
 
-from .dense cimport transpose
 from .loops cimport aligned_zeros, loops
 from .measure cimport orbit_size
+from .sparse cimport SPARSE_WORK, STRIP, strips
 from .state cimport g_of, h_of
 
 # Limits on changes of the bounded set, and on iterations for each: an inexact step still serves.
@@ -35,10 +37,13 @@ cdef class Hessian:
             n_pairs += orbit_size(it, orbits[a])
         # Compare the estimated costs of the two ways.
         self.dense = size * (n_pairs / 20 + size / 4) < side * ((n_pairs + size) / 3 + side)
-        cdef double[:, ::1] rows = aligned_zeros(9 + self.dense * self.size, self.size)
+        cdef double[:, ::1] rows = aligned_zeros(11 + self.dense * self.size, self.size)
         self.diagonal, self.target, self.least, self.step = rows[0], rows[1], rows[2], rows[3]
         self.residual, self.direction, self.product = rows[4], rows[5], rows[6]
-        self.inverse, self.zeros, self.matrix = rows[7], rows[8], rows[9:]
+        self.inverse, self.zeros, self.weight, self.variance = rows[7], rows[8], rows[9], rows[10]
+        self.matrix, self.ends = rows[11:], np.empty((self.size, 2), dtype=np.intc)
+        if not self.dense:
+            self.list_neighbours()
 
     cdef int build(self) except -1 nogil:
         cdef Py_ssize_t a, b, i, j, k, m = 0, n = 0, first
@@ -52,6 +57,7 @@ cdef class Hessian:
             i, j = self.it.pairs[first, 0], self.it.pairs[first, 1]
             variance = self.state.arrays.variance(i, j)
             own = self.scale * orbit_size(self.it, self.orbits[a]) / variance
+            self.ends[a, 0], self.ends[a, 1], self.weight[a], self.variance[a] = i, j, own, variance
             gh = g_of(self.state, i, j) * h_of(self.state, i, j)
             self.diagonal[a] = max(own * gh / variance, TINY)
             if not self.dense:
@@ -69,40 +75,73 @@ cdef class Hessian:
         return 0
 
     cdef int multiply(self, const double* x, double* out) except -1 nogil:
-        cdef Py_ssize_t a, i, j, k, v = self.state.v, stride = self.state.stride
+        cdef Py_ssize_t a, i, j, strip, first, width, block
+        cdef Py_ssize_t v = self.state.v, side = self.state.side, stride = self.state.stride
         cdef const double* zeros = &self.zeros[0]
         cdef const double* G = &self.state.G[0, 0]
         cdef const double* H = &self.state.H[0, 0]
-        cdef double s
-        # The state's workspace is free until the next iterate is evaluated.
-        cdef Py_ssize_t side = self.state.side, wide = self.state.work.shape[1]
-        cdef double* LH = &self.state.work[0, 0]
-        cdef double* HL = LH + side
         if self.dense:
             for a in range(self.size):
                 out[a] = loops.dot_differences(&self.matrix[a, 0], zeros, x, zeros, self.size)
             return self.state.meter.spend(self.size * (5 + self.size // 4))
         # LH = L(x) @ H, and out[a] is the quadratic form of G @ LH
-        for i in range(side):
-            memset(LH + i * wide, 0, side * sizeof(double))
-        for a in range(self.size):
-            if x[a] != 0:
-                for k in range(self.it.starts[self.orbits[a]], self.it.starts[self.orbits[a] + 1]):
-                    i, j = self.it.pairs[k, 0], self.it.pairs[k, 1]
-                    s = x[a] / self.state.arrays.variance(i, j)
-                    loops.add_difference(LH + i * wide, s, H + i * stride, H + j * stride, v)
-                    loops.add_difference(LH + j * wide, s, H + j * stride, H + i * stride, v)
-                    self.state.meter.spend(10 + v // 2)
-        transpose(HL, LH, wide, side)
-        for a in range(self.size):
-            k = self.it.starts[self.orbits[a]]
-            i, j = self.it.pairs[k, 0], self.it.pairs[k, 1]
-            s = self.scale * orbit_size(self.it, self.orbits[a]) / self.state.arrays.variance(i, j)
-            out[a] = s * loops.dot_differences(
-                G + i * stride, G + j * stride, HL + i * wide, HL + j * wide, v
+        self.fill_laplacian(x)
+        memset(out, 0, self.size * sizeof(double))
+        # A strip of columns at a time: those of H @ L(x) are rows of LH.
+        for strip in range(strips(side)):
+            first = strip * STRIP
+            width = min(STRIP, side - first)
+            for block in range(0, width, 8):
+                for i in range(8):
+                    self.laplacian.times(first + block + i, H, stride, side, &self.LH[i, 0])
+                for j in range(v):
+                    for i in range(8):
+                        self.HL[j, block + i] = self.LH[i, j]
+            for a in range(self.size):
+                i, j = self.ends[a, 0], self.ends[a, 1]
+                out[a] += self.weight[a] * loops.dot_differences(
+                    G + i * stride + first, G + j * stride + first, &self.HL[i, 0], &self.HL[j, 0],
+                    width,
+                )
+            self.state.meter.spend(
+                width * (v + SPARSE_WORK * self.laplacian.size()) + 15 * self.size
             )
-            self.state.meter.spend(10 + v // 2)
         return 0
+
+    cdef int list_neighbours(self) except -1:
+        """Lay out the rows of L(x), each with its diagonal first, and note each entry's orbit."""
+        cdef Py_ssize_t a, i, j, k, place, v = self.state.v
+        cdef int end
+        cdef Py_ssize_t[::1] used = np.ones(v, dtype=np.intp)
+        for a in range(self.size):
+            for k in range(self.it.starts[self.orbits[a]], self.it.starts[self.orbits[a] + 1]):
+                used[self.it.pairs[k, 0]] += 1
+                used[self.it.pairs[k, 1]] += 1
+        self.laplacian = SparseRows(self.state.side, np.sum(used))
+        self.LH, self.HL = aligned_zeros(8, v), aligned_zeros(v, STRIP)
+        self.owners = np.empty(np.sum(used), dtype=np.intc)
+        for i in range(v):
+            self.laplacian.starts[i + 1] = self.laplacian.starts[i] + used[i]
+            self.laplacian.columns[self.laplacian.starts[i]], used[i] = i, 1
+        self.laplacian.starts[v:] = self.laplacian.starts[v]
+        for a in range(self.size):
+            for k in range(self.it.starts[self.orbits[a]], self.it.starts[self.orbits[a] + 1]):
+                for end in range(2):
+                    i, j = self.it.pairs[k, end], self.it.pairs[k, 1 - end]
+                    place = self.laplacian.starts[i] + used[i]
+                    self.laplacian.columns[place], self.owners[place] = j, a
+                    used[i] += 1
+        return 0
+
+    cdef void fill_laplacian(self, const double* x) noexcept nogil:
+        cdef Py_ssize_t i, k
+        cdef double total
+        for i in range(self.state.v):
+            total = 0
+            for k in range(self.laplacian.starts[i] + 1, self.laplacian.starts[i + 1]):
+                self.laplacian.entries[k] = -x[self.owners[k]] / self.variance[self.owners[k]]
+                total -= self.laplacian.entries[k]
+            self.laplacian.entries[self.laplacian.starts[i]] = total
 
     cdef void keep_total(self) noexcept nogil:
         """Scale the masses that the step leads to, so that it leaves their total as it is."""
@@ -141,12 +180,13 @@ cdef class Hessian:
         cdef double norm, previous, curvature, goal, error, worst = 0
         cdef bint changed = True, constrained = self.state.arrays.n_fixed > 0
         for a in range(n):
-            d[a] = 0
+            d[a] = product[a] = 0
             inverse[a] = 1 / self.diagonal[a]
             worst = max(worst, abs(target[a]) / orbit_size(self.it, self.orbits[a]))
         goal = accuracy * worst
         for _round in range(MOST_ROUNDS):
-            self.multiply(d, product)
+            if _round:
+                self.multiply(d, product)
             changed = _round == 0
             for a in range(n):
                 residual[a] = target[a] - product[a] - damping * self.diagonal[a] * d[a]

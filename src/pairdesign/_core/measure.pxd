@@ -20,9 +20,11 @@ cdef class Iterate:
     cdef double best_floor, best_value, bound
     cdef readonly Py_ssize_t iterations
 
+    cdef bint is_uniform(self) noexcept nogil
     cdef bint load(self) noexcept nogil
     cdef bint evaluate(self) except -1 nogil
     cdef double certify(self) except -1 nogil
+    cdef double most_h(self) except -1 nogil
 
 
 cdef inline Py_ssize_t orbit_size(Iterate it, Py_ssize_t orbit) noexcept nogil:

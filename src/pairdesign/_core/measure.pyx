@@ -13,6 +13,10 @@ from .state cimport State, h_of
 FLOOR_SHARE = 0.1
 # The least mass where no floor is needed: one that underflowed to zero could never grow again.
 cdef double TINY = 1e-100
+# An H that was solved for is trusted to this share of its diagonal, and not used below this gap.
+cdef double DOUBT = 1e-8, FINE_GAP = 1e-8
+# With a ratio above this, that doubt costs the bound nothing that matters.
+cdef double FAR = 1.001
 # A step that undoes this share of the last one is an oscillation, which a half step removes.
 cdef double REVERSAL = 0.7
 
@@ -42,12 +46,24 @@ cdef class Iterate:
         """Call `poll` now and then. If it raises, `result` gives the best iterate so far."""
         self.state.meter.poll = poll
 
+    cdef bint is_uniform(self) noexcept nogil:
+        """Tell whether the floor is all the mass, and the state can take it with no list."""
+        cdef Py_ssize_t o
+        for o in range(self.n_orbits):
+            if self.mass[o]:
+                return False
+        return self.floor > 0 and self.state.arrays.uniform and not self.state.arrays.reduced
+
     cdef bint load(self) noexcept nogil:
         """Put the masses in the state, and tell whether they estimate every effect."""
         cdef Py_ssize_t o, k
         cdef double mass
         self.state.clear()
         self.total = 0
+        if self.is_uniform():
+            self.total = self.floor * self.pairs.shape[0]
+            self.state.on_every_pair, self.state.fixed_weight = self.floor, self.total / self.effort
+            return True
         for o in range(self.n_orbits):
             mass = self.mass[o] + self.floor
             if mass > 0:
@@ -86,22 +102,62 @@ cdef class Iterate:
         The bound tr(VB)^2 / (max h + the fixed edges' h per unit of mass) holds for any V. It is
         taken over every pair, so it does not rely on the symmetries.
         """
-        cdef Py_ssize_t k, i, j
-        cdef double most = 0, dual, share = self.bound / self.best_value
+        cdef Py_ssize_t k
+        cdef double most, dual, share = self.bound / self.best_value
         cdef double ceiling = self.fixed_part + self.total * self.mean_h * self.max_ratio
         self.iterations += 1
         if self.state.psi / ceiling > share:
-            for k in range(self.pairs.shape[0]):
-                i, j = self.pairs[k, 0], self.pairs[k, 1]
-                most = max(most, h_of(self.state, i, j) / self.state.arrays.variance(i, j))
-            most += self.fixed_part / self.total
+            most = self.most_h() + self.fixed_part / self.total
             dual = self.state.dual_value()
             if dual * dual / most > share * self.value:
                 self.bound, self.best_value = dual * dual / most, self.value
                 self.best_floor = self.floor
                 for k in range(self.n_orbits):
                     self.best_mass[k] = self.mass[k]
+        if self.bound > (1 - FINE_GAP) * self.best_value:
+            self.state.may_solve = False
         return max(0, 1 - self.bound / self.best_value)
+
+    cdef double most_h(self) except -1 nogil:
+        """Find the largest |Vx|^2 / variance, or a little more.
+
+        An H that was solved for gives a ceiling. Near the optimum, V itself decides.
+        """
+        cdef Py_ssize_t e, i, j, k, count = 0, room = 32 * self.state.v
+        cdef double most = 0, ceiling = 0, x
+        cdef const double* row
+        cdef const double* own = self.state.scan(1).h_row
+        cdef int[:, ::1] near
+        cdef double[::1] sums
+        for i in range(self.state.v):
+            for j in range(i):
+                x = own[i] + own[j] - 2 * self.state.H[i, j]
+                if x > most * self.state.arrays.variance(i, j):
+                    most = x / self.state.arrays.variance(i, j)
+        if not self.state.solved:
+            return most
+        with gil:
+            near, sums = np.empty((room, 2), dtype=np.intc), np.zeros(room)
+        for i in range(self.state.v):
+            for j in range(i):
+                x = (1 + DOUBT) * (own[i] + own[j]) - 2 * self.state.H[i, j]
+                if x >= most * self.state.arrays.variance(i, j):
+                    ceiling = max(ceiling, x / self.state.arrays.variance(i, j))
+                    if count < room:
+                        near[count, 0], near[count, 1] = i, j
+                    count += 1
+        if count > room or most > FAR * self.mean_h:
+            return ceiling
+        for e in range(self.state.arrays.width):
+            row = &self.state.work[e, 0]
+            for k in range(count):
+                x = row[near[k, 0]] - row[near[k, 1]]
+                sums[k] += x * x
+            self.state.meter.spend(count)
+        most = 0
+        for k in range(count):
+            most = max(most, sums[k] / self.state.arrays.variance(near[k, 0], near[k, 1]))
+        return most
 
     def multiplicative(self, double tolerance, double budget):
         """Run (3.2) until the gap is within `tolerance` or the work reaches `budget`."""

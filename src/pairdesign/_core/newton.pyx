@@ -15,7 +15,11 @@ cdef enum:
     MOST_BACKTRACKS = 12
     # The most partners that a treatment has at the start, ties aside.
     PARTNERS = 12
+    # With so few allowed pairs per treatment most have mass in the end, so all start with some.
+    FEW_PAIRS = 16
 cdef double PROGRESS = 0.9
+# That start needs every ratio of the uniform measure to be within this factor of 1.
+cdef double DUE = 50
 # A partner at the start is nearly as opposed as the best, and in or tied with the first PARTNERS.
 cdef double NEAR_BEST = 0.75, TIED = 0.999
 # The share of an entry of H, and of the criterion, that may be rounding error.
@@ -24,8 +28,9 @@ cdef double ROUNDING = 1e-14, NOISE = 1e-13
 cdef double FIRST_FLOOR = 0.2, FLOOR_STEP = 10, SMALL_FLOOR = 1e-3
 # While some ratio exceeds FAR, the orbits that lose mass also aim at ratio^(-1/2) = 1.
 cdef double FAR = 4
-# A step is solved as accurately as the error left deserves, between these limits.
-cdef double ROUGH = 0.1, FINE = 1e-4
+# A step is solved as accurately as the error left deserves, between these limits, and never
+# to less than a share of the tolerance.
+cdef double ROUGH = 0.1, FINE = 1e-4, AIM = 0.1
 # Levenberg-Marquardt damping: it eases after a whole step, and stiffens after a shortened one.
 cdef double DAMPING = 0.1, EASE = 3, STIFFEN = 10, LEAST_DAMPING = 0.1, MOST_DAMPING = 1e12
 
@@ -41,7 +46,10 @@ def newton(Iterate it not None, double tolerance):
     if not regular or it.certify() <= tolerance:
         return
     it.state.meter.check_interrupt()  # There is a bound now, so a time limit may end it.
-    if not sparse_start(it):
+    if suits_uniform_start(it):
+        it.mass[:] = it.floor
+        it.floor = 0
+    elif not sparse_start(it):
         return
     for _ in range(MOST_ITERATIONS):
         gap = it.certify()
@@ -51,7 +59,18 @@ def newton(Iterate it not None, double tolerance):
             return
         if it.floor and not lower_floor(it, tolerance):
             return
-        damping = take_step(it, working_set(it, orbits), damping)
+        damping = take_step(it, working_set(it, orbits), damping, tolerance)
+
+
+cdef bint suits_uniform_start(Iterate it):
+    """Tell whether few pairs are allowed, and the uniform measure gives each about its due."""
+    cdef Py_ssize_t o
+    if it.state.arrays.uniform or not it.definite or it.pairs.shape[0] > FEW_PAIRS * it.state.v:
+        return False
+    for o in range(it.n_orbits):
+        if not 1 / DUE < it.ratio[o] < DUE:
+            return False
+    return True
 
 
 cdef inline double opposition(
@@ -142,7 +161,9 @@ cdef Py_ssize_t[::1] working_set(Iterate it, Py_ssize_t[::1] orbits):
     return orbits[:size]
 
 
-cdef double take_step(Iterate it, const Py_ssize_t[::1] orbits, double damping) except -1:
+cdef double take_step(
+    Iterate it, const Py_ssize_t[::1] orbits, double damping, double tolerance
+) except -1:
     """Take one step that does not raise the value, and return the damping for the next.
 
     The target is Newton's for ratio^(-1/2) = 1, which is linear in the masses of a tree and
@@ -154,6 +175,7 @@ cdef double take_step(Iterate it, const Py_ssize_t[::1] orbits, double damping) 
     cdef Hessian hessian = Hessian(it, orbits)
     cdef double[::1] target = hessian.target, least = hessian.least, step = hessian.step
     cdef double value = it.value, floor = it.floor, error = 0, length = 1, ratio, before, after
+    cdef double accuracy
     with nogil:
         hessian.build()
         for a in range(n):
@@ -165,7 +187,8 @@ cdef double take_step(Iterate it, const Py_ssize_t[::1] orbits, double damping) 
             least[a] = -it.mass[o]
             error = max(error, fabs(ratio - 1))
         error = min(error, 1)
-        hessian.solve(max(DAMPING * damping * error, NOISE), max(min(ROUGH, error), FINE))
+        accuracy = min(ROUGH, max(error, FINE, AIM * tolerance / max(error, tolerance)))
+        hessian.solve(max(DAMPING * damping * error, NOISE), accuracy)
         for attempt in range(MOST_BACKTRACKS):
             before = after = 0
             for a in range(n):

@@ -1,3 +1,4 @@
+from .elimination cimport Elimination
 from .loops cimport Scan, loops
 from .meter cimport Meter
 from .arrays cimport ProblemArrays, NullSpace
@@ -58,8 +59,14 @@ cdef class State:
     cdef double psi, ridge
     # What the fixed edges' precisions are multiplied by: 1, but in a measure of another total.
     cdef double fixed_weight
+    # A count on every pair, in place of the list. It needs equal variances, and no basis or dye.
+    cdef double on_every_pair
     # Whether to keep the ridge even while the design is nonsingular.
     cdef bint keep_ridge
+    # With a sparse root: the factors; whether H may come from them, and whether it last did.
+    cdef Elimination elimination
+    cdef bint may_solve
+    cdef readonly bint solved
 
     cdef double[:, ::1] work, basis, root, terms
     # The results of `respond`; a slide in the basis's coordinates; the vectors of a Scan.
@@ -85,12 +92,11 @@ cdef class State:
     cdef bint estimable(self, Py_ssize_t without) noexcept nogil
     cdef int refresh(self) except -1 nogil
     cdef int invert(self) except -1 nogil
-    cdef int multiply_sparse_root(self) except -1 nogil
+    cdef bint solve_for_h(self) except -1 nogil
     cdef bint stays_connected(self, Py_ssize_t without) noexcept nogil
     cdef int refactorise(self) except -1 nogil
     cdef double evaluate(self) except -1 nogil
     cdef double dual_value(self) noexcept nogil
-    cdef double sparse_dual_value(self) noexcept nogil
     cdef double fixed_energy(self) noexcept nogil
     cdef void mirror(self) noexcept nogil
 

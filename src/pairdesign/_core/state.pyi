@@ -13,6 +13,7 @@ HELD_FROM: int
 class State:
     meter: Meter
     criterion: float
+    solved: bool
     def __init__(
         self,
         arrays: ProblemArrays,

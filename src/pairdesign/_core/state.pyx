@@ -7,12 +7,15 @@ G is a generalised inverse of it, H = GBB'G, and the criterion is psi = tr(B'GB)
 
 import numpy as np
 
-from libc.math cimport INFINITY
+from libc.math cimport INFINITY, fabs
 from libc.string cimport memcpy, memset
 
-from .dense cimport LOWER, WHOLE, Panel, add_product, columns, factorise, find_tops, transpose
+from .dense cimport (
+    DENSE_WORK, LOWER, WHOLE, Panel, add_product, columns, factorise, find_tops, transpose,
+)
 from .loops cimport aligned_zeros, loops, padded
 from .arrays cimport check_slides
+from .sparse cimport SPARSE_WORK
 
 # Added to the diagonal while a design may be singular, so that G exists and an effect that
 # cannot be estimated shows as a huge criterion. No reported value includes it.
@@ -36,11 +39,12 @@ cdef enum:
     ROWS_PER_HELD = 24
     LEAST_HELD = 16
     MOST_HELD = 64
-    # A strip of G this wide stays in the second-level cache while a sparse root runs over it.
-    STRIP = 64
 
 # From so many treatments on, G and H outgrow the second-level cache, and steps hold updates back.
 HELD_FROM = 320
+# From so many on, H may be solved for. It is kept if its diagonal is within this share of V'V's.
+cdef Py_ssize_t SOLVED_FROM = 320
+cdef double SOLVING_ERROR = 1e-11
 # Up to so many rows both triangles are kept, since a row is then quicker to read than a column is
 # to update. Moves read far more rows for each update.
 MIRRORED_UP_TO, MIRRORED_FOR_MOVES = 32, 160
@@ -112,6 +116,9 @@ cdef class State:
         self.work = aligned_zeros(self.side, 2 * self.side + (0 if arrays.sparse else q))
         self.top = np.zeros(self.work.shape[1] // 8, dtype=np.intp)
         self.root = arrays.root
+        if arrays.sparse:
+            self.elimination = Elimination(self.work, self.meter)
+            self.may_solve = v >= SOLVED_FROM
         if arrays.reduced:
             self.basis = aligned_zeros(max(self.side, v + 1), self.side)
             self.basis[:v, :r] = arrays.basis
@@ -137,7 +144,7 @@ cdef class State:
         cdef Py_ssize_t k
         for k in range(self.size):
             self.slot[self.red[k], self.green[k]] = 0
-        self.size = 0
+        self.size, self.on_every_pair = 0, 0
 
     cdef void put(self, Py_ssize_t red, Py_ssize_t green, double amount) noexcept nogil:
         """Change a count and leave G and H alone. Without a dye effect, colours are ignored."""
@@ -269,7 +276,9 @@ cdef class State:
                 self.meter,
             )
         for i in range(width):
-            if (i == 0) if self.ridge else not self.null.determined[i]:
+            if self.on_every_pair:  # That adds v I - J, and J does nothing to a contrast.
+                self.work[i, i] += self.on_every_pair * self.v
+            elif (i == 0) if self.ridge else not self.null.determined[i]:
                 self.work[i, i] = 0
                 continue
             if self.ridge:
@@ -289,20 +298,23 @@ cdef class State:
         It leaves V = B'G in the first block of `work`.
         """
         cdef Py_ssize_t i, side = self.side, rows = padded(self.null.width), n = padded(self.n)
-        cdef Py_ssize_t q = 0 if self.arrays.sparse else self.arrays.width
+        cdef Py_ssize_t q = self.arrays.width
         cdef Panel whole = Panel(&self.work[0, 0], self.work.shape[1], 2 * side + q, &self.top[0])
         cdef Panel W = columns(whole, side, n), Y = columns(whole, 2 * side, q)
         self.n_held = 0
         self.assemble()
+        if self.arrays.sparse:
+            self.elimination.invert(self.G)
+            self.arrays.sparse_effects.multiply(
+                &self.G[0, 0], self.stride, n, whole.data, whole.stride, self.meter
+            )
+            self.psi = self.dual_value()
+            return 0
         find_tops(whole.data, whole.stride, rows, whole.width, &self.top[0])
         factorise(whole, 0, rows, self.meter)
         # G = W.T @ W;  psi = (Y * Y).sum();  V = Y.T @ W
         memset(&self.G[0, 0], 0, side * self.stride * sizeof(double))
         add_product(&self.G[0, 0], self.stride, 1, W, W, 0, rows, LOWER, self.meter)
-        if self.arrays.sparse:
-            self.multiply_sparse_root()
-            self.psi = self.dual_value()
-            return 0
         for i in range(q):
             memset(&self.work[i, 0], 0, side * sizeof(double))
         self.psi = 0
@@ -312,37 +324,39 @@ cdef class State:
             )
         return add_product(whole.data, whole.stride, 1, Y, W, 0, rows, WHOLE, self.meter)
 
-    cdef int multiply_sparse_root(self) except -1 nogil:
-        """Put V = B'G in `work`, from the few entries of B that stand out."""
-        cdef Py_ssize_t i, e, strip, left, width, first, n = padded(self.n)
-        cdef double* sums = &self.Gx[0]
-        cdef double* zeros = &self.zeros[0]
-        transpose(&self.G[0, 0], &self.G[0, 0], self.stride, self.side)
-        memset(sums, 0, n * sizeof(double))
+    cdef bint solve_for_h(self) except -1 nogil:
+        """Compute H as G @ (B @ V), if that is quicker than V'V. Tell if it was, and as good."""
+        cdef Py_ssize_t i, e, n = self.side, q = self.arrays.width
+        cdef double* own = &self.Gx[0]
+        cdef const double* row
+        cdef double work = SPARSE_WORK * self.arrays.sparse_root.rows.size() + 2 * q
+        if work + self.elimination.solving_work() > DENSE_WORK * q * n / 2:
+            return False
+        for i in range(self.v, n):
+            memset(&self.H[i, 0], 0, n * sizeof(double))
+        self.arrays.sparse_root.multiply(
+            &self.work[0, 0], self.work.shape[1], n, &self.H[0, 0], self.stride, self.meter
+        )
+        self.elimination.solve(self.H)
+        memset(own, 0, n * sizeof(double))
+        for e in range(q):
+            row = &self.work[e, 0]
+            for i in range(n):
+                own[i] += row[i] * row[i]
         for i in range(self.v):
-            loops.add_difference(sums, 1, &self.G[i, 0], zeros, n)
-        for strip in range((n + STRIP - 1) // STRIP):
-            left = strip * STRIP
-            width = min(STRIP, n - left)
-            for e in range(self.arrays.width):
-                first = self.arrays.starts[e]
-                loops.combine(
-                    &self.work[e, left], &self.G[0, left], self.stride,
-                    &self.arrays.rows[0] + first, &self.arrays.entries[0] + first,
-                    self.arrays.starts[e + 1] - first, width,
-                )
-                loops.add_difference(
-                    &self.work[e, left], self.arrays.background[e], sums + left, zeros, width
-                )
-            self.meter.spend(width * (self.arrays.width + self.arrays.rows.shape[0] // 4))
-        return 0
+            if not fabs(self.H[i, i] - own[i]) <= SOLVING_ERROR * own[i]:
+                return False
+        return True
 
     cdef int refresh(self) except -1 nogil:
         """Compute G, psi and V as `invert` does, and H = V'V."""
+        cdef Py_ssize_t q = self.arrays.width
         cdef Panel V = Panel(&self.work[0, 0], self.work.shape[1], padded(self.n), NULL)
         self.invert()
-        memset(&self.H[0, 0], 0, self.side * self.stride * sizeof(double))
-        add_product(&self.H[0, 0], self.stride, 1, V, V, 0, self.arrays.width, LOWER, self.meter)
+        self.solved = self.may_solve and not self.ridge and self.solve_for_h()
+        if not self.solved:
+            memset(&self.H[0, 0], 0, self.side * self.stride * sizeof(double))
+            add_product(&self.H[0, 0], self.stride, 1, V, V, 0, q, LOWER, self.meter)
         if self.mirrored:
             self.mirror()
         self.peak_psi = self.psi
@@ -365,7 +379,7 @@ cdef class State:
         cdef Py_ssize_t stride = self.root.shape[1] if own else self.arrays.root.shape[1]
         cdef Py_ssize_t rows = self.arrays.n_coordinates if own else self.v
         if self.arrays.sparse:
-            return self.sparse_dual_value()
+            return self.arrays.sparse_effects.dot(&self.work[0, 0], self.work.shape[1])
         for first in range(0, self.arrays.width, 8):
             memset(part, 0, sizeof(part))
             for i in range(rows):
@@ -373,20 +387,6 @@ cdef class State:
                     part[e] += self.work[first + e, i] * root[i * stride + first + e]
             for e in range(8):
                 total += part[e]
-        return total
-
-    cdef double sparse_dual_value(self) noexcept nogil:
-        """Do the same from the few entries of B that stand out."""
-        cdef Py_ssize_t e, k
-        cdef double total = 0, part
-        for e in range(self.arrays.width):
-            part = 0
-            for k in range(self.v if self.arrays.background[e] else 0):
-                part += self.work[e, k]
-            part *= self.arrays.background[e]
-            for k in range(self.arrays.starts[e], self.arrays.starts[e + 1]):
-                part += self.arrays.entries[k] * self.work[e, self.arrays.rows[k]]
-            total += part
         return total
 
     cdef double fixed_energy(self) noexcept nogil:
