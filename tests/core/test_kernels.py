@@ -14,10 +14,13 @@ from hypothesis import strategies as st
 from pairdesign import Design, factorial, step_to
 from pairdesign._base.public import internal
 from pairdesign._core import loops
+from pairdesign._core.design_state import DesignState
 from pairdesign._core.state import State
+from pairdesign._core.step import Stepper
 from pairdesign._model.fit import loaded_state
 
 from enumeration import KINDS
+from internals import task_of
 from reference import Model
 
 SHAPES = [(2,), (5,), (2, 2), (2, 3), (3, 3), (2, 2, 2), (2, 5), (2, 2, 3)]
@@ -144,6 +147,19 @@ def test_kernels_refuse_indices_out_of_range():
     for index in (-1, 4):
         with pytest.raises(ValueError, match="out of range"):
             state.load(np.array([[0, index]], np.int64), np.ones(1))
+
+
+def test_stepping_needs_a_slide_to_start_from():
+    problem = factorial((2, 2))
+    state = DesignState(internal(problem).arrays, False, task_of(problem, 5).limit_arrays)
+    with pytest.raises(ValueError, match="a slide to start from"):
+        Stepper(state).step_from_each(np.empty((0, 2), np.int64), [3])
+
+
+@pytest.mark.parametrize("size", [1, 7, 8, 9, 40])
+def test_the_update_reaches_every_entry_of_both_triangles(size):
+    # A swap has two terms. Each takes one product from an entry of G, and two from one of H.
+    assert loops.repeat_update(size, 3) == 3 * 6 * size * (size + 1) / 2
 
 
 DESIGNS = """

@@ -58,6 +58,8 @@ def test_a_scan_offers_the_moves_that_gain_over_its_bar(kind, seed, dye, even):
 
     ends = swaps([(c, green) for c in range(size)] + [(red, c) for c in range(size)])
     check([move[0] for move in found["ends"]], ends)
+    partners = swaps([(c, green) for c, _ in others] + [(red, c) for _, c in others])
+    check([move[0] for move in found["partners"]], partners)
     check([move[0] for move in found["swaps"]], swaps(others))
     pairs = itertools.permutations(range(size), 2)
     every = swaps([(i, j) for i, j in pairs if dye or i > j])

@@ -1,5 +1,6 @@
 """find_design: its optimum, its proof, its colours, its limits and how it stops."""
 
+import contextlib
 import itertools
 import signal
 import threading
@@ -26,6 +27,7 @@ from pairdesign._solve.context import Context
 from pairdesign._solve.incumbent import Incumbent
 from pairdesign._solve.proof.tree import Proof
 from pairdesign._solve.search.pairs import PairSearch
+from pairdesign._solve.threads import Kernels
 
 from cases import BY_NAME, LARGE, each_case, problem_of
 from enumeration import Case, random_case
@@ -122,6 +124,17 @@ def test_one_call_gives_one_design_for_any_workers():
             find_design(factorial(levels), n_slides, prove=prove, workers=w) for w in (1, 2, 5)
         ]
         assert len({(design.labels, design.lower_bound) for design in designs}) == 1
+
+
+@pytest.mark.parametrize(
+    ("model", "n_slides"), [({}, 100), ({"dye_effect": True}, 70), ({"max_order": 2}, 50)]
+)
+def test_a_run_does_not_depend_on_what_its_kernel_did_before(model, n_slides, monkeypatch):
+    """One worker uses one kernel for every run. Many workers may have a new one for each."""
+    reused = find_design(factorial((4, 4, 4), **model), n_slides, workers=1)
+    monkeypatch.setattr(Kernels, "borrow", lambda kernels: contextlib.nullcontext(kernels._make()))
+    fresh = find_design(factorial((4, 4, 4), **model), n_slides, workers=1)
+    assert (fresh.labels, fresh.lower_bound) == (reused.labels, reused.lower_bound)
 
 
 @given(st.integers(0, 2**32), st.sampled_from([[], ["variances"]]))

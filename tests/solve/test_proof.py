@@ -197,6 +197,16 @@ def test_all_pairs_reach_the_best_graph_from_nothing(count, n_slides, optimum):
     assert [incumbent.value, incumbent.bound] == pytest.approx([optimum, optimum], rel=1e-9)
 
 
+@pytest.mark.parametrize("cutoff", [32.0, 32.9, 33.1, 40.0])
+def test_a_proof_with_a_cutoff_bounds_no_more_than_it_has_shown(cutoff):
+    with Context(workers=1) as whole:
+        context = whole.child(cutoff=cutoff)
+        incumbent = Incumbent(Task(all_pairs(10), 15), context)
+        Proof(incumbent, context).finish()
+    assert min(cutoff, 33) * (1 - 1e-8) <= incumbent.bound <= 33 * (1 + 1e-12)
+    assert cutoff < 33 or incumbent.value == pytest.approx(33, rel=1e-9)
+
+
 def test_shared_samples_are_proved():
     problem = two_samples_each()
     design = find_design(problem, 8, prove=True)

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from pairdesign import SearchInterrupted, factorial, find_design, slide_losses
 from pairdesign._base.public import internal
 from pairdesign._core.design_state import DesignState
-from pairdesign._core.window import Window, neighbourhoods
+from pairdesign._core.window import Window, neighbourhood
 from pairdesign._model.fit import tally
 from pairdesign._solve import effort
 
@@ -36,6 +36,10 @@ def opened(seed, dye):
 @given(st.integers(0, 2**32), st.booleans())
 def test_moves_in_a_window_change_the_whole_criterion_exactly(seed, dye):
     rng, model, slides, whole = opened(seed, dye)
+    for _ in range(rng.integers(4)):  # These updates are held back.
+        added = tuple(rng.choice(18, 2, replace=False))
+        whole.change(np.array([added]), np.ones(1))
+        slides.append(added)
     nodes, before = np.sort(rng.choice(18, 12, replace=False)), model.criterion(slides, dye)
     window = Window(whole, nodes)
     window.start(*window.counts())
@@ -48,13 +52,26 @@ def test_moves_in_a_window_change_the_whole_criterion_exactly(seed, dye):
             slides = trial
         assert window.criterion == pytest.approx(model.criterion(slides, dye), rel=1e-8)
     after = model.criterion(slides, dye)
-    window.start(*window.counts())  # From the whole matrices again.
+    window.start(*window.counts())  # From the first blocks again.
     assert window.criterion == pytest.approx(after, rel=1e-8)
     window.merge(*window.counts())
     assert whole.criterion == pytest.approx(min(before, after), rel=1e-8)
     pairs, counts = whole.counts()
     kept = pairs.repeat(counts.astype(int), axis=0)
     assert model.criterion(kept, dye) == pytest.approx(min(before, after), rel=1e-8)
+
+
+@pytest.mark.parametrize(("allowance", "kept"), [(0.99, False), (1.01, True)])
+def test_a_merge_is_undone_if_the_criterion_rises_by_more_than_was_allowed(allowance, kept):
+    _, model, slides, whole = opened(0, False)
+    before = model.criterion(slides, False)
+    trials = [[*slides[:k], (1, 0), *slides[k + 1 :]] for k in range(17, 34)]
+    worse = max(trials, key=lambda trial: model.criterion(trial, False))
+    after = model.criterion(worse, False)
+    assert after > 1.001 * before
+    window = Window(whole, np.arange(18))
+    window.merge(*tally(np.array(worse), 18), allowance * (after / before - 1))
+    assert whole.criterion == pytest.approx(after if kept else before, rel=1e-8)
 
 
 @pytest.mark.parametrize("nodes", [[], [-1, 2], [3, 18]])
@@ -66,7 +83,11 @@ def test_a_window_refuses_treatments_out_of_range(nodes):
 def test_a_neighbourhood_follows_the_links():
     triangles = np.array([[0, 3], [3, 6], [6, 0], [1, 4], [4, 5], [5, 1]])
     urgency = np.array([0.1, 0.2, 0.3, 0.4, 0.9, 0.1, 0.1])
-    assert neighbourhoods(triangles, urgency, 3, 2).tolist() == [1, 0, -1, 1, 0, 0, 1]
+    first = neighbourhood(triangles, urgency, 3)
+    assert np.flatnonzero(first).tolist() == [1, 4, 5]
+    urgency[first] = -np.inf
+    assert np.flatnonzero(neighbourhood(triangles, urgency, 3)).tolist() == [0, 3, 6]
+    assert np.flatnonzero(neighbourhood(triangles, urgency, 9)).tolist() == [0, 2, 3, 6]
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ class Annealer(Repair):
         self,
         state: DesignState,
         promising: NDArray[np.int64],
-        steered: bool = False,
+        to_ends: bool = False,
         relabellings: NDArray[np.int64] | None = None,
     ) -> None: ...
     def run(
@@ -19,7 +19,9 @@ class Annealer(Repair):
         counts: NDArray[np.float64],
         seed: int,
         work: float,
+        heat: float,
+        most_heat: float,
         hot: float,
         cold: float,
     ) -> None: ...
-    def wander(self, seed: int, work: float, heat: float) -> None: ...
+    def wander(self, seed: int, work: float, heat: float) -> float: ...

@@ -1,16 +1,17 @@
 """Simulated annealing by scans of moves, ending with a pass over all swaps.
 
-Few moves are accepted, so they are not tried one by one. A step draws a slide and a threshold, has
-the criterion scan many moves of that slide, and makes a random one of those that pass.
+Few moves are accepted, so they are not tried one by one. A step takes a slide, draws a threshold,
+has the criterion scan many moves of that slide, and makes one of the best of those that pass.
+The temperature follows the *activity*: the mean change of psi per scan, in temperatures.
 """
 
 import numpy as np
 
 cimport cython
-from libc.math cimport INFINITY, fabs, log, pow
+from libc.math cimport INFINITY, exp, fabs, log, pow
 from libc.stdint cimport uint64_t
 
-from .criterion cimport Slides
+from .criterion cimport Slides, Treatments
 from .design_state cimport DesignState
 from .random cimport below, random_bits
 from .relabel cimport Relabellings
@@ -28,21 +29,28 @@ cdef enum:
     LISTED = 24  # the most moves in a scan, but for one of all ends
     BATCH = 32  # scans of one kind at one temperature
     TRIES = 4  # the offers of one scan that are tried, since limits may rule some out
-    STAGES = 8  # scans and relabellings take turns, since neither makes the other's moves
+    COMPARED = 4  # the offers among which the best is tried
+    STAGES = 12  # scans and relabellings take turns, since neither makes the other's moves
     TENURE = 6  # the most steps for which a relabelling is not undone
     ANY_PARTNER = 16  # one list of crossings in this many starts at any treatment
     STALE = 16  # the lists of neighbours are made again once one slide in this many has moved
 # The last share of a run, which cools further by a factor: networks freeze later than factorials.
-cdef double QUENCH = 0.15, QUENCH_FACTOR = 10
-# A steered run starts at this share of the criterion per slide. Each batch then changes the
-# temperature by STEERING times the amount by which the share of moves misses its aim.
-cdef double FIRST_TEMPERATURE = 0.04, STEERING = 0.2
+cdef double QUENCH = 0.2, QUENCH_FACTOR = 8
+# Over a whole run, no activity at all would raise the logarithm of the temperature by STEERING.
+# A batch changes it by at most MOST_STEERING times the amount by which the activity misses its aim.
+cdef double STEERING = 300, MOST_STEERING = 0.5
+# A move counts as at most so many temperatures.
+cdef double MOST_CHANGE = 3
+# The scans' share of a stage, unless relabellings are hindered.
+cdef double SCANS_SHARE = 0.1
 # The last pass may take a share of a run's work, and enough more to finish on a small design.
 cdef double POLISH_SHARE = 0.25, POLISH_WORK = 1e6
 # Shares of psi that may be rounding error: a new best design, and a last swap, must gain more.
 cdef double BETTER = 1e-12, LEAST_GAIN = 1e-11
 # A kind of scan has at least this share of the work, and its record fades by this per batch.
 cdef double LEAST_SHARE = 0.02, FADING = 0.995
+# Most moves that a scan of all ends finds, a scan of partners would find too.
+cdef double WORTH_OF_ENDS = 0.25
 # Colours have a fixed share: they change back and forth easily, and lead nowhere by themselves.
 cdef double COLOURS_SHARE = 0.08
 
@@ -53,21 +61,25 @@ for _k in range(QUANTILES):
 
 
 # What a kind of scan has lately done. It is `due` again when no other kind is due earlier.
+# It takes the slides in turn, which finds more moves than drawing them does, and is at `place`.
 cdef struct Record:
     double work, change, due
+    Py_ssize_t place
 
 
 @cython.final
 cdef class Annealer(Repair):
-    """Improves a design. A `steered` one cools by its share of moves, and not by temperature."""
+    """Improves a design. One that keeps `to_ends` has no use for a treatment's partners."""
 
-    #: The least value that a run met in its second half, far from its start. Steered runs
-    #: go back to their start, and leave it infinite.
+    #: The least value that a run met in its second half, far from its start. One that keeps to
+    #: ends may go back to its start again and again, and leaves it infinite.
     cdef readonly double reached
-    cdef bint steered
+    cdef bint to_ends
     cdef Relabellings relabellings
     # The meter's readings between which a run cools.
     cdef double first_work, last_work
+    # The temperature of a cooling and its ceiling, and the activity of the last batch.
+    cdef double temperature, hottest, activity
     cdef Record records[N_KINDS]
     cdef int listed[2 * LISTED]
     # The treatments that lately shared a slide with i are neighbours[start[i]:start[i + 1]].
@@ -76,53 +88,64 @@ cdef class Annealer(Repair):
 
     def __init__(
         self, DesignState state not None, const long long[:, ::1] promising not None,
-        bint steered=False, relabellings=None,
+        bint to_ends=False, relabellings=None,
     ):
         Repair.__init__(self, state, promising)
-        self.steered = steered
+        self.to_ends = to_ends
         if relabellings is not None:
             self.relabellings = Relabellings(self.criterion, relabellings)
         self.start = np.empty(state.v + 2, dtype=np.intc)
         self.neighbours = np.empty(2 * state.v * state.v, dtype=np.intc)
 
-    def run(self, pairs, counts, uint64_t seed, double work, double hot, double cold):
+    def run(
+        self, pairs, counts, uint64_t seed, double work, double heat, double most_heat,
+        double hot, double cold,
+    ):
         """Anneal from a design for some work, leaving the best admissible one met in `best`.
 
-        The temperature falls from `hot` to `cold` times the criterion per slide. In a steered run
-        those are instead the shares of scans that lead to a move.
+        The temperature starts at `heat` times the criterion per slide. It is then steered, up to
+        `most_heat` times that, so that the activity falls from `hot` to `cold`.
         """
         cdef int turn
+        cdef double per_slide, scanning = 0.5 if self.hindered() else SCANS_SHARE
         self.last_work = self.state.meter.work + work
         self.reached = INFINITY
         self.mend(pairs, counts, seed, work)
         if self.best.value == INFINITY:
             return
+        per_slide = self.state.psi * self.state.limits.swap_share
+        self.temperature, self.hottest = heat * per_slide, most_heat * per_slide
         with nogil:
             self.begin()
-            if not self.steered:
-                self.cool(hot, cold)
-            elif self.relabellings is None:
-                self.steer(0, 1, hot, cold)
+            if self.relabellings is None:
+                self.cool(0, 1, hot, cold)
             else:
-                for turn in range(0, STAGES, 2):
-                    self.steer(turn / <double>STAGES, (turn + 1.0) / STAGES, hot, cold)
-                    self.relabel((turn + 2.0) / STAGES)
+                for turn in range(STAGES):
+                    self.cool(turn / <double>STAGES, (turn + scanning) / STAGES, hot, cold)
+                    self.relabel((turn + 1.0) / STAGES)
             self.return_to_best()
             self.polish(self.state.meter.work + POLISH_WORK + POLISH_SHARE * work)
 
     def wander(self, uint64_t seed, double work, double heat):
         """Move on from the state's design at one temperature, a share of the criterion per slide.
 
-        The state is left where that ends, which may be worse than where it began.
+        The state is left where that ends, which may be worse than where it began. This gives the
+        mean activity.
         """
-        cdef double end = self.state.meter.work + work, temperature
+        cdef double began, temperature, active = 0, total = 0
         self.seed, self.best.value = seed, 0  # No design is recorded.
+        self.last_work = self.state.meter.work + work
         with nogil:
             self.criterion.refactorise()
             self.begin()
             temperature = heat * self.state.psi * self.state.limits.swap_share
-            while self.state.size and self.state.meter.work < end:
-                self.batch(self.next_kind(), temperature)
+            while self.state.size and self.state.meter.work < self.last_work:
+                began = self.state.meter.work
+                if self.batch(self.next_kind(), temperature):
+                    active += self.activity * (self.state.meter.work - began)
+                    total += self.state.meter.work - began
+        self.state.criterion = self.state.psi * self.state.arrays.scale
+        return active / total if total else 0
 
     cdef void begin(self) noexcept nogil:
         """Forget any earlier run, so that a run depends only on its seed."""
@@ -130,11 +153,21 @@ cdef class Annealer(Repair):
         self.first_work = self.state.meter.work
         self.moves_since_listing = self.state.size
         for kind in range(<int>N_KINDS):
-            self.records[kind] = Record(work=1, change=0, due=0)
+            self.records[kind] = Record(
+                work=1, change=0, due=0, place=below(random_bits(&self.seed), self.state.size)
+            )
         if not self.state.dye:
             self.records[<int>COLOURS].due = INFINITY
-        if self.steered:  # Reduced models give no treatment a few partners.
+        if self.to_ends:
             self.records[<int>PARTNERS].due = INFINITY
+        if self.to_ends and not self.hindered():  # These scans cost a product for each move.
+            self.records[<int>SWAPS].due = self.records[<int>CROSSINGS].due = INFINITY
+
+    cdef inline bint hindered(self) noexcept nogil:
+        """Tell whether limits or variances may bar most changes of one slide's ends."""
+        return self.state.limits.capped or self.state.limits.survive or not (
+            self.state.arrays.uniform
+        )
 
     cdef int return_to_best(self) except -1 nogil:
         if self.state.psi > self.best.value:
@@ -154,47 +187,23 @@ cdef class Annealer(Repair):
             self.time_used,
         )
 
-    cdef int cool(self, double hot, double cold) except -1 nogil:
-        cdef double left, temperature
-        while self.progress() < 1:
-            left = 1 - self.progress() - QUENCH
-            temperature = self.best.value * self.state.limits.swap_share * cold * (
-                pow(hot / cold, left / (1 - QUENCH)) if left > 0
-                else pow(QUENCH_FACTOR, left / QUENCH)
-            )
-            self.batch(self.next_kind(), temperature)
-        return 0
-
-    cdef int steer(self, double begin, double end, double hot, double cold) except -1 nogil:
-        """Anneal so that the share of scans that change psi falls from hot to cold.
-
-        Reduced models freeze at very different temperatures, but at much the same such share.
-        It is that of ends or, where caps leave only those, of crossings.
-        This takes the run from `begin` to `end`, and quenches the best design that it met.
-        """
-        cdef double left, wanted, before, share
-        cdef double temperature = FIRST_TEMPERATURE * self.state.psi / self.state.limits.n_slides
-        cdef Py_ssize_t moved[N_KINDS]
-        cdef Kind kind
-        cdef bint quenching = False, frozen = True
-        moved[<int>ENDS] = moved[<int>CROSSINGS] = 0
+    cdef int cool(self, double begin, double end, double hot, double cold) except -1 nogil:
+        """Take the run from `begin` to `end`: steer the activity, then quench the best design."""
+        cdef double past, wanted, rate, quench = end - QUENCH * (end - begin)
+        self.return_to_best()
+        while self.progress() < quench:
+            past = self.progress()
+            wanted = hot * pow(cold / hot, (past - begin) / (quench - begin))
+            if self.batch(self.next_kind(), self.temperature):
+                rate = STEERING * (self.progress() - past) / (end - begin) / wanted
+                self.temperature *= exp(min(rate, MOST_STEERING) * (wanted - self.activity))
+                self.temperature = min(self.temperature, self.hottest)
+            if past > 0.5 and not self.to_ends:
+                self.reached = min(self.reached, self.state.psi)
         self.return_to_best()
         while self.progress() < end:
-            left = (end - self.progress()) / (end - begin) - QUENCH
-            if left <= 0 and not quenching:
-                quenching = True
-                self.return_to_best()
-            wanted = cold + (hot - cold) * left / (1 - QUENCH) if left > 0 else (
-                cold * (1 + left / QUENCH)
-            )
-            kind = self.next_kind()
-            before = self.state.psi
-            moved[<int>kind] = self.batch(kind, temperature)
-            frozen &= self.state.psi <= before * (1 + LEAST_GAIN)
-            if kind == ENDS or kind == CROSSINGS:
-                share = <double>max(moved[<int>ENDS], moved[<int>CROSSINGS]) / BATCH
-                temperature *= 1 + STEERING * (1 if frozen and not share else wanted - share)
-                temperature = min(temperature, self.best.value)
+            past = (self.progress() - quench) / (end - quench)
+            self.batch(self.next_kind(), self.temperature / pow(QUENCH_FACTOR, past))
         return 0
 
     cdef int relabel(self, double end) except -1 nogil:
@@ -246,33 +255,32 @@ cdef class Annealer(Repair):
                 earliest = kind
         return <Kind>earliest
 
-    cdef Py_ssize_t batch(self, Kind kind, double temperature) except -1 nogil:
-        """Make some scans, and count those that change psi.
+    cdef bint batch(self, Kind kind, double temperature) except -1 nogil:
+        """Make some scans, and tell whether they have measured `activity`.
 
         Problems differ in which moves they need. So a kind's share of the work follows how far
         its moves have lately changed psi for their work.
         """
-        cdef Py_ssize_t _scan, place, moved = 0
+        cdef Py_ssize_t _turn, place, scans = 0
         cdef double began = self.state.meter.work, change = 0, before, bar, total = 0, share
+        cdef double worth = WORTH_OF_ENDS if kind == ENDS and not self.to_ends else 1
         cdef Record* record = &self.records[<int>kind]
         cdef uint64_t bits
         cdef int other
-        for _scan in range(BATCH):
+        for _turn in range(BATCH):
             bits = random_bits(&self.seed)
-            place = below(bits, self.state.size)
+            place = record.place = record.place + 1 if record.place + 1 < self.state.size else 0
             if self.state.limits.has_existing and self.state.free_count(place) < 1:
                 continue
+            scans += 1
             bar = temperature * LOG_UNIFORM[bits >> (64 - QUANTILE_BITS)]
             self.scan(kind, self.state.red[place], self.state.green[place], bits >> 40 & 1, bar)
             before = self.state.psi
             if self.criterion.n_offers and self.take_offer(TRIES, bar):
-                moved += fabs(self.state.psi - before) > LEAST_GAIN * before
-                change += min(fabs(self.state.psi - before) / temperature, 3)
+                change += min(fabs(self.state.psi - before) / temperature, MOST_CHANGE)
         self.state.meter.work += 60 + 8 * BATCH
-        if self.state.psi < self.reached and not self.steered and self.progress() > 0.5:
-            self.reached = self.state.psi
         record.work = FADING * record.work + (self.state.meter.work - began)
-        record.change = FADING * record.change + change
+        record.change = FADING * record.change + worth * change
         for other in range(<int>COLOURS):
             total += self.records[other].change / self.records[other].work
         share = LEAST_SHARE + (record.change / record.work / total if total > 0 else 0)
@@ -280,7 +288,8 @@ cdef class Annealer(Repair):
             share = COLOURS_SHARE
         record.due += (self.state.meter.work - began) / share
         self.state.meter.spend(0)
-        return moved
+        self.activity = change / max(scans, 1)
+        return scans and kind != COLOURS
 
     cdef inline void scan(
         self, Kind kind, Py_ssize_t red, Py_ssize_t green, bint moves_red, double bar
@@ -288,7 +297,9 @@ cdef class Annealer(Repair):
         if kind == ENDS:
             self.criterion.scan_ends(red, green, bar)
         elif kind == PARTNERS:
-            self.criterion.scan_swaps(red, green, self.list_partners(red, green, moves_red), bar)
+            self.criterion.scan_partners(
+                red, green, self.list_partners(green), self.list_partners(red), bar
+            )
         elif kind == SWAPS:
             self.criterion.scan_swaps(red, green, self.list_promising(), bar)
         elif kind == CROSSINGS:
@@ -299,20 +310,13 @@ cdef class Annealer(Repair):
             self.listed[0], self.listed[1] = green, red
             self.criterion.scan_swaps(red, green, Slides(&self.listed[0], 1), bar)
 
-    cdef Slides list_partners(
-        self, Py_ssize_t red, Py_ssize_t green, bint moves_red
-    ) noexcept nogil:
-        cdef Py_ssize_t kept = green if moves_red else red, k, place = self.first[kept]
-        cdef Py_ssize_t degree = self.first[kept + 1] - place, count = min(degree, LISTED)
-        if degree > count:
-            place += below(random_bits(&self.seed), degree)
-        for k in range(count):
-            if place == self.first[kept + 1]:
-                place = self.first[kept]
-            self.listed[2 * k + moves_red] = kept
-            self.listed[2 * k + 1 - moves_red] = self.partners[place]
-            place += 1
-        return Slides(&self.listed[0], count)
+    cdef inline Treatments list_partners(self, Py_ssize_t kept) noexcept nogil:
+        """Give a treatment's promising partners, or a stretch of them if they are many."""
+        cdef Py_ssize_t place = 0, degree = self.first[kept + 1] - self.first[kept]
+        if degree > LISTED:
+            place = below(random_bits(&self.seed), (degree + LISTED - 1) // LISTED) * LISTED
+            place = min(place, degree - LISTED)
+        return Treatments(&self.partners[0] + self.first[kept] + place, min(degree, LISTED))
 
     cdef Slides list_promising(self) noexcept nogil:
         cdef uint64_t bits = random_bits(&self.seed), sides = random_bits(&self.seed)
@@ -379,11 +383,13 @@ cdef class Annealer(Repair):
     # Moves
 
     cdef bint take_offer(self, Py_ssize_t tries, double bar) except -1 nogil:
-        """Try the offers of the last scan in a random order, until one is made."""
+        """Try the offers of the last scan, each time the best of a few, until one is made."""
         cdef Py_ssize_t k, count = self.criterion.n_offers
         cdef Move* offers = self.criterion.offers
         while count and tries:
             k = below(random_bits(&self.seed), count)
+            if count > 1:
+                k = self.best_near(k, count)
             self.state.meter.work += 20
             if self.may_make(offers + k):
                 if self.attempt(offers + k, bar):
@@ -392,6 +398,18 @@ cdef class Annealer(Repair):
             count -= 1
             offers[k] = offers[count]
         return False
+
+    cdef Py_ssize_t best_near(self, Py_ssize_t place, Py_ssize_t count) noexcept nogil:
+        """Find the best of a few offers, from a place on, among the first `count`."""
+        cdef Py_ssize_t _turn, best = place
+        cdef double gain, most = -INFINITY
+        for _turn in range(min(count, COMPARED)):
+            gain = self.criterion.gain(self.criterion.offers + place)
+            self.state.meter.work += 12 * self.criterion.offers[place].size
+            if gain > most:
+                best, most = place, gain
+            place = place + 1 if place + 1 < count else 0
+        return best
 
     cdef inline bint may_make(self, const Move* move) noexcept nogil:
         """Check the limits that need no criterion."""

@@ -96,8 +96,8 @@ cdef class ProblemArrays:
     cdef find_sparse_root(self):
         """Factorial effects are mostly zeros, and all pairs are a constant beside a diagonal."""
         root = np.asarray(self.root)[:, :self.width]
-        # An odd number of rows, spread evenly, so that the median is one of the entries.
-        usual = np.median(root[np.arange(15) * (self.v - 1) // 14], axis=0)
+        # The median of some rows that are spread evenly.
+        usual = np.sort(root[np.arange(15) * (self.v - 1) // 14], axis=0)[7]
         self.sparse = 0 < SPARSE_ONE_IN * np.count_nonzero(root != usual) <= root.size
         if self.sparse:
             self.sparse_effects = SparseMatrix(root.T, usual)

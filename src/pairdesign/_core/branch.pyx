@@ -116,16 +116,16 @@ cdef class BranchAndBound:
 
         Bounds and `cutoff` are in the kernels' units. A design below it is left in `best`.
         """
-        cdef double start = self.meter.work
+        self.meter.restart()
         if stack.shape[1] != self.width or not 0 <= size <= stack.shape[0]:
             raise ValueError("this stack belongs to another problem")
         self.leaf.cutoff = cutoff
         self.best.value = INFINITY
         with nogil:
-            while 0 < size < stack.shape[0] and self.meter.work < start + work:
-                size += self.visit(&stack[size - 1, 0], start + work)
+            while 0 < size < stack.shape[0] and self.meter.work < work:
+                size += self.visit(&stack[size - 1, 0], work)
                 self.meter.spend(self.width)
-        return size, self.meter.work - start
+        return size, self.meter.work
 
     cdef int visit(self, double* node, double stop) except -2 nogil:
         """Discard a node (-1), leave it to be visited again (0), or split it in two (1)."""

@@ -11,6 +11,11 @@ cdef struct Slides:
     Py_ssize_t count
 
 
+cdef struct Treatments:
+    const Py_ssize_t* indices
+    Py_ssize_t count
+
+
 cdef class Criterion:
     cdef DesignState state
     # What the last scan found: moves that seem to gain more than its `bar`. Limits are not checked.
@@ -31,6 +36,10 @@ cdef class Criterion:
     # Scans of the moves that drop the slide (red, green). It gives way to:
     # the same slide with any other treatment at either end;
     cdef void scan_ends(self, Py_ssize_t red, Py_ssize_t green, double bar) noexcept nogil
+    # the same slide with one of some treatments at its red end, or one of others at its green;
+    cdef void scan_partners(
+        self, Py_ssize_t red, Py_ssize_t green, Treatments reds, Treatments greens, double bar
+    ) noexcept nogil
     # one of some other slides;
     cdef void scan_swaps(
         self, Py_ssize_t red, Py_ssize_t green, Slides others, double bar

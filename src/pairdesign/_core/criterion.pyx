@@ -46,6 +46,19 @@ cdef class Criterion:
             self.offer_swap(red, green, red if c & 1 else c >> 1, c >> 1 if c & 1 else green)
             keep_if_gains(self, before, bar)
 
+    cdef void scan_partners(
+        self, Py_ssize_t red, Py_ssize_t green, Treatments reds, Treatments greens, double bar
+    ) noexcept nogil:
+        cdef Py_ssize_t k, before
+        self.n_offers = 0
+        for k in range(reds.count + greens.count):
+            before = self.n_offers
+            if k < reds.count:
+                self.offer_swap(red, green, reds.indices[k], green)
+            else:
+                self.offer_swap(red, green, red, greens.indices[k - reds.count])
+            keep_if_gains(self, before, bar)
+
     cdef void scan_swaps(
         self, Py_ssize_t red, Py_ssize_t green, Slides others, double bar
     ) noexcept nogil:

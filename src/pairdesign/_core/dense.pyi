@@ -1,1 +1,4 @@
-# The routines of this module are for other kernels only.
+from collections.abc import Callable
+from contextvars import ContextVar
+
+TEAM: ContextVar[Callable[[Callable[[int, int], None]], None] | None]

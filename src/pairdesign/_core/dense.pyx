@@ -5,6 +5,9 @@ change designs; its threads would compete with the search's; and Ctrl-C cannot s
 All sizes are multiples of 8.
 """
 
+import contextvars
+
+cimport cython
 from libc.math cimport sqrt
 from libc.stdlib cimport free, malloc
 from libc.string cimport memcpy
@@ -17,6 +20,21 @@ cdef enum:
     BLOCK_ROWS = 128
     BLOCK_COLUMNS = 384
     LEAST_PACKED = 128  # a narrower a does not repay the copying
+    LEAST_SHARED = 20_000_000  # fewer multiply-adds do not repay waking a thread
+
+#: While it is set, large products are shared out: `team(work)` must call `work(member, size)` once
+#: for each member of a team of some size. That changes no sum.
+TEAM = contextvars.ContextVar("TEAM", default=None)
+
+
+# out += sign * a[upper:lower].T @ b[upper:lower]
+cdef struct Product:
+    double* out
+    Py_ssize_t stride
+    double sign
+    Panel a, b
+    Py_ssize_t upper, lower
+    Part part
 
 
 cdef int add_product(
@@ -24,19 +42,57 @@ cdef int add_product(
     Py_ssize_t first, Py_ssize_t last, Part part, Meter meter,
 ) except -1 nogil:
     """Do out += sign * a[first:last].T @ b[first:last], on all tiles or on one triangle."""
+    cdef Product product = Product(out, stride, sign, a, b, first, first, part)
+    cdef Py_ssize_t done
+    while product.lower < last:
+        product.upper, product.lower = product.lower, min(product.lower + BLOCK_ROWS, last)
+        if (product.lower - product.upper) * a.width * b.width < LEAST_SHARED:
+            done = add_share(&product, 0, 1)
+        else:
+            with gil:
+                done = SharedProduct.of(product).run()
+        meter.spend(8 * DENSE_WORK * done)
+    return 0
+
+
+@cython.final
+cdef class SharedProduct:
+    cdef Product product
+    cdef Py_ssize_t done
+
+    @staticmethod
+    cdef SharedProduct of(Product product):
+        cdef SharedProduct shared = SharedProduct.__new__(SharedProduct)
+        shared.product = product
+        return shared
+
+    cdef Py_ssize_t run(self) except -1:
+        team = TEAM.get()
+        if team is None:
+            self(0, 1)
+        else:
+            team(self)
+        return self.done
+
+    def __call__(self, Py_ssize_t member, Py_ssize_t size):
+        cdef Py_ssize_t done
+        with nogil:
+            done = add_share(&self.product, member, size)
+        with cython.critical_section(self):
+            self.done += done
+
+
+cdef Py_ssize_t add_share(const Product* p, Py_ssize_t member, Py_ssize_t size) noexcept nogil:
+    """Do every size-th band of 8 rows of the result, and count the work in eighths."""
     cdef char* memory = NULL
-    if a.width < LEAST_PACKED:
-        return add_blocks(out, stride, sign, a, b, first, last, part, meter, NULL)
-    memory = <char*>malloc(BLOCK_ROWS * (BLOCK_COLUMNS + a.width) * sizeof(double) + 64)
+    cdef Py_ssize_t done
+    if p.a.width >= LEAST_PACKED:
+        memory = <char*>malloc(BLOCK_ROWS * (BLOCK_COLUMNS + p.a.width) * sizeof(double) + 64)
     if memory == NULL:
-        return add_blocks(out, stride, sign, a, b, first, last, part, meter, NULL)
-    try:
-        return add_blocks(
-            out, stride, sign, a, b, first, last, part, meter,
-            <double*>(memory + (-<size_t>memory & 63)),
-        )
-    finally:
-        free(memory)
+        return add_blocks(p, 8 * member, 8 * size, NULL)
+    done = add_blocks(p, 8 * member, 8 * size, <double*>(memory + (-<size_t>memory & 63)))
+    free(memory)
+    return done
 
 
 # Some rows of a matrix: its 8 columns from j on start at data + j * spacing.
@@ -46,20 +102,26 @@ cdef struct Block:
 
 
 cdef inline Block block_of(
-    Panel a, Py_ssize_t upper, Py_ssize_t lower, Py_ssize_t left, Py_ssize_t right, double* packed
+    Panel a, Py_ssize_t upper, Py_ssize_t lower, Py_ssize_t left, Py_ssize_t right, Py_ssize_t step,
+    double* packed,
 ) noexcept nogil:
-    """Take a block as it lies, or copied to `packed` for tiles to read in order."""
+    """Take a block as it lies, or copied to `packed` for tiles to read in order.
+
+    Only the 8 columns at every `step` are needed.
+    """
     cdef Py_ssize_t j, k, row, depth = lower - upper
     if packed == NULL:
         return Block(a.data + upper * a.stride + left, a.stride, 1)
     for row in range(upper, lower, 8):
-        for j in range(left, right, 8):
+        j = left
+        while j < right:
             if top_of(a, j) < lower:
                 for k in range(row, min(row + 8, lower)):
                     memcpy(
                         packed + (j - left) * depth + 8 * (k - upper), a.data + k * a.stride + j,
                         8 * sizeof(double),
                     )
+            j += step
     return Block(packed, 8, depth)
 
 
@@ -67,46 +129,43 @@ cdef inline Py_ssize_t top_of(Panel a, Py_ssize_t column) noexcept nogil:
     return 0 if a.top == NULL else a.top[column >> 3]
 
 
-cdef int add_blocks(
-    double* out, Py_ssize_t stride, double sign, Panel a, Panel b,
-    Py_ssize_t first, Py_ssize_t last, Part part, Meter meter, double* packed,
-) except -1 nogil:
-    cdef Py_ssize_t left, right, i, j, end, upper, lower = first, start, done, width
+cdef Py_ssize_t add_blocks(
+    const Product* p, Py_ssize_t first, Py_ssize_t step, double* packed
+) noexcept nogil:
+    cdef Py_ssize_t left, right = 0, i, j, end, start, width, done = 0
+    cdef Py_ssize_t upper = p.upper, lower = p.lower
     cdef double* packed_a = NULL if packed == NULL else packed + BLOCK_ROWS * BLOCK_COLUMNS
-    cdef Block A, B
+    cdef Panel a = p.a, b = p.b
+    cdef Block A = block_of(a, upper, lower, first, a.width, step, packed_a), B
     cdef const double* x
     cdef const double* y
-    while lower < last:
-        upper, lower, right = lower, min(lower + BLOCK_ROWS, last), 0
-        A = block_of(a, upper, lower, 0, a.width, packed_a)
-        while right < b.width:
-            left, right, done = right, min(right + BLOCK_COLUMNS, b.width), 0
-            B = block_of(b, upper, lower, left, right, packed)
-            for i in range(0, a.width, 8):
-                j = max(left, i) if part == UPPER else left
-                end = min(right, i + 8) if part == LOWER else right
-                while j < end and top_of(a, i) < lower:
-                    start, width = top_of(b, j), 8
-                    if j + 24 <= end and max(start, top_of(b, j + 8), top_of(b, j + 16)) < lower:
-                        start, width = min(start, top_of(b, j + 8), top_of(b, j + 16)), 24
-                    start = max(start, top_of(a, i), upper)
-                    if start < lower:
-                        x = A.data + i * A.spacing + (start - upper) * A.stride
-                        y = B.data + (j - left) * B.spacing + (start - upper) * B.stride
-                        if width == 8:
-                            loops.tile(
-                                out + i * stride + j, stride, x, A.stride, y, B.stride,
-                                lower - start, sign,
-                            )
-                        else:
-                            loops.wide_tile(
-                                out + i * stride + j, stride, x, A.stride, y, B.stride,
-                                8 * B.spacing, lower - start, sign,
-                            )
-                        done += (lower - start + 4) * width
-                    j += width
-            meter.spend(8 * DENSE_WORK * done)
-    return 0
+    cdef double* out
+    while right < b.width:
+        left, right, i = right, min(right + BLOCK_COLUMNS, b.width), first
+        B = block_of(b, upper, lower, left, right, 8, packed)
+        while i < a.width:
+            j = max(left, i) if p.part == UPPER else left
+            end = min(right, i + 8) if p.part == LOWER else right
+            while j < end and top_of(a, i) < lower:
+                start, width = top_of(b, j), 8
+                if j + 24 <= end and max(start, top_of(b, j + 8), top_of(b, j + 16)) < lower:
+                    start, width = min(start, top_of(b, j + 8), top_of(b, j + 16)), 24
+                start = max(start, top_of(a, i), upper)
+                if start < lower:
+                    x = A.data + (i - first) * A.spacing + (start - upper) * A.stride
+                    y = B.data + (j - left) * B.spacing + (start - upper) * B.stride
+                    out = p.out + i * p.stride + j
+                    if width == 8:
+                        loops.tile(out, p.stride, x, A.stride, y, B.stride, lower - start, p.sign)
+                    else:
+                        loops.wide_tile(
+                            out, p.stride, x, A.stride, y, B.stride, 8 * B.spacing, lower - start,
+                            p.sign,
+                        )
+                    done += (lower - start + 4) * width
+                j += width
+            i += step
+    return done
 
 
 cdef void find_tops(
@@ -163,7 +222,7 @@ cdef void factorise_block(Panel a, Py_ssize_t first) noexcept nogil:
 cdef void transpose(
     double* out, const double* source, Py_ssize_t stride, Py_ssize_t n
 ) noexcept nogil:
-    """Do out = source.T; if they are one matrix, copy its lower triangle to the upper."""
+    """Do out = source.T; if they are one matrix, copy its tiles below the diagonal to above."""
     cdef Py_ssize_t row, column, i, j
     for row in range(0, n, 8):
         for column in range(0, row if out == source else n, 8):

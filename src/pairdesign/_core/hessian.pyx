@@ -3,17 +3,19 @@
 import numpy as np
 
 cimport cython
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
 from .loops cimport aligned_zeros, loops
 from .measure cimport orbit_size
-from .sparse cimport SPARSE_WORK, STRIP, strips
+from .sparse cimport SPARSE_WORK
 from .state cimport g_of, h_of
 
 # Limits on changes of the bounded set, and on iterations for each: an inexact step still serves.
 cdef enum:
     MOST_ROUNDS = 8
     MOST_ITERATIONS = 200
+cdef enum:
+    WIDTH = 32  # Two strips of this width stay in the second-level cache.
 # A floor under the diagonal, which the preconditioner divides by.
 cdef double TINY = 1e-300
 
@@ -77,6 +79,8 @@ cdef class Hessian:
     cdef int multiply(self, const double* x, double* out) except -1 nogil:
         cdef Py_ssize_t a, i, j, strip, first, width, block
         cdef Py_ssize_t v = self.state.v, side = self.state.side, stride = self.state.stride
+        cdef const double* one
+        cdef const double* other
         cdef const double* zeros = &self.zeros[0]
         cdef const double* G = &self.state.G[0, 0]
         cdef const double* H = &self.state.H[0, 0]
@@ -87,24 +91,25 @@ cdef class Hessian:
         # LH = L(x) @ H, and out[a] is the quadratic form of G @ LH
         self.fill_laplacian(x)
         memset(out, 0, self.size * sizeof(double))
-        # A strip of columns at a time: those of H @ L(x) are rows of LH.
-        for strip in range(strips(side)):
-            first = strip * STRIP
-            width = min(STRIP, side - first)
+        # A strip of columns at a time: those of H @ L(x) are rows of LH, and G's go beside them.
+        for strip in range((side + WIDTH - 1) // WIDTH):
+            first = strip * WIDTH
+            width = min(WIDTH, side - first)
             for block in range(0, width, 8):
                 for i in range(8):
                     self.laplacian.times(first + block + i, H, stride, side, &self.LH[i, 0])
                 for j in range(v):
                     for i in range(8):
                         self.HL[j, block + i] = self.LH[i, j]
+            for i in range(v):
+                memcpy(&self.HL[i, WIDTH], G + i * stride + first, width * sizeof(double))
             for a in range(self.size):
-                i, j = self.ends[a, 0], self.ends[a, 1]
+                one, other = &self.HL[self.ends[a, 0], 0], &self.HL[self.ends[a, 1], 0]
                 out[a] += self.weight[a] * loops.dot_differences(
-                    G + i * stride + first, G + j * stride + first, &self.HL[i, 0], &self.HL[j, 0],
-                    width,
+                    one + WIDTH, other + WIDTH, one, other, width
                 )
             self.state.meter.spend(
-                width * (v + SPARSE_WORK * self.laplacian.size()) + 15 * self.size
+                width * (v + SPARSE_WORK * self.laplacian.size()) + 8 * self.size
             )
         return 0
 
@@ -118,7 +123,7 @@ cdef class Hessian:
                 used[self.it.pairs[k, 0]] += 1
                 used[self.it.pairs[k, 1]] += 1
         self.laplacian = SparseRows(self.state.side, np.sum(used))
-        self.LH, self.HL = aligned_zeros(8, v), aligned_zeros(v, STRIP)
+        self.LH, self.HL = aligned_zeros(8, v), aligned_zeros(v, 2 * WIDTH)
         self.owners = np.empty(np.sum(used), dtype=np.intc)
         for i in range(v):
             self.laplacian.starts[i + 1] = self.laplacian.starts[i] + used[i]

@@ -47,7 +47,7 @@ cdef extern from "dispatch.h" nogil:
         float g_wy[2]
         float rest[2]
 
-    # The same for one end, where G and H have a row per treatment: see `RowScanner.scan_end`.
+    # The same for one end, where G and H have a row per treatment: see `RowScanner.end_terms`.
     ctypedef struct Row "pd_row":
         const double* g_lost
         const double* g_kept

@@ -17,23 +17,33 @@ cdef extern from "paths.h":
     const Loops* pd_path(int level)
 
 
-cdef inline void update_row(
-    Out G, Out H, In u, In z, double a, double c, ptrdiff_t blocks
+# These two update a row of G and H and the next together, which halves the loads of u and z.
+
+cdef inline void update_rows(
+    Out G, Out H, Out next_G, Out next_H, In u, In z, In a, In c, ptrdiff_t blocks
 ) noexcept nogil:
     cdef ptrdiff_t j
     for j in range(8 * blocks):
-        G[j] -= a * u[j]
-        H[j] -= a * z[j] + c * u[j]
+        G[j] -= a[0] * u[j]
+        H[j] -= a[0] * z[j] + c[0] * u[j]
+        next_G[j] -= a[1] * u[j]
+        next_H[j] -= a[1] * z[j] + c[1] * u[j]
 
 
-cdef inline void update_row_twice(
-    Out G, Out H, In u, In z, double a, double c,
-    In u2, In z2, double a2, double c2, ptrdiff_t blocks,
+cdef inline void update_rows_twice(
+    Out G, Out H, Out next_G, Out next_H, In u, In z, In a, In c, ptrdiff_t second,
+    ptrdiff_t blocks,
 ) noexcept nogil:
     cdef ptrdiff_t j
+    cdef const double* a2 = a + second
+    cdef const double* c2 = c + second
+    cdef double u1, z1, u2, z2
     for j in range(8 * blocks):
-        G[j] -= a * u[j] + a2 * u2[j]
-        H[j] -= (a * z[j] + c * u[j]) + (a2 * z2[j] + c2 * u2[j])
+        u1, z1, u2, z2 = u[j], z[j], u[second + j], z[second + j]
+        G[j] -= a[0] * u1 + a2[0] * u2
+        H[j] -= (a[0] * z1 + c[0] * u1) + (a2[0] * z2 + c2[0] * u2)
+        next_G[j] -= a[1] * u1 + a2[1] * u2
+        next_H[j] -= (a[1] * z1 + c[1] * u1) + (a2[1] * z2 + c2[1] * u2)
 
 
 cdef void update "pd_update"(
@@ -41,20 +51,19 @@ cdef void update "pd_update"(
 ) noexcept nogil:
     # Sherman-Morrison, for one or two terms of four rows u, c, z, a:
     #   G -= outer(a, u);  H -= outer(a, z) + outer(c, u)
-    cdef ptrdiff_t i, s = stride, least = padded(n) >> 3 if mirrored else 0
+    # With an odd n it also takes the row of zeros after the last.
+    cdef ptrdiff_t i, row, blocks, s = stride, least = padded(n) >> 3 if mirrored else 0
     cdef const double* u = terms
     cdef const double* c = u + s
     cdef const double* z = c + s
     cdef const double* a = z + s
-    cdef ptrdiff_t second = 4 * s
-    if count == 1:
-        for i in range(n):
-            update_row(G + i * s, H + i * s, u, z, a[i], c[i], max(least, (i >> 3) + 1))
-    else:
-        for i in range(n):
-            update_row_twice(
-                G + i * s, H + i * s, u, z, a[i], c[i],
-                u + second, z + second, a[second + i], c[second + i], max(least, (i >> 3) + 1),
+    for i in range(0, n, 2):
+        row, blocks = i * s, max(least, (i >> 3) + 1)
+        if count == 1:
+            update_rows(G + row, H + row, G + row + s, H + row + s, u, z, a + i, c + i, blocks)
+        else:
+            update_rows_twice(
+                G + row, H + row, G + row + s, H + row + s, u, z, a + i, c + i, 4 * s, blocks
             )
 
 
@@ -160,6 +169,19 @@ def repeat_tile(Py_ssize_t repeats):
         for _turn in range(repeats):
             loops.wide_tile(&rows[0, 0], 24, &rows[1, 0], 8, &rows[2, 0], 8, 8 * depth, depth, 1)
     return rows[0, 0] * 8 * 24
+
+
+def repeat_update(Py_ssize_t n, Py_ssize_t repeats):
+    """Run the update of a swap on n treatments; give the multiply-adds of the lower triangles."""
+    cdef Py_ssize_t _turn, side = padded(n)
+    cdef double[:, ::1] rows = aligned_zeros(2 * side + 8, side)
+    rows[2 * side:, :] = 1
+    with nogil:
+        for _turn in range(repeats):
+            loops.update(
+                &rows[0, 0], &rows[side, 0], rows.shape[1], n, &rows[2 * side, 0], 2, False
+            )
+    return -np.tril(rows[:n, :n]).sum() - np.tril(rows[side:side + n, :n]).sum()
 
 
 _NAMES = ("portable", "avx2", "avx512")

@@ -24,6 +24,13 @@ cdef class Meter:
         self.poll, self.interval = poll, min(interval, POLL_EVERY)
         self.next_poll = self.work + self.interval
 
+    def restart(self):
+        """Count from zero, so that the rounding of a run's work owes nothing to earlier runs.
+
+        Which runs a kernel has made depends on the threads.
+        """
+        self.next_poll, self.work = self.next_poll - self.work, 0
+
     cdef int check_interrupt(self) except -1 nogil:
         self.next_poll = self.work + self.interval
         with gil:

@@ -11,7 +11,7 @@ cimport cython
 from libc.math cimport INFINITY
 
 from .arrays cimport check_slides
-from .criterion cimport Slides
+from .criterion cimport Slides, Treatments
 from .ends cimport EndScanner
 from .loops cimport Row, Scan, aligned_zeros, loops
 from .state cimport COORDINATES, DENSE, LEAST_SLACK, Move, g_of, h_of
@@ -95,40 +95,91 @@ cdef class RowScanner(Criterion):
         self.state.meter.work += self.state.v
         return copy
 
-    cdef void scan_ends(self, Py_ssize_t red, Py_ssize_t green, double bar) noexcept nogil:
-        self.n_offers = 0
-        self.scan_end(red, green, True, bar)
-        self.scan_end(red, green, False, bar)
-
-    cdef void scan_end(
-        self, Py_ssize_t red, Py_ssize_t green, bint moves_red, double bar
+    cdef inline Row end_terms(
+        self, Py_ssize_t lost, Py_ssize_t kept, double sign, double bar
     ) noexcept nogil:
-        # With the sign s, y = s (e_lost - e_kept) + e_dye becomes x = s (e_c - e_kept) + e_dye.
-        cdef Py_ssize_t k, c, v = self.state.v
-        cdef Py_ssize_t lost = red if moves_red else green, kept = red + green - lost
-        cdef double sign = 2 * moves_red - 1, g_dye = 0, h_dye = 0
+        """Give what the margins of all new ends share, but for the rows of G and H.
+
+        With the sign s, y = s (e_lost - e_kept) + e_dye becomes x = s (e_c - e_kept) + e_dye.
+        With w = e_kept - s e_dye, those are y = s (e_lost - w) and x = s (e_c - w).
+        """
         cdef Row r
-        r.g_lost, r.g_kept = self.row(&self.G, lost, 0), self.row(&self.G, kept, 1)
-        r.h_lost, r.h_kept = self.row(&self.H, lost, 2), self.row(&self.H, kept, 3)
+        r.g_lost = r.g_kept = r.h_lost = r.h_kept = NULL
         r.g_own, r.h_own, r.g_dye, r.h_dye, r.sign = self.G.own, self.H.own, NULL, NULL, sign
         r.variance = &self.state.arrays.variances[0, 0] + kept * self.state.arrays.variance_stride
+        cdef double g_ww = r.g_own[kept], g_lw = at(&self.G, kept, lost)
+        cdef double h_ww = r.h_own[kept], h_lw = at(&self.H, kept, lost)
         if self.state.dye:
             r.g_dye, r.h_dye = self.G.dye, self.H.dye
-            g_dye, h_dye = r.g_dye[v], r.h_dye[v]
-        # With w = e_kept - s e_dye, x = s (e_c - w) and y = s (e_lost - w).
-        cdef double g_ww = r.g_own[kept] - 2 * sign * self.G.dye[kept] + g_dye
-        cdef double h_ww = r.h_own[kept] - 2 * sign * self.H.dye[kept] + h_dye
-        cdef double g_lw = r.g_kept[lost] - sign * self.G.dye[lost]
-        cdef double h_lw = r.h_kept[lost] - sign * self.H.dye[lost]
+            g_ww += r.g_dye[self.state.v] - 2 * sign * r.g_dye[kept]
+            h_ww += r.h_dye[self.state.v] - 2 * sign * r.h_dye[kept]
+            g_lw -= sign * r.g_dye[lost]
+            h_lw -= sign * r.h_dye[lost]
         r.slack = r.variance[lost] - (r.g_own[lost] + g_ww - 2 * g_lw)
         r.price = r.h_own[lost] + h_ww - 2 * h_lw + bar * r.slack
         r.level = r.slack * h_ww - r.price * g_ww
         r.g_shift, r.h_shift, r.bar, r.lost = g_ww - g_lw, h_ww - h_lw, bar, lost
-        self.state.meter.work += 30 + 0.35 * v
-        for k in range(loops.passing_ends(&self.passed[0], &r, v)):
+        return r
+
+    cdef inline void offer_ends(
+        self, Py_ssize_t red, Py_ssize_t green, bint moves_red, Py_ssize_t n_passed
+    ) noexcept nogil:
+        cdef Py_ssize_t k, c
+        for k in range(n_passed):
             c = self.passed[k]
             self.offer_swap(red, green, c if moves_red else red, green if moves_red else c)
             self.state.meter.work += 10
+
+    cdef void scan_ends(self, Py_ssize_t red, Py_ssize_t green, double bar) noexcept nogil:
+        cdef Py_ssize_t v = self.state.v
+        cdef Row r = self.end_terms(red, green, 1, bar), other = self.end_terms(green, red, -1, bar)
+        r.g_lost = other.g_kept = self.row(&self.G, red, 0)
+        r.g_kept = other.g_lost = self.row(&self.G, green, 1)
+        r.h_lost = other.h_kept = self.row(&self.H, red, 2)
+        r.h_kept = other.h_lost = self.row(&self.H, green, 3)
+        self.n_offers = 0
+        self.state.meter.work += 50 + 0.7 * v
+        self.offer_ends(red, green, True, loops.passing_ends(&self.passed[0], &r, v))
+        self.offer_ends(red, green, False, loops.passing_ends(&self.passed[0], &other, v))
+
+    cdef void scan_partners(
+        self, Py_ssize_t red, Py_ssize_t green, Treatments reds, Treatments greens, double bar
+    ) noexcept nogil:
+        self.n_offers = 0
+        self.state.meter.work += 40 + (2 if self.state.mirrored else 3) * (
+            reds.count + greens.count
+        )
+        self.offer_ends(red, green, True, self.passing_partners(red, green, 1, reds, bar))
+        self.offer_ends(red, green, False, self.passing_partners(green, red, -1, greens, bar))
+
+    cdef inline Py_ssize_t passing_partners(
+        self, Py_ssize_t lost, Py_ssize_t kept, double sign, Treatments ends, double bar
+    ) noexcept nogil:
+        """Do as `loops.passing_ends` does, for a few treatments."""
+        cdef Row r = self.end_terms(lost, kept, sign, bar)
+        cdef Py_ssize_t k, c, at_kept, at_lost, count = 0, stride = self.G.stride
+        cdef const double* G = self.G.entries
+        cdef const double* H = self.H.entries
+        cdef int* passed = &self.passed[0]
+        cdef bint mirrored = self.state.mirrored
+        cdef double g_w, h_w, g_xy, h_xy
+        for k in range(min(ends.count, self.state.v)):
+            c = ends.indices[k]
+            at_kept, at_lost = kept * stride + c, lost * stride + c
+            if not mirrored:
+                at_kept = max(kept, c) * stride + min(kept, c)
+                at_lost = max(lost, c) * stride + min(lost, c)
+            g_w, h_w = G[at_kept], H[at_kept]
+            if r.g_dye != NULL:
+                g_w -= sign * r.g_dye[c]
+                h_w -= sign * r.h_dye[c]
+            g_xy, h_xy = G[at_lost] - g_w + r.g_shift, H[at_lost] - h_w + r.h_shift
+            passed[count] = c
+            count += (c != lost) & (
+                r.level + r.slack * (r.h_own[c] - 2 * h_w) + g_xy * (2 * h_xy - bar * g_xy)
+                > r.price * (r.variance[c] + (r.g_own[c] - 2 * g_w))
+            )
+        return count
 
     cdef void scan_swaps(
         self, Py_ssize_t red, Py_ssize_t green, Slides others, double bar
@@ -295,7 +346,8 @@ def scanned(
 ):
     """List by kind what the scans offer for a design's first slide: each move's slides, in order.
 
-    The others are tried as swaps, and all the slides as crossings. `bar` is in the user's units.
+    The others are tried as swaps, their ends as partners, and all the slides as crossings.
+    `bar` is in the user's units.
     """
     cdef Criterion criterion = criterion_of(state)
     check_slides(others, state.v)
@@ -304,12 +356,18 @@ def scanned(
         raise ValueError("there must be a slide, and another")
     cdef const int[:, ::1] used = np.array(slides, dtype=np.intc)
     cdef const int[:, ::1] listed = np.array(others, dtype=np.intc)
+    cdef const Py_ssize_t[:, ::1] ends = np.array(others.T, dtype=np.intp, order="C")
     cdef Py_ssize_t red = slides[0, 0], green = slides[0, 1], part = 0
     bar /= state.arrays.scale
     criterion.refactorise()
     found = {"all": []}
     criterion.scan_ends(red, green, bar)
     found["ends"] = offers_of(criterion)
+    criterion.scan_partners(
+        red, green, Treatments(&ends[0, 0], ends.shape[1]), Treatments(&ends[1, 0], ends.shape[1]),
+        bar,
+    )
+    found["partners"] = offers_of(criterion)
     criterion.scan_swaps(red, green, Slides(&listed[0, 0], listed.shape[0]), bar)
     found["swaps"] = offers_of(criterion)
     criterion.scan_crossings(red, green, Slides(&used[0, 0], used.shape[0]), bar)

@@ -1,3 +1,4 @@
+from .dense cimport Part
 from .elimination cimport Elimination
 from .loops cimport Scan, loops
 from .meter cimport Meter
@@ -118,6 +119,12 @@ cdef class State:
         self, Py_ssize_t i, Py_ssize_t j, double precision, bint dye
     ) noexcept nogil
     cdef int assemble(self) except -1 nogil
+
+
+cdef int subtract_terms(
+    double* G, double* H, Py_ssize_t s, Py_ssize_t n, double* u, Py_ssize_t count, Part part,
+    Meter meter,
+) except -1 nogil
 
 
 cdef inline Term term_of(State s, int t) noexcept nogil:

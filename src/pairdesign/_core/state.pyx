@@ -47,7 +47,7 @@ cdef Py_ssize_t SOLVED_FROM = 320
 cdef double SOLVING_ERROR = 1e-11
 # Up to so many rows both triangles are kept, since a row is then quicker to read than a column is
 # to update. Moves read far more rows for each update.
-MIRRORED_UP_TO, MIRRORED_FOR_MOVES = 32, 160
+MIRRORED_UP_TO, MIRRORED_FOR_MOVES = 32, 96
 
 
 cdef Storage storage_for(ProblemArrays arrays, use) except *:
@@ -627,14 +627,8 @@ cdef class State:
                     whole,
                 )
             return self.meter.spend((1 + count) * self.n * (1 + 0.05 * (1 + whole) * self.n))
-        # G -= A.T @ U;  H -= [C, A].T @ [U, Z]
-        add_product(
-            &self.G[0, 0], s, -1, Panel(u + 3 * s, 4 * s, n, NULL), Panel(u, 4 * s, n, NULL),
-            0, count, WHOLE if whole else LOWER, self.meter,
-        )
-        return add_product(
-            &self.H[0, 0], s, -1, Panel(u + s, 2 * s, n, NULL), Panel(u, 2 * s, n, NULL),
-            0, 2 * count, WHOLE if whole else LOWER, self.meter,
+        return subtract_terms(
+            &self.G[0, 0], &self.H[0, 0], s, n, u, count, WHOLE if whole else LOWER, self.meter
         )
 
     cdef int apply(self, const Move* move) except -1 nogil:
@@ -756,6 +750,20 @@ cdef class State:
     def sensitivity(self):
         """Copy H."""
         return symmetric_copy(self.H, self.n, self.arrays.scale * self.arrays.variance_scale)
+
+
+cdef int subtract_terms(
+    double* G, double* H, Py_ssize_t s, Py_ssize_t n, double* u, Py_ssize_t count, Part part,
+    Meter meter,
+) except -1 nogil:
+    """Update n rows of G and H by some terms. All rows have the stride s."""
+    # G -= A.T @ U;  H -= [C, A].T @ [U, Z]
+    add_product(
+        G, s, -1, Panel(u + 3 * s, 4 * s, n, NULL), Panel(u, 4 * s, n, NULL), 0, count, part, meter
+    )
+    return add_product(
+        H, s, -1, Panel(u + s, 2 * s, n, NULL), Panel(u, 2 * s, n, NULL), 0, 2 * count, part, meter
+    )
 
 
 cdef inline Py_ssize_t climb(State s, Py_ssize_t* node) noexcept nogil:

@@ -296,19 +296,39 @@ cdef class Stepper:
 
     def step_from_each(self, const long long[:, ::1] slides not None, sizes):
         """Step from the first g `slides` for each g in `sizes`, and keep the best result."""
-        cdef Py_ssize_t size, k, n_slides = <Py_ssize_t>self.state.limits.n_slides
+        cdef Py_ssize_t size, i, j, k, counted = 0
+        cdef Py_ssize_t n_slides = <Py_ssize_t>self.state.limits.n_slides
         cdef double value
         check_slides(slides, self.state.v)
+        if not slides.shape[0]:
+            raise ValueError("there must be a slide to start from")
         steps = sum([abs(size - n_slides) + 1 for size in sizes])
         self.visited = np.zeros(2 << min(steps.bit_length(), MOST_HASH_BITS), dtype=np.uint64)
         self.n_visited = 0
-        self.make_room(min(slides.shape[0], self.state.v * self.state.v))
+        # The distinct pairs, in order of first use, and each slide's place among them.
+        cdef int[::1] places = np.empty(slides.shape[0], dtype=np.intc)
+        self.state.clear()
+        for k in range(slides.shape[0]):
+            i, j = max(slides[k, 0], slides[k, 1]), min(slides[k, 0], slides[k, 1])
+            self.state.put(i, j, 1)
+            places[k] = self.state.slot[i, j] - 1
+        cdef int[::1] red = self.state.red[:self.state.size].copy()
+        cdef int[::1] green = self.state.green[:self.state.size].copy()
+        cdef double[::1] counts = np.zeros(self.state.size)
+        self.make_room(self.state.size)
         for size in sizes:
             with nogil:
+                while counted < min(size, slides.shape[0]):
+                    counts[places[counted]] += 1
+                    counted += 1
+                while counted > max(size, 0):
+                    counted -= 1
+                    counts[places[counted]] -= 1
                 self.state.clear()
-                for k in range(min(size, slides.shape[0])):
-                    self.state.put(slides[k, 0], slides[k, 1], 1)
-                self.state.meter.spend(4 * size)
+                for k in range(counts.shape[0]):
+                    if counts[k]:
+                        self.state.put(red[k], green[k], counts[k])
+                self.state.meter.spend(4 * counts.shape[0])
                 if self.walk(0):
                     value = self.state.judge() if self.state.ridge else self.state.psi
                     if value < self.best.value * (1 - BETTER * TIE):

@@ -10,6 +10,6 @@ class Window(DesignState):
         self, pairs: NDArray[np.int64], counts: NDArray[np.float64], most_rise: float = 0
     ) -> None: ...
 
-def neighbourhoods(
-    links: NDArray[np.int64], urgency: NDArray[np.float64], size: int, count: int
-) -> NDArray[np.int64]: ...
+def neighbourhood(
+    links: NDArray[np.int64], urgency: NDArray[np.float64], size: int
+) -> NDArray[np.bool_]: ...

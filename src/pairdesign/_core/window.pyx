@@ -9,18 +9,21 @@ import numpy as np
 
 cimport cython
 from libc.math cimport INFINITY
+from libc.string cimport memcpy
 
 from .arrays cimport ProblemArrays, adjacency, check_slides
+from .dense cimport LOWER
 from .design_state cimport DesignState, LimitArrays
-from .state cimport Move, add_term, count_of
+from .loops cimport aligned_zeros, padded
+from .state cimport Move, add_term, count_of, subtract_terms
 
 
 @cython.final
 cdef class Window(DesignState):
     """The slides among some treatments of `whole`, with the criterion of all its slides.
 
-    The treatments are in order, and whole groups. Until `merge`, `whole` must not change.
-    If it has no updates waiting, several threads may open windows at once.
+    The treatments are in order, and whole groups. A window copies what it needs, so `whole` may
+    change before `merge`, but not in any slide of these treatments.
     """
 
     cdef DesignState whole
@@ -28,15 +31,15 @@ cdef class Window(DesignState):
     cdef const long long[::1] rows
     # The place here of each treatment of `whole`, or -1.
     cdef const long long[::1] places
-    cdef const long long[:, ::1] first_pairs
-    cdef const double[::1] first_counts
+    # When it was opened: the counts by [red, green], the blocks of G and H, and the criterion.
+    cdef double[:, ::1] first_counts, first_G, first_H
+    cdef double first_psi
 
     def __init__(self, DesignState whole not None, treatments):
         whole.need_rows()
         nodes = np.unique(np.asarray(treatments, dtype=np.int64))
         if not (len(nodes) and 0 <= nodes[0] and nodes[len(nodes) - 1] < whole.v):
             raise ValueError("a treatment index is out of range")
-        whole.flush()
         self.whole, self.rows = whole, np.append(nodes, whole.v)
         self.places = places = np.full(whole.v, -1, dtype=np.int64)
         places[nodes] = np.arange(len(nodes))
@@ -48,7 +51,36 @@ cdef class Window(DesignState):
             limits_within(whole, nodes, places, pairs, counts), None, "moves",
         )
         self.read(pairs, counts)
-        self.first_pairs, self.first_counts = pairs, counts
+        self.first_counts = self.counts_by_pair()
+        self.first_G = aligned_zeros(self.side, self.side)
+        self.first_H = aligned_zeros(self.side, self.side)
+        self.first_psi, self.ridge = whole.psi, whole.ridge
+        self.copy_blocks(aligned_zeros(4 * whole.n_held + 1, self.side))
+
+    cdef double[:, ::1] counts_by_pair(self):
+        cdef Py_ssize_t k
+        cdef double[:, ::1] counts = np.zeros((self.v, self.v))
+        for k in range(self.size):
+            counts[self.red[k], self.green[k]] = self.count[k]
+        return counts
+
+    cdef int copy_blocks(self, double[:, ::1] terms) except -1:
+        """Copy the lower triangles, and apply the updates that `whole` holds back."""
+        cdef Py_ssize_t i, j, place
+        cdef const double* G = &self.whole.G[0, 0]
+        cdef const double* H = &self.whole.H[0, 0]
+        with nogil:
+            for i in range(self.n):
+                for j in range(min(self.n, padded(i + 1))):  # A tile on the diagonal is whole.
+                    place = self.rows[max(i, j)] * self.whole.stride + self.rows[min(i, j)]
+                    self.first_G[i, j], self.first_H[i, j] = G[place], H[place]
+                for j in range(4 * self.whole.n_held):
+                    terms[j, i] = self.whole.held[self.rows[i], j]
+            subtract_terms(
+                &self.first_G[0, 0], &self.first_H[0, 0], self.stride, self.side, &terms[0, 0],
+                self.whole.n_held, LOWER, self.meter,
+            )
+        return 0
 
     cdef inside(self, const long long[:, ::1] pairs):
         """Find which of some pairs of `whole` lie here."""
@@ -73,25 +105,20 @@ cdef class Window(DesignState):
         raise ValueError("a window only guides a search")
 
     cdef int refactorise(self) except -1 nogil:
-        """Copy the block of G and H again, and update it by the net change so far."""
-        cdef Py_ssize_t i, j, k, place
-        cdef const double* G = &self.whole.G[0, 0]
-        cdef const double* H = &self.whole.H[0, 0]
-        for i in range(self.n):
-            for j in range(i + 1):
-                place = self.rows[i] * self.whole.stride + self.rows[j]
-                self.G[i, j] = self.G[j, i] = G[place]
-                self.H[i, j] = self.H[j, i] = H[place]
+        """Start from the first blocks again, and update them by the net change so far."""
+        cdef Py_ssize_t i, j, k, size = self.side * self.stride * sizeof(double)
+        memcpy(&self.G[0, 0], &self.first_G[0, 0], size)
+        memcpy(&self.H[0, 0], &self.first_H[0, 0], size)
+        self.mirror()
         self.meter.spend(2 * self.n * self.n)
-        self.psi, self.ridge = self.whole.psi, self.whole.ridge
+        self.psi = self.first_psi
         for k in range(self.size):
             i, j = self.red[k], self.green[k]
-            self.replay(i, j, max(
-                0, self.count[k] - count_of(self.whole, self.rows[i], self.rows[j])
-            ))
-        for k in range(self.first_pairs.shape[0]):
-            i, j = self.first_pairs[k, 0], self.first_pairs[k, 1]
-            self.replay(i, j, min(0, count_of(self, i, j) - self.first_counts[k]))
+            self.replay(i, j, max(0, self.count[k] - self.first_counts[i, j]))
+        for i in range(self.v):
+            for j in range(self.v):
+                if self.first_counts[i, j]:
+                    self.replay(i, j, min(0, count_of(self, i, j) - self.first_counts[i, j]))
         self.peak_psi, self.n_updates = self.psi, 0
         return 0
 
@@ -112,18 +139,13 @@ cdef class Window(DesignState):
         It may get worse by the share `most_rise`. Other windows, on other treatments, may have
         been merged since this one was opened.
         """
-        cdef Py_ssize_t k
         cdef double before = self.whole.psi
         cdef Move none
         none.size = 0
         self.read(pairs, counts)
-        cdef double[:, ::1] change = np.zeros((self.v, self.v))
-        for k in range(self.size):
-            change[self.red[k], self.green[k]] = self.count[k]
-        for k in range(self.first_pairs.shape[0]):
-            change[self.first_pairs[k, 0], self.first_pairs[k, 1]] -= self.first_counts[k]
+        change = np.subtract(self.counts_by_pair(), self.first_counts)
         ends = np.nonzero(change)
-        pairs, counts = np.asarray(self.rows)[np.column_stack(ends)], np.asarray(change)[ends]
+        pairs, counts = np.asarray(self.rows)[np.column_stack(ends)], change[ends]
         shift(self.whole, pairs, counts)
         if self.whole.limits.survive:
             self.whole.flush()
@@ -152,14 +174,16 @@ cdef int shift(
 cdef ProblemArrays arrays_within(ProblemArrays whole, nodes):
     """Keep the variances, in the same units. The effects are in H already."""
     none = np.empty((0, 2), dtype=np.int64)
-    variances = None
+    cdef const long long[::1] rows = nodes
+    cdef Py_ssize_t i, j
+    cdef ProblemArrays part = ProblemArrays(np.ones((len(nodes), 1)), None, None, None, 0, none, ())
     if not whole.uniform:
-        variances = np.ones((len(nodes), len(nodes)))
-    cdef ProblemArrays part = ProblemArrays(
-        np.ones((len(nodes), 1)), None, variances, None, 0, none, ()
-    )
-    if not whole.uniform:
-        np.asarray(part.variances)[:, :part.v] = np.asarray(whole.variances)[np.ix_(nodes, nodes)]
+        part.uniform, part.variances = False, aligned_zeros(part.v, part.v)
+        part.variance_stride = part.variances.shape[1]
+        with nogil:
+            for i in range(part.v):
+                for j in range(part.variance_stride):
+                    part.variances[i, j] = whole.variances[rows[i], rows[j]] if j < part.v else 1
     part.complete, part.scale = whole.complete, whole.scale
     return part
 
@@ -167,7 +191,7 @@ cdef ProblemArrays arrays_within(ProblemArrays whole, nodes):
 cdef LimitArrays limits_within(DesignState whole, nodes, places, pairs, counts):
     """Take from the limits what the slides outside use up."""
     cdef LimitArrays limits = whole.limits
-    block, groups = np.ix_(nodes, nodes), places[np.asarray(limits.group)[nodes]]
+    block, groups = (nodes[:, None], nodes), places[np.asarray(limits.group)[nodes]]
     if not np.array_equal(places[limits.group] >= 0, places >= 0):
         raise ValueError("a window must hold whole groups")
     outside = np.asarray(whole.uses)[nodes] - np.bincount(
@@ -191,33 +215,30 @@ cdef LimitArrays limits_within(DesignState whole, nodes, places, pairs, counts):
     return part
 
 
-def neighbourhoods(
-    const long long[:, ::1] links not None, const double[::1] urgency not None, Py_ssize_t size,
-    Py_ssize_t count,
+def neighbourhood(
+    const long long[:, ::1] links not None, const double[::1] urgency not None, Py_ssize_t size
 ):
-    """Number each treatment by its window, from 0 to `count` - 1, or -1 if it is in none.
+    """Tell which treatments are in the next window. None has an urgency of minus infinity.
 
-    A window starts at the most urgent treatment left, and grows by the one with most links into
-    it. Urgencies lie between 0 and 1, so they only break ties.
+    It starts at the most urgent treatment, and grows by the one with most links into it.
+    The other urgencies lie between 0 and 1, so they only break ties.
     """
-    cdef Py_ssize_t v = urgency.shape[0], window, i, k, best, _taken
+    cdef Py_ssize_t v = urgency.shape[0], i, k, best, _taken
     cdef Py_ssize_t[::1] first, partners
     first, partners = adjacency(links, v)
-    numbers = np.full(v, -1, dtype=np.int64)
-    cdef long long[::1] number = numbers
-    cdef double[::1] pull = np.empty(v)
+    chosen = np.zeros(v, dtype=np.uint8)
+    cdef unsigned char[::1] taken = chosen
+    cdef double[::1] pull = np.array(urgency)
     cdef double most
-    for window in range(count):
-        for i in range(v):
-            pull[i] = urgency[i] if number[i] < 0 else -INFINITY
+    with nogil:
         for _taken in range(size):
             best, most = -1, -INFINITY
             for i in range(v):
                 if pull[i] > most:
                     best, most = i, pull[i]
             if best < 0:
-                return numbers
-            number[best], pull[best] = window, -INFINITY
+                break
+            taken[best], pull[best] = True, -INFINITY
             for k in range(first[best], first[best + 1]):
                 pull[partners[k]] += 1
-    return numbers
+    return chosen.view(np.bool_)

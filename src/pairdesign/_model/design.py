@@ -411,9 +411,11 @@ def extended(existing: Design, new: Ints, samples: Samples = (), **fields: Any) 
             (next(fresh[i]), next(fresh[j])) for i, j in new.tolist()
         )
     batches = None if existing.batches is None else np.pad(existing.batches, (0, len(new)))
-    order, source = internal(existing).order, internal(existing).source
-    data = DesignData(existing.problem, slides, samples or None, range(count), **fields)
-    return publish(Design, dataclasses.replace(data, order=order, batches=batches, source=source))
+    fields |= {"order": internal(existing).order, "source": internal(existing).source}
+    data = DesignData(
+        existing.problem, slides, samples or None, range(count), batches=batches, **fields
+    )
+    return publish(Design, data)
 
 
 def with_notes(design: Design, *notes: Note) -> Design:

@@ -1,37 +1,35 @@
-"""The clock, the threads, the progress and Ctrl-C of one call. Nothing else knows them."""
+"""The clock, the threads, the progress and Ctrl-C of one call. Work reaches them only here."""
 
 import contextlib
 import copy
 import dataclasses
 import functools
 import math
-import numbers
-import os
 import signal
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor, wait
-from typing import Any, Generic, Self, TypeVar
+from concurrent.futures import Future, wait
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
 from .._base.checks import positive_number
 from .._base.public import changed, internal
 from .._base.words import option
+from .._core.dense import TEAM
 from .._model.blocks.design import BlockDesign
 from .._model.design import Design
 from .._model.errors import NoDesignFoundError, SearchInterrupted, size_of
 from .._model.notes import Note
 from .progress import Callback, Progress
+from .threads import Pipeline, Pool, thread_count
 
 Seed = int | np.random.Generator | np.random.SeedSequence | None
 _Item = TypeVar("_Item")
-_Kernel = TypeVar("_Kernel")
 _Result = TypeVar("_Result", Design, BlockDesign)
 
 _REPORT_EVERY = 0.1
-_MOST_THREADS = 256
 # Each thread holds about this many bytes per squared treatment, and all together at most _MEMORY.
 _BYTES = 64
 _MEMORY = 3 * 2**30
@@ -57,6 +55,7 @@ class _Call:
 
     callback: Callback | None
     figures: Figures
+    pool: Pool
     began: float = dataclasses.field(default_factory=time.monotonic)
     caller: int = dataclasses.field(default_factory=threading.get_ident)
     reported: float = -math.inf
@@ -64,7 +63,6 @@ class _Call:
     stopped: bool = False
     interrupted: bool = False
     cut_short: bool = False
-    executor: ThreadPoolExecutor | None = None
 
 
 class Context:
@@ -85,6 +83,8 @@ class Context:
         The share of the default work that a search gets.
     threads : int
         How many kernels may run at once.
+    cutoff : float
+        The criterion from which on a design is of no use.
     figures : Figures
         Those that the callback hears, unless this part works aside.
     """
@@ -104,10 +104,10 @@ class Context:
         if time_limit is not None:
             self.time_limit = positive_number(time_limit, option("time_limit"))
         self.fills_time = fills_time and time_limit is not None
-        self.seed, self.threads, self.effort = _draw_seed(rng), _thread_count(workers), 1.0
+        self.seed, self.threads, self.effort = _draw_seed(rng), thread_count(workers), 1.0
         self.figures = Figures()
-        self._call = _Call(callback, self.figures)
-        self._began, self._reserve, self._cutoff = self._call.began, 0.0, math.inf
+        self._call = _Call(callback, self.figures, Pool(self.threads))
+        self._began, self._reserve, self.cutoff = self._call.began, 0.0, math.inf
         self._earlier_handler: Any = None
 
     def child(
@@ -130,7 +130,8 @@ class Context:
         child.time_limit = time_limit or max(time_share * left, 1e-9)
         child.effort = self.effort * effort
         child.fills_time = self.fills_time and fills_time
-        child._began, child._reserve, child._cutoff = time.monotonic(), 0.0, cutoff
+        child._began, child._reserve = time.monotonic(), 0.0
+        child.cutoff = cutoff if aside else min(cutoff, self.cutoff)
         if aside:
             child.figures = Figures(self.figures.stage)
         return child
@@ -145,7 +146,7 @@ class Context:
     @property
     def remaining(self) -> float:
         """Seconds until this part must end."""
-        if self._call.stopped or self.figures.bound >= self._cutoff:
+        if self._call.stopped or self.figures.bound >= self.cutoff:
             return 0.0
         seconds = self.time_limit - self._reserve - self.elapsed
         if seconds <= 0:
@@ -238,27 +239,47 @@ class Context:
 
     def run(self, work: Callable[[_Item], None], items: Sequence[_Item]) -> None:
         """Work on every item, in this thread and others, until the time is up."""
-        call, waiting = self._call, list(reversed(items))
+        waiting = list(reversed(items))
 
         def drain() -> None:
-            try:
+            with self._call.pool.working():
                 while self.remaining > 0:
                     try:
                         item = waiting.pop()
                     except IndexError:
                         return
                     work(item)
+
+        self._together(drain, len(items))
+
+    def pipeline(
+        self,
+        items: Iterator[_Item],
+        work: Callable[[_Item], None],
+        finish: Callable[[_Item], None],
+        ahead: int,
+    ) -> None:
+        """Work on so many items at once, and draw one more whenever the oldest is finished."""
+        line = Pipeline(items, work, finish, ahead)
+        self._together(lambda: line.serve(self._call.pool), ahead)
+
+    def _together(self, work: Callable[[], None], most: int) -> None:
+        """Do some work in this thread and others. An error in any of them stops the call."""
+        call = self._call
+
+        def guarded() -> None:
+            try:
+                work()
             except BaseException:
                 call.stopped = True
                 raise
 
         others: list[Future[None]] = []
         try:
-            for _ in range(min(self.threads, len(items)) - 1):
-                call.executor = call.executor or ThreadPoolExecutor(_MOST_THREADS, "pairdesign")
-                others.append(call.executor.submit(drain))
-            drain()
-            while wait(others, timeout=0.05).not_done:
+            for _ in range(min(self.threads, most) - 1):
+                others.append(call.pool.submit(guarded))
+            work()
+            while others and wait(others, timeout=0.05).not_done:
                 self.report()
         except BaseException:
             call.stopped = True
@@ -275,13 +296,14 @@ class Context:
             with contextlib.suppress(ValueError):  # Only the main interpreter has handlers.
                 signal.signal(signal.SIGINT, self._on_signal)
                 self._earlier_handler = handler
+        self._earlier_team = TEAM.set(self._call.pool.share)
         return self
 
     def __exit__(self, kind: object, error: object, traceback: object) -> None:
+        TEAM.reset(self._earlier_team)
         if self._earlier_handler:
             signal.signal(signal.SIGINT, self._earlier_handler)
-        if self._call.executor:  # No thread outlives the call, so a later fork is safe.
-            self._call.executor.shutdown()
+        self._call.pool.close()
         if self.interrupted and isinstance(error, NoDesignFoundError):
             raise KeyboardInterrupt from None
 
@@ -315,26 +337,6 @@ class Context:
                 raise
 
 
-class Kernels(Generic[_Kernel]):
-    """Lends each thread a kernel, and makes no more than are in use at once."""
-
-    def __init__(self, make: Callable[[], _Kernel]) -> None:
-        self._make = make
-        self._idle: list[_Kernel] = []
-
-    @contextlib.contextmanager
-    def borrow(self) -> Iterator[_Kernel]:
-        """Hold a kernel for one block."""
-        try:
-            kernel = self._idle.pop()
-        except IndexError:
-            kernel = self._make()
-        try:
-            yield kernel
-        finally:
-            self._idle.append(kernel)
-
-
 @functools.lru_cache(64)
 def _seed_of(number: int) -> int:
     """Remember a number's seed, since making a generator is a tenth of the quickest calls."""
@@ -350,18 +352,3 @@ def _draw_seed(rng: Seed) -> int:
         raise ValueError(
             f"the seed (rng) must be a whole number from 0 up, or a Generator, not {rng!r}"
         ) from None
-
-
-def _thread_count(workers: object) -> int:
-    """Check `workers`, where -1 stands for every available core."""
-    if isinstance(workers, bool) or not isinstance(workers, numbers.Integral):
-        raise TypeError(f"workers must be a whole number, not {workers!r}")
-    count = int(workers)
-    if count == -1:
-        affinity = getattr(os, "sched_getaffinity", None)
-        count = len(affinity(0)) if affinity else os.cpu_count() or 1
-    if count < 1:
-        raise ValueError(
-            f"{option('workers')} must be at least 1, or -1 for every core, not {workers}"
-        )
-    return min(count, _MOST_THREADS)

@@ -4,6 +4,9 @@ Work is in the kernels' units, of about a nanosecond on one thread. Effort chang
 design or a bound is, and never whether it is valid.
 """
 
+import math
+from typing import NamedTuple
+
 WORK_PER_SECOND = 1e9
 #: What a slow or busy machine does, for work that must fit a time limit and has no clock.
 SLOW_WORK_PER_SECOND = 3e8
@@ -29,8 +32,9 @@ CHECKS_AT_END = 2
 
 # Strategy
 
-#: From so many treatments on, a step over all pairs is slow, and a search works in windows.
-LEAST_LARGE, LEAST_IN_WINDOWS = 320, 320
+#: From so many treatments on, a step over all pairs is slow, and a search of few pairs works in
+#: windows. With more pairs a window holds fewer of the good moves, and windows pay only later.
+LEAST_LARGE, LEAST_IN_WINDOWS = 320, 450
 
 
 def factorisation(n_treatments: int) -> float:
@@ -52,7 +56,7 @@ STEPPING = 1e10
 #: The cap where the steps only give the search its start, and that on one start of a large design.
 STEPPING_BEFORE_SEARCH, LARGE_START = 2e8, 1e9
 #: Caps on the search for colours, with time left and with none. Small designs need far less.
-COLOURING, HURRIED_COLOURING = 2.5e8, 5e7
+COLOURING, HURRIED_COLOURING = 1e8, 5e7
 
 
 def colouring_set_up(n_slides: int, n_treatments: int) -> float:
@@ -69,23 +73,50 @@ def stepping(start: int, n_slides: int, n_treatments: int) -> float:
 
 # Search
 
-#: Temperatures, as multiples of the criterion per slide. Where there are many runs, some start
-#: hotter, since the smallest designs have the highest barriers between them.
-HOT, COLD = (0.05, 0.05, 0.3, 2.0), 0.014
-#: A design with little room takes up to so much more heat. That is one whose caps leave under this
-#: share of spare uses, or whose slides exceed its parameters by less than this share.
-MOST_HEAT, TIGHT_CAPS, FEW_SPARE = 2.4, 0.1, 0.55
-#: In a reduced model, the shares of scans that lead to a move, at the start and the end of a run.
-#: Two-level factors and main effects settle into regular designs while still warm. Interactions
-#: of larger factors do not, and go on gaining as they cool.
-WARM_SCANS, COOL_SCANS = (0.21, 0.14), (0.12, 0.05)
-#: The treatments in a window. The matrices of the largest stay in the second-level cache.
-SMALLEST_WINDOW, LARGEST_WINDOW = 48, 159
+
+class Schedule(NamedTuple):
+    """How a run cools. Problems freeze at very different temperatures, but at a like activity.
+
+    That is the mean change of the criterion per scan, as a multiple of the temperature.
+    """
+
+    #: The first temperature and the highest, as multiples of the criterion per slide. Where limits
+    #: bar most moves, no temperature gives the wanted activity.
+    heat: float
+    most_heat: float
+    #: The activities to which the temperature is steered, at the start and before the quench.
+    hot: float
+    cold: float
+
+    def scaled(self, factor: float) -> "Schedule":
+        """Give this schedule with so many times the activity."""
+        heat, hot = self.heat * factor, min(self.hot * factor, MOST_ACTIVITY)
+        return Schedule(heat, max(heat, self.most_heat), hot, self.cold * factor)
+
+
+#: With more activity than this a design has melted.
+MOST_ACTIVITY = 0.35
+#: Where there are many runs, some are hotter, since the smallest designs have the highest barriers
+#: between them.
+USUAL = Schedule(0.05, 0.12, 0.115, 0.04)
+HOTTER, HOTTEST = Schedule(0.3, 0.3, 0.2, 0.04), Schedule(2.0, 2.0, MOST_ACTIVITY, 0.04)
+#: A design whose slides exceed its parameters by less than the first share gets more activity.
+#: Below the second it has a few long loops, which need more heat too. Each is by up to this factor.
+FEW_SPARE, HARDLY_SPARE, MOST_FACTOR = 0.55, 0.1, 2.4
+#: For a reduced model. The interactions of two-level factors settle into regular designs while
+#: still warm. Other models do not, and go on gaining as they cool.
+WARM, COOL = Schedule(0.04, 0.25, 0.24, 0.15), Schedule(0.04, 0.25, 0.15, 0.06)
+#: The treatments in a window: the least, and the most for the smaller designs and for any. The
+#: matrices of the largest stay in the second-level cache.
+SMALLEST_WINDOW, USUAL_WINDOW, LARGEST_WINDOW = 48, 159, 207
+#: Merging costs the square of the number of treatments. From so many on, each window of a cooling
+#: gets more work, so that there are fewer to merge.
+DEAR_MERGES = 650
 #: The share of a large search that cools the whole design, and its most work per treatment.
-COOLING_SHARE, LONGEST_COOLING = 0.85, 1e9
-#: A cooling of this work per treatment takes windows of this size, has each treatment in so many,
-#: and starts this hot. Every cooling falls by the last factor.
-FULL_COOLING, COOLING_WINDOW, COOLING_VISITS, COOLING_HEAT, COOLING_RANGE = 1.3e6, 128, 28, 0.06, 4
+COOLING_SHARE, LONGEST_COOLING = 0.92, 1e9
+#: A cooling of this work per treatment takes the largest windows, has each treatment in so many,
+#: and keeps to this schedule. It ends cold, since no quench follows.
+FULL_COOLING, COOLING_VISITS, COOLING = 1.3e6, 22, Schedule(0.055, 0.25, 0.14, 0.025)
 #: After that: the least work of a window over the cube of its size, and each treatment's windows.
 WINDOW_WORK, VISITS = 2.5, 6
 #: A default search ends once so many runs have come back to the best design, within this share of
@@ -93,6 +124,8 @@ WINDOW_WORK, VISITS = 2.5, 6
 ENOUGH_RETURNS, SAME_VALUE, CONFIRMING_SHARE = 6, 2e-6, 1 / 20
 #: Before this much work it does not end: that costs little, and hot runs get their chance.
 LEAST_SEARCH = 1e7
+#: A design within this share of its bound has little to gain, and gets work in proportion.
+NARROW_GAP = 0.003
 #: The share of the time left that a round plans to take, since a run cut off gains nothing.
 FILL = 0.85
 
@@ -109,33 +142,46 @@ def default_search(n_treatments: int, dye_effect: bool, few_pairs: bool) -> floa
     """Size the default search, whole or in windows.
 
     A move costs about the square of the number of treatments, so small problems all get about as
-    many moves. The work then levels off, since the measure and each change that is kept cost
-    ever more. It does so sooner with few allowed pairs, which leave less to choose.
+    many moves. The time then levels off, and the work falls while the measure and the merging of
+    windows take more of it. Beyond that it grows with the treatments, but slowly near the limit on
+    them. Few allowed pairs leave less to choose, and get less.
     """
-    rising = 4.2e4 * n_treatments**1.9
+    rising = 3.7e4 * n_treatments**1.9
     rising = max(rising, min(5 * rising, 2.5e7))  # The smallest can afford to be thorough.
     if dye_effect:
         rising *= 1.5
-    level = 2.3e9 / (1 + (n_treatments / 850) ** 2) + n_treatments * (2.3e5 + 70 * n_treatments)
+    counted = n_treatments / math.hypot(1, n_treatments / 5500)
+    level = 3e8 + 7.6e5 * counted + 3.2e9 / (1 + (n_treatments / 440) ** 4)
     if few_pairs:
-        level = 5.2e8 / (1 + (n_treatments / 1100) ** 2) + 1e5 * n_treatments
+        level = 1.1e8 + 4.1e5 * counted + 1.2e9 / (1 + (n_treatments / 270) ** 6)
     return max(float((rising**-2 + level**-2) ** -0.5), thorough_search(n_treatments, dye_effect))
 
 
-def heat(n_slides: int, n_parameters: int, channels: float) -> float:
-    """Give the factor on the usual temperatures, where the caps allow so many channels."""
+def schedules(n_slides: int, n_parameters: int, n_treatments: int) -> list[Schedule]:
+    """Give the schedules that runs take in turn.
+
+    A design with few spare slides is nearly a tree. Its branches move freely while its cycles are
+    still frozen, so it needs more activity. So does a reduced model, where many moves lead to a
+    design much like the last, and it may need more heat for that.
+    """
     spare = n_slides / max(n_parameters, 1) - 1
-    if channels < 2 * n_slides * (1 + TIGHT_CAPS) or spare * MOST_HEAT < FEW_SPARE:
-        return MOST_HEAT
-    return max(1.0, FEW_SPARE / spare)
+    tree_factor = max(1.0, FEW_SPARE / max(spare, FEW_SPARE / MOST_FACTOR))
+    loop_factor = max(1.0, HARDLY_SPARE / max(spare, HARDLY_SPARE / MOST_FACTOR))
+    model_factor = (n_treatments / (n_parameters + 1)) ** 0.3
+    usual = USUAL._replace(
+        most_heat=USUAL.most_heat * loop_factor * model_factor**2,
+        # Branches freeze late, so the end is not hotter by as much as the start.
+        cold=USUAL.cold * (loop_factor / tree_factor) ** 0.6,
+    )
+    return [each.scaled(tree_factor * model_factor) for each in (usual, usual, HOTTER, HOTTEST)]
 
 
 def search_of_ends(n_treatments: int, n_coordinates: int, n_slides: int, colours: int) -> float:
     """Size the default search of a reduced model: thousands of scans for each end of a slide."""
     scan = 300 + n_treatments * (1 + n_coordinates / 15)
-    work = min(2.75e3 * scan * min(n_slides, 4 * n_coordinates), 1.7e9)
+    work = colours * min(1.65e3 * scan * min(n_slides, 4 * n_coordinates), 1.2e9)
     # Its result depends on the seed more than any other's, so a quick one gets longer.
-    return max(colours * work, min(3 * work, 5e8))
+    return max(work, min(2.5 * work, 1.3e8))
 
 
 def windows(n_treatments: int, work: float) -> tuple[int, int, float]:
@@ -150,17 +196,22 @@ def windows(n_treatments: int, work: float) -> tuple[int, int, float]:
     return size, count, min(each, ample_run(size))
 
 
-def cooling(n_treatments: int, work: float) -> tuple[int, int, float, float]:
-    """Give the same for a cooling, and its first temperature. A short one must not melt much."""
+def cooling(n_treatments: int, work: float) -> tuple[int, int, float, Schedule]:
+    """Give the same for a cooling, and its schedule. A short one must not melt much."""
     length = work / (FULL_COOLING * n_treatments)
-    size, count = _fitted(COOLING_WINDOW * length ** (1 / 6), n_treatments)
+    size, count = _fitted(_largest_window(n_treatments) * length ** (1 / 6), n_treatments)
     each = FULL_COOLING * size / COOLING_VISITS * min(length, 20) ** 0.6
-    return size, count, max(each, LEAST_POLL), COOLING_HEAT * min(length, 1) ** 0.3
+    each *= max(1.0, n_treatments / DEAR_MERGES) ** 0.5
+    return size, count, max(each, LEAST_POLL), COOLING.scaled(min(length, 1) ** 0.45)
+
+
+def _largest_window(n_treatments: int) -> float:
+    return min(max(USUAL_WINDOW, 0.2 * n_treatments), LARGEST_WINDOW, 0.4 * n_treatments)
 
 
 def _fitted(size: float, n_treatments: int) -> tuple[int, int]:
-    size = int(max(min(size, LARGEST_WINDOW, 0.4 * n_treatments), SMALLEST_WINDOW))
-    return size, 2 * min(max(1, n_treatments // (4 * size)), 8)
+    size = int(max(min(size, _largest_window(n_treatments)), SMALLEST_WINDOW))
+    return size, min(max(2, n_treatments // (3 * size)), 16)
 
 
 def ample_run(n_treatments: int) -> float:
@@ -172,8 +223,9 @@ def ample_run(n_treatments: int) -> float:
 
 #: What the default gives to a proof before its main search, and again after: it must not show.
 UNASKED_PROOF = 2e7
-#: Beyond this gap, the second of those is left out, unless the problem is small.
-HOPELESS_GAP = 0.005
+#: Unless the problem is small, the first ends after this share, if the gap is then beyond the
+#: first figure; and beyond the other, the second is left out.
+ROOT_SHARE, WIDE_GAP, HOPELESS_GAP = 0.1, 0.03, 0.005
 #: With no design in hand, the proof may find one or show that there is none.
 PROOF_WITHOUT_DESIGN = 2e9
 #: Above this many treatments, an unasked proof could not even finish its root.

@@ -20,8 +20,10 @@ def guiding_arrays(problem: Problem, *, singular_start: bool = False) -> Problem
     may be negligible. Every design is judged by the true criterion afterwards.
     """
     model = internal(problem)
+    if model.complete and not singular_start:
+        return model.arrays
     floor = 1e-3 * problem.weights.max()
-    if (model.complete and not singular_start) or problem.weights.min() >= floor:
+    if problem.weights.min() >= floor:
         return model.arrays
     return model.arrays_for(problem.weights.clip(floor))
 

@@ -130,8 +130,12 @@ def _improve(incumbent: Incumbent, search: Search | None, context: Context, prov
     proof = _proof(incumbent, context, prove)
     small = size <= effort.HOPEFUL_TREATMENTS
     unasked = context.effort * effort.unasked_proof(size)
-    if proof:
-        proof.attempt(effort.HOPEFUL_PROOF if prove and small else unasked, context.time_limit / 2)
+    if proof and small:
+        proof.attempt(effort.HOPEFUL_PROOF if prove else unasked, context.time_limit / 2)
+    elif proof:
+        proof.attempt(effort.ROOT_SHARE * unasked, context.time_limit / 2)
+        if not incumbent.counts or incumbent.bound > (1 - effort.WIDE_GAP) * incumbent.value:
+            proof.attempt((1 - effort.ROOT_SHARE) * unasked, context.time_limit / 2)
     if search and not incumbent.settled:
         search.default()
     if proof and not incumbent.counts:

@@ -53,6 +53,6 @@ def _chosen(problem: Problem) -> Strategy:
     if suits_coordinates(problem):
         return Strategy("ends", False, large, sparse, work / 20, work / 20)
     farthest = effort.LARGE_START if large else effort.STEPPING
-    if size >= effort.LEAST_IN_WINDOWS:
+    if size >= effort.LEAST_IN_WINDOWS or (large and sparse):
         return Strategy("windows", True, large, sparse, work, farthest)
     return Strategy("whole", True, large, sparse, work, farthest)

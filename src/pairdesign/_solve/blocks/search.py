@@ -13,8 +13,9 @@ from ..._core.blocks import BlockSearch
 from ..._model.blocks.fit import Layout, Rows, in_coordinates, information
 from ..._model.design import PROOF_TOLERANCE
 from ..._model.problem import Problem
-from ..context import Context, Kernels, Stop
+from ..context import Context, Stop
 from ..effort import FILL, SLOW_WORK_PER_SECOND
+from ..threads import Kernels
 
 # Added to the information, so that a design which loses an effect has a large, finite criterion.
 _RIDGE = 1e-6
@@ -72,6 +73,7 @@ def best_units(choice: Choice, bound: float, context: Context) -> tuple[Ints, fl
             return
         rng = np.random.default_rng([context.seed, number])
         with kernels.borrow() as kernel:
+            kernel.meter.restart()
             kernel.meter.watch(context.poll)
             with contextlib.suppress(Stop):
                 kernel.load(choice.start(rng))

@@ -123,6 +123,9 @@ def layout(task: Task, relaxed: Counts, symmetries: Ints) -> Layout:
     )
     shared = np.bincount(labels.ravel(), np.repeat(copies[row], size + 2))
     shared[0] = size
+    used = np.flatnonzero(shared > 0)
+    variables = np.empty(len(shared), dtype=np.intc)
+    variables[used] = np.arange(len(used))
     inverse, price = _start(task, relaxed, run, pair_orbits)
     return Layout(
         inverse,
@@ -134,8 +137,8 @@ def layout(task: Task, relaxed: Counts, symmetries: Ints) -> Layout:
         others.astype(np.int64),
         held[own, others] * model.arrays.variance_scale,
         np.maximum(room[own, others], 0),
-        (np.cumsum(shared > 0) - 1)[labels].astype(np.intc),
-        1 / np.sqrt(shared[shared > 0]),
+        variables[labels],
+        1 / np.sqrt(shared[used]),
         new,
         price,
     )

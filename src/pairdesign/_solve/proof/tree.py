@@ -11,9 +11,10 @@ from ..._model.bound.measure import reference_measure
 from ..._model.bound.symmetry import Colours, generators, pair_colours
 from ..._model.design import PROOF_TOLERANCE
 from .. import effort
-from ..context import Context, Kernels, Stop
+from ..context import Context, Stop
 from ..incumbent import Incumbent
 from ..task import Counts, Task
+from ..threads import Kernels
 from . import stars
 
 # A node is discarded once its bound reaches this multiple of the best value.
@@ -75,7 +76,7 @@ class Proof:
         masses[measure.pairs[:, 0], measure.pairs[:, 1]] = measure.masses
         with self._kernels.borrow() as kernel:
             self._root = kernel.root(masses[allowed])
-        self._whole = _Tree(self._root, math.inf)
+        self._whole = _Tree(self._root, context.cutoff)
         self._partial: _Tree | None = None
         self._partial_work = 0.0
         self._last_work = 0.0

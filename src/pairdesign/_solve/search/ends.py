@@ -20,7 +20,7 @@ _MOST_LEVELS = 8
 
 
 class EndSearch(PairSearch):
-    """Anneals mostly by new ends for one slide, at a temperature that is steered."""
+    """Anneals mostly by new ends for one slide."""
 
     def __init__(self, incumbent: Incumbent, start: Counts, context: Context) -> None:
         super().__init__(incumbent, start, context)
@@ -28,9 +28,9 @@ class EndSearch(PairSearch):
         colours = 1 + task.problem.dye_effect
         work = effort.search_of_ends(len(task.caps), model.dimension + 1, task.n_slides, colours)
         self._default_work, self._ample_run = context.effort * work, work / colours / 2.5
-        self._schedules = [effort.WARM_SCANS]
-        if model.factors and max(map(len, model.factors.levels)) > 2 and model.spec.max_order != 1:
-            self._schedules = [effort.COOL_SCANS]
+        self._schedules = [effort.WARM]
+        if model.factors and (max(map(len, model.factors.levels)) > 2 or model.spec.max_order == 1):
+            self._schedules = [effort.COOL]
         self._relabellings = relabellings(task.problem)
 
     def _annealer(self, state: DesignState) -> Annealer:

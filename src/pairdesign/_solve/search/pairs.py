@@ -31,11 +31,10 @@ class PairSearch(Search):
             self._promising = np.concatenate((self._promising, start[0]))
         work = effort.default_search(size, problem.dye_effect, task.strategy.few_pairs)
         self._default_work = context.effort * work
+        self._thorough_work = context.effort * effort.thorough_search(size, problem.dye_effect)
         self._ample_run = effort.ample_run(size)
         edges = task.n_slides + len(task.model.fixed_pairs)
-        channels = task.most_uses.sum() + 2 * len(task.model.fixed_pairs)
-        heat = effort.heat(edges, task.model.dimension, channels)
-        self._schedules = [(heat * hot, heat * effort.COLD) for hot in effort.HOT]
+        self._schedules = effort.schedules(edges, task.model.dimension, size)
         #: For each run so far, the least value that it reached after melting, and its least of all.
         self._outcomes: list[tuple[float, float]] = []
 
@@ -55,27 +54,33 @@ class PairSearch(Search):
 
     def short_runs(self) -> None:
         """Make two short runs, which find the optimum of most small problems."""
-        work = min(self._default_work / 25, self._ample_run, 1e8)
+        work = min(self._worthwhile_work() / 25, self._ample_run, 1e8)
         # With less work, the factorisations would be most of it.
         if work > len(self._incumbent.task.caps) ** 3:
             self._fitted_round(2, 2 * work)
 
+    def _worthwhile_work(self) -> float:
+        """Give the default effort, or less if the bound shows that little is left to gain."""
+        incumbent = self._incumbent
+        gap = 1 - incumbent.bound / incumbent.value
+        work = max(self._default_work * gap / effort.NARROW_GAP, self._thorough_work)
+        return min(work, self._default_work)
+
     def default(self) -> None:
         """Spend the default effort, or less if the runs keep coming back to one value."""
-        left, context = self._default_work, self._context
+        left = work = self._worthwhile_work()
+        context = self._context
         least = effort.LEAST_SEARCH if self._ample_run < effort.LEAST_SEARCH else 0
-        task = self._incumbent.task
-        thorough = effort.thorough_search(len(task.caps), task.problem.dye_effect)
-        least = max(least, context.effort * thorough)
-        while left > self._default_work / 100 and context.remaining > 0:
-            returns = self._returns() if self._default_work - left >= least else 0
+        least = max(least, self._thorough_work)
+        while left > work / 100 and context.remaining > 0:
+            returns = self._returns() if work - left >= least else 0
             if returns >= effort.ENOUGH_RETURNS or self._incumbent.settled:
                 return
             pairs_of_runs = max(1, int(left / self._ample_run / 2))
             runs, each = 2 * min(pairs_of_runs, 2), left / (2 * min(pairs_of_runs, _MOST_PAIRS))
-            each = max(each, min(self._default_work / (2 * _MOST_PAIRS), left / runs))
+            each = max(each, min(work / (2 * _MOST_PAIRS), left / runs))
             if returns >= 2:
-                each = min(each, effort.CONFIRMING_SHARE * self._default_work)
+                each = min(each, effort.CONFIRMING_SHARE * work)
             self._fitted_round(runs, runs * each)
             left -= runs * each
 

@@ -10,10 +10,11 @@ import numpy as np
 
 from ..._core.design_state import BestDesign, DesignState
 from .. import effort
-from ..context import Context, Kernels, Stop
+from ..context import Context, Stop
 from ..guidance import guiding_arrays
 from ..incumbent import Incumbent
 from ..task import Counts
+from ..threads import Kernels
 
 
 class Annealing(Protocol):
@@ -99,7 +100,7 @@ class Search(abc.ABC):
         def anneal(number: int) -> None:
             with self._kernels.borrow() as kernel:
                 annealing, meter = kernel.annealing, kernel.state.meter
-                began, done = context.elapsed, meter.work
+                began = context.elapsed
 
                 def poll() -> None:
                     if model.complete:  # Otherwise a ridge or other weights guide the search.
@@ -107,11 +108,12 @@ class Search(abc.ABC):
                     context.poll()
                     annealing.time_used = (context.elapsed - began) / max(seconds, 1e-9)
 
+                meter.restart()
                 meter.watch(poll, max(effort.LEAST_POLL, work / 100))
                 with contextlib.suppress(Stop):
                     kernel.run(start, seeds[number], work, number)
                 if context.elapsed - began > 0.002:
-                    self._speed = (meter.work - done) / (context.elapsed - began)
+                    self._speed = meter.work / (context.elapsed - began)
                 meter.poll = None
                 if counts := annealing.best.counts():
                     found[number] = self._judged(kernel, counts)

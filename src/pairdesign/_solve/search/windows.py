@@ -1,14 +1,19 @@
 """The search of a large design, which anneals the slides of a few treatments at a time."""
 
 import contextlib
+import dataclasses
+import itertools
 import math
+import sys
+from collections.abc import Iterator
 
 import numpy as np
 
+from ..._base.frozen import Ints
 from ..._core.anneal import Annealer
 from ..._core.design_state import DesignState
 from ..._core.repair import Repair
-from ..._core.window import Window, neighbourhoods
+from ..._core.window import Window, neighbourhood
 from .. import effort
 from ..context import Context, Stop
 from ..incumbent import Incumbent
@@ -16,19 +21,53 @@ from ..task import Counts
 from .pairs import PairSearch
 from .rounds import Kernel
 
-# A window that wanders may raise the criterion by this share. More shows that it has clashed with
-# another of its round.
-_MOST_RISE = 0.05
+# The logarithm of the temperature changes by this times the share by which a window's activity
+# falls short of its aim. One window counts for at most so many times the aim.
+_STEERING, _MOST_ACTIVITY = 0.08, 3
+# Two open windows may mend the same fault, and so overshoot, again and again. A merge is undone if
+# it is worse than the window foresaw by this share of its change, plus so many temperatures.
+_CLASH_SHARE, _CLASH_TEMPERATURES = 0.5, 10
+
+
+@dataclasses.dataclass
+class _Visit:
+    """An open window, and what is done there."""
+
+    window: Window
+    treatments: Ints
+    promising: Ints
+    seed: int
+    #: The criterion when it was opened.
+    before: float
+    #: The activity at which it should wander, or 0 if it anneals for a gain; and its temperature.
+    wanted: float
+    heat: float
+    result: Counts | None = None
+    activity: float = 0.0
+
+    def steered(self, heat: float) -> float:
+        """Bring a temperature nearer to that which gives the wanted activity."""
+        shortfall = 1 - min(self.activity / self.wanted, _MOST_ACTIVITY)
+        return min(heat * math.exp(_STEERING * shortfall), effort.COOLING.most_heat)
+
+    def most_rise(self, n_slides: int) -> float:
+        """Give the share by which merging may raise the criterion."""
+        if not self.wanted:
+            return 0.0
+        foreseen = self.window.criterion / self.before - 1
+        return foreseen + _CLASH_SHARE * abs(foreseen) + _CLASH_TEMPERATURES * self.heat / n_slides
 
 
 class WindowSearch(PairSearch):
-    """Improves the incumbent in rounds, whose windows are fixed before threads take them."""
+    """Improves the incumbent window by window. One is merged while threads anneal the next."""
 
     def __init__(self, incumbent: Incumbent, start: Counts, context: Context) -> None:
         super().__init__(incumbent, start, context)
         self._visits = np.zeros(len(incumbent.task.caps))
         #: The most work that one cooling has had.
         self._longest = 0.0
+        #: The temperature of a cooling, as a multiple of the criterion per slide.
+        self._heat = 0.0
         #: The best design that the windows have reached, and its criterion by their updates.
         self._best: tuple[Counts | None, float] = None, math.inf
 
@@ -53,7 +92,7 @@ class WindowSearch(PairSearch):
         """Bring the start within the limits, and spend the default effort."""
         if not self._incumbent.counts:
             self._fitted_round(2, self._default_work)
-        self._improve(self._default_work)
+        self._improve(self._worthwhile_work())
 
     def until_deadline(self) -> None:
         """Use the time that is left, unless a design meets the bound."""
@@ -93,57 +132,81 @@ class WindowSearch(PairSearch):
             self._longest = cooling
             self._cool(whole, cooling)
         size, count, each = effort.windows(n_treatments, min(work, fitting) - cooling)
-        while work > cooling and self._goes_on():
-            self._windows(whole, size, count, each)
-            work -= count * each
+        n_windows = math.ceil(min((work - cooling) / each, sys.maxsize // 2))
+        self._windows(whole, size, count, each, itertools.repeat(0.0, n_windows))
 
     def _cool(self, whole: DesignState, work: float) -> None:
-        """Let the windows wander at a temperature that falls from round to round."""
-        context, done = self._context, 0.0
-        size, count, each, hot = effort.cooling(len(self._visits), work)
-        began, seconds = context.elapsed, effort.FILL * context.remaining
-        while (
-            self._goes_on() and (past := max(done / work, (context.elapsed - began) / seconds)) < 1
-        ):
-            self._windows(whole, size, count, each, hot / effort.COOLING_RANGE**past)
-            done += count * each
-
-    def _goes_on(self) -> bool:
+        """Let the windows wander at a temperature that each one steers for the next."""
         context = self._context
-        return context.remaining > 0 and context.figures.criterion > self._incumbent.bound * (
-            1 + 1e-10
-        )
+        size, count, each, schedule = effort.cooling(len(self._visits), work)
+        self._heat, hot, cold = schedule.heat, schedule.hot, schedule.cold
+        began, seconds = context.elapsed, effort.FILL * context.remaining
+
+        def activities() -> Iterator[float]:
+            done = 0.0
+            while (past := max(done / work, (context.elapsed - began) / seconds)) < 1:
+                yield hot * (cold / hot) ** past
+                done += each
+
+        self._windows(whole, size, count, each, activities())
+
+    def _goes_on(self, whole: DesignState) -> bool:
+        exact = self._incumbent.task.model.complete
+        reached = exact and whole.criterion <= self._incumbent.bound * (1 + 1e-10)
+        return self._context.remaining > 0 and not reached
 
     def _windows(
-        self, whole: DesignState, size: int, count: int, work: float, heat: float = 0
+        self, whole: DesignState, size: int, count: int, work: float, activities: Iterator[float]
     ) -> None:
-        """Let windows that share no treatment wander at a `heat`, or else anneal for a gain."""
+        """Let a window wander at each activity, or anneal for a gain where that is 0.
+
+        So many are open at once, and those share no treatment.
+        """
         task, random = self._incumbent.task, self._seeds
-        links = np.concatenate((self._promising, whole.counts()[0]))
-        urgency = random.random(len(self._visits)) / (1 + self._visits - self._visits.min())
-        numbers = neighbourhoods(links, urgency, size, count)[task.groups]
-        self._visits += numbers >= 0
-        whole.catch_up()
-        seeds = random.integers(2**63, size=count).tolist()
-        found: dict[int, tuple[Window, Counts | None]] = {}
+        in_use = np.zeros(len(self._visits), dtype=np.bool_)
 
-        def anneal(number: int) -> None:
-            window = Window(whole, np.flatnonzero(numbers == number))
-            if len(promising := window.within(links)):
-                annealer, seed = Annealer(window, promising), seeds[number]
-                window.meter.poll = self._context.poll
-                with contextlib.suppress(Stop):
-                    if heat:
-                        annealer.wander(seed, work, heat)
-                    else:
-                        annealer.run(*window.counts(), seed, work, effort.HOT[0], effort.COLD)
-                found[number] = window, window.counts() if heat else annealer.best.counts()
+        def opened() -> Iterator[_Visit]:
+            for wanted in activities:
+                if not self._goes_on(whole):
+                    return
+                links = np.concatenate((self._promising, whole.counts()[0]))
+                urgency = random.random(len(in_use)) / (1 + self._visits - self._visits.min())
+                urgency[in_use] = -np.inf
+                treatments = np.flatnonzero(neighbourhood(links, urgency, size)[task.groups])
+                if len(treatments):
+                    self._visits[treatments] += 1
+                    in_use[treatments] = True
+                    window, seed = Window(whole, treatments), int(random.integers(2**63))
+                    promising = window.within(links)
+                    yield _Visit(
+                        window, treatments, promising, seed, whole.criterion, wanted, self._heat
+                    )
 
-        self._context.run(anneal, np.unique(numbers[numbers >= 0]).tolist())
-        for _, (window, counts) in sorted(found.items()):
-            if counts:
-                window.merge(*counts, _MOST_RISE if heat else 0)
-        if whole.criterion < self._best[1]:
-            self._best = whole.counts(), whole.criterion
-            if task.model.complete:  # Otherwise a ridge or other weights guide the search.
-                self._context.found(whole.criterion)
+        def merge(visit: _Visit) -> None:
+            in_use[visit.treatments] = False
+            if visit.wanted and visit.result:
+                self._heat = visit.steered(self._heat)
+            if visit.result:
+                visit.window.merge(*visit.result, visit.most_rise(task.n_slides))
+            if whole.criterion < self._best[1]:
+                self._best = whole.counts(), whole.criterion
+                if task.model.complete:  # Otherwise a ridge or other weights guide the search.
+                    self._context.found(whole.criterion)
+
+        self._context.pipeline(opened(), lambda visit: self._anneal(visit, work), merge, count)
+
+    def _anneal(self, visit: _Visit, work: float) -> None:
+        window = visit.window
+        if not len(visit.promising) or self._context.remaining <= 0:
+            return
+        annealer = Annealer(window, visit.promising)
+        window.meter.poll = self._context.poll
+        with contextlib.suppress(Stop):
+            if visit.wanted:
+                visit.activity = annealer.wander(visit.seed, work, visit.heat)
+                visit.result = window.counts()
+            else:
+                annealer.run(*window.counts(), visit.seed, work, *effort.USUAL)
+        if not visit.wanted:
+            visit.result = annealer.best.counts()
+        self._context.report()
