@@ -248,6 +248,16 @@ def test_the_search_is_for_the_power_and_not_for_the_criterion(levels, sigma, ke
     assert not design.inestimable
 
 
+@pytest.mark.parametrize(
+    ("problem", "effect", "slides"),
+    [(Problem(list("abcdef"), "all-pairs"), 1, 44), (factorial((2, 5)), 0.7, 169)],
+)
+def test_effects_that_are_hard_to_balance_get_the_fewest_slides_known(problem, effect, slides):
+    design = slides_for_power(problem, effect)
+    assert power(design, effect).min() >= 0.8
+    assert design.n_slides <= slides
+
+
 @pytest.mark.parametrize("seed", range(int(os.environ.get("PAIRDESIGN_POWER_CASES", "12"))))
 def test_fewest_slides_equals_listing_every_design(seed):
     question = random_question(seed)

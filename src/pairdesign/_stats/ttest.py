@@ -5,6 +5,7 @@ series is summed here. SciPy's ``nct`` returns NaN for many arguments that arise
 negative at δ = 0, and importing ``scipy.stats`` takes longer than most commands do.
 """
 
+import functools
 import math
 
 import numpy as np
@@ -35,23 +36,38 @@ def effect_sizes(effect_size: ArrayLike, problem: Problem) -> Floats:
     return np.broadcast_to(np.abs(sizes), count)
 
 
-def _series(shifts: Floats, df: float, cut: float) -> Floats:
-    """Sum Poisson(j; δ²/2) P(Beta(df/2, 1/2 + j) < cut). Every term is positive."""
+@functools.lru_cache(2)
+def _beta_terms(df: float, cut: float, count: int) -> Floats:
+    """Give P(Beta(df/2, 1/2 + j) < cut). A search for a shift asks for the same several times."""
     from scipy.special import betainc
 
+    return np.asarray(betainc(df / 2, 0.5 + np.arange(count), cut))
+
+
+def _series(shifts: Floats, df: float, cut: float) -> Floats:
+    """Sum Poisson(j; δ²/2) P(Beta(df/2, 1/2 + j) < cut). Every term is positive."""
     mean = shifts**2 / 2
-    count = int(mean.max() + 9 * math.sqrt(mean.max())) + 30
+    largest = float(mean.max())
+    count = 8 * math.ceil((largest + 9 * math.sqrt(largest) + 30) / 8)
     weights = np.empty((len(mean), count))
     weights[:, 0] = np.exp(-mean)
     weights[:, 1:] = mean[:, None] / np.arange(1, count)
-    return np.asarray(weights.cumprod(axis=1) @ betainc(df / 2, 0.5 + np.arange(count), cut))
+    return np.asarray(weights.cumprod(axis=1) @ _beta_terms(df, cut, count))
+
+
+@functools.cache
+def _normal_nodes() -> tuple[Floats, Floats]:
+    from scipy.special import roots_hermitenorm
+
+    nodes, weights = roots_hermitenorm(48)
+    return nodes, weights
 
 
 def _quadrature(shifts: Floats, df: float, cut: float) -> Floats:
     """Average P(df·S² < (Z + δ)² cut/(1 - cut)) over Z; it is smooth in Z where δ is large."""
-    from scipy.special import gammainc, roots_hermitenorm
+    from scipy.special import gammainc
 
-    nodes, weights = roots_hermitenorm(48)
+    nodes, weights = _normal_nodes()
     with np.errstate(over="ignore"):
         limits = (shifts[:, None] + nodes) ** 2 * (cut / (1 - cut) if cut < 1 else math.inf)
     return np.asarray(gammainc(df / 2, limits / 2) @ weights / weights.sum())

@@ -2,6 +2,7 @@
 
 import bisect
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -95,7 +96,7 @@ class Floor:
             bound = max(capped, (squares / (size - spent).clip(1)).max())
             return not goal.ruled_out(float(bound), self.most_df(size))
 
-        self.sizes = self.sizes[bisect.bisect_left(self.sizes, True, key=hopeful) :]
+        self._raise_to(hopeful)
 
     def raise_by_balance(self, balance: Balance) -> None:
         """Rule out the sizes at which the bound that came with some shares falls short."""
@@ -105,7 +106,7 @@ class Floor:
             bound = 1 / information if information else math.inf
             return not self._goal.ruled_out(bound, self.most_df(size))
 
-        self.sizes = self.sizes[bisect.bisect_left(self.sizes, True, key=hopeful) :]
+        self._raise_to(hopeful)
 
     def raise_by_measure(self, shares: Floats, context: Context) -> None:
         """Rule out the sizes at which even the optimal measure for some shares falls short."""
@@ -116,7 +117,10 @@ class Floor:
             bound = factor * bound_in_time(problem, max(1, size - self._spent), context)
             return not self._goal.ruled_out(bound, self.most_df(size))
 
-        # Gallop, since with results in hand each size has a measure of its own.
+        self._raise_to(hopeful)
+
+    def _raise_to(self, hopeful: Callable[[int], bool]) -> None:
+        """Start at the first hopeful size. That is seldom far, and each test is slow, so gallop."""
         high = 1
         while high <= len(self.sizes) and not hopeful(self.sizes[high - 1]):
             high *= 2
@@ -129,11 +133,7 @@ class Floor:
         """Take a bound that holds for every design of one size within the limits."""
         self._bounds[size] = max(bound, self._bounds.get(size, 0.0))
         if self.extendable(size - 1):
-            smaller = range(self.sizes.start, size + 1)
-            first = bisect.bisect_left(
-                smaller, True, key=lambda n: not self._goal.ruled_out(bound, self.most_df(n))
-            )
-            self.sizes = self.sizes[first:]
+            self._raise_to(lambda n: n > size or not self._goal.ruled_out(bound, self.most_df(n)))
         while self.sizes and self.excludes(self.sizes.start):
             self.sizes = self.sizes[1:]
 

@@ -36,6 +36,8 @@ from .weights import Balance, balanced, reweighted, separating_shares, spread
 #: The shares of `search_work` for balancing the effects, for a first run at a size, for each of so
 #: many further runs, for listing the smaller designs, and for lowering the answer's criterion.
 _BALANCE, _QUICK, _RUN, _RUNS, _LISTING, _POLISH = 0.3, 0.1, 0.2, 2, 1.0, 0.2
+#: Up to so many treatments, an answer that is not proved gets so many hotter runs of this share.
+_MOST_RETRIED, _RETRIES, _RETRY = 24, 4, 0.4
 #: The least work of balancing, which a small problem seldom needs all of.
 _LEAST_BALANCE = 3e7
 #: The share for each of so many walks. A large problem gains little from more than the first.
@@ -50,8 +52,6 @@ _LONGER = 0.7
 _FEW_SLIDES = 8
 #: The most sets of weights that are tried at one size.
 _ROUNDS = 6
-#: Other weights are worth a try at a proof only if a bound came this near to its design.
-_TIGHT = 0.995
 #: The most sizes that get a thorough search, and that get only a try at a proof.
 _THOROUGH_SIZES, _PROOF_SIZES = 16, 4
 #: A step between two looks at the clock takes up to so many factorisations.
@@ -78,14 +78,12 @@ class Sizing:
         self._met: dict[int, list[Floats]] = {}
         self._balances: dict[int, Balance] = {}
         self._solved: dict[tuple[int, bytes, float], Design | None] = {}
-        #: By size: whether the last search's bound came near its design.
-        self._tight: dict[int, bool] = {}
         #: By size: the best design found for the problem's own weights.
         self._own: dict[int, Design] = {}
 
-    def _part(self, share: float = 1.0) -> Context:
+    def _part(self, share: float = 1.0, cutoff: float = math.inf) -> Context:
         """Give one search its time, and a share of the effort. Its weights may be others."""
-        return self._context.child(time_share=0.25, effort=share, aside=True)
+        return self._context.child(time_share=0.25, effort=share, aside=True, cutoff=cutoff)
 
     def _turn_to(self, size: int) -> None:
         context = self._context
@@ -128,6 +126,10 @@ class Sizing:
         self._balances[size] = balance
         return balance
 
+    def _ceiling(self, size: int) -> float:
+        """Give the most that a scaled variance may be in any design of a size with the power."""
+        return self._goal.ceiling(self._floor.most_df(size))
+
     def _solve(self, size: int, shares: Floats, share: float) -> Design | None:
         """Minimise a mean of the scaled variances, for both a design and a bound."""
         key = size, shares.tobytes(), share
@@ -137,8 +139,11 @@ class Sizing:
             near = sorted(self._nearest, key=lambda other: abs(other - size))[:1]
             hints = [self._nearest[other][0] for other in near if 20 * abs(other - size) <= size]
             hints = hints if share < 1 and not self._anneals(size) else []
+            # A proof need only show that the mean is above the ceiling.
+            cutoff = self._ceiling(size) * (1 + 1e-6) / factor or math.inf
+            part = self._part(share, cutoff if self._size <= _MOST_PROVED else math.inf)
             try:
-                found = solve(self._request.under(problem).at_size(size), self._part(share), hints)
+                found = solve(self._request.under(problem).at_size(size), part, hints)
             except InfeasibleError:
                 self._floor.record(size, math.inf)
             except NoDesignFoundError:
@@ -146,7 +151,6 @@ class Sizing:
             else:
                 self._solved[key] = self._adopt(found)
                 self._floor.record(size, factor * found.lower_bound)
-                self._tight[size] = found.lower_bound > _TIGHT * found.criterion
             self._context.poll()
         return self._solved[key]
 
@@ -238,21 +242,29 @@ class Sizing:
         self._turn_to(size)
         even = self._balance(size).shares
         shares: Floats | None = even
-        small, ceiling = self._size <= _MOST_PROVED, self._goal.ceiling(self._floor.most_df(size))
-        share = 1 if small or not self._anneals(size) else _SHORT
+        small, ceiling = self._size <= _MOST_PROVED, self._ceiling(size)
+        share = _SHORT if self._anneals(size) else 1
         for turn in range(_ROUNDS):
             if shares is None or not self._open(size):
                 break
             if turn and (size, shares.tobytes(), share) in self._solved:
                 return False
             found = self._solve(size, shares, share)
+            # Only if no design met has a mean below the ceiling may these shares give a proof.
+            if small and self._open(size) and self._least_mean(size, shares) > ceiling:
+                found = self._solve(size, shares, 1)
+                if self._open(size) and self._least_mean(size, shares) > ceiling:
+                    small = False
             if anneals:
                 self._anneal(found, size, _QUICK)
-            if found is None or not (ceiling and small and self._tight[size]):
+            if found is None or not (ceiling and small):
                 return False
             if self._open(size):
                 shares = separating_shares(np.array(self._met[size]) / ceiling, even)
         return True
+
+    def _least_mean(self, size: int, shares: Floats) -> float:
+        return min((float(shares @ scaled) for scaled in self._met.get(size, ())), default=math.inf)
 
     def _likely(self, size: int) -> int:
         """Estimate the size at which the balanced measure has the power, and raise the floor."""
@@ -355,6 +367,14 @@ class Sizing:
                 break
             size = size if floor.excludes(middle) else middle
 
+    def _retry(self) -> None:
+        """Anneal hotter, since an uneven design far from the best may have the power with fewer."""
+        size = self._answer_size
+        small = self._size <= _MOST_RETRIED
+        if self.best.design and small and self._open(size - 1) and self._anneals(size):
+            self._turn_to(size - 1)
+            self._annealing.improve(_RETRIES, _RETRY * self._work)
+
     def _improve(self) -> None:
         """Lower the problem's own criterion as far as the power allows."""
         if (design := self.best.design) is None:
@@ -397,6 +417,7 @@ class Sizing:
                 self._list_smaller()
                 self._try_equal_uses()
                 self._prove()
+                self._retry()
                 self._improve()
         design, goal, context = self.best.design, self._goal, self._context
         if design is None:
