@@ -26,7 +26,7 @@ BENCHMARKS: dict[str, Callable[[Settings], Section]] = {
     "no-symmetry": measures.no_symmetry,
     "one-step": kernel.one_step,
     "criterion": kernel.fresh_criterion,
-    "rate": kernel.product_rate,
+    "rate": kernel.rates,
     "paper": paper.defaults_and_proofs,
     "cores": searches.two_cores,
     "network": searches.network,

@@ -1,15 +1,15 @@
-"""The kernels against BLAS and LAPACK: one step, and a fresh criterion."""
+"""The kernels against BLAS and LAPACK: one step, a fresh criterion, and their rates."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-from scipy.linalg.blas import dger
+from scipy.linalg.blas import dger, dscal
 from scipy.linalg.lapack import dpotrf, dpotri
 
 from pairdesign._base.public import internal
 from pairdesign._core.design_state import DesignState
-from pairdesign._core.loops import repeat_tile
-from pairdesign._core.state import State
+from pairdesign._core.loops import repeat_tile, repeat_update
 from pairdesign._core.step import Stepper
 from pairdesign._solve.task import Counts, Task
 
@@ -22,6 +22,8 @@ from ..timing import Contender, exponent, race
 
 _SHORT_WALK = 10
 _DGER_ROUNDS = 100
+# A swap has two terms. Each takes one product from an entry of G, and two from one of H.
+_PRODUCTS_PER_ENTRY = 3
 
 
 def _walker(case: Case, start: Counts, steps: int) -> Contender:
@@ -158,36 +160,52 @@ def fresh_criterion(settings: Settings) -> Section:
     return section
 
 
-def product_rate(settings: Settings) -> Section:
-    """Set a refactorisation's multiply-adds per second beside the machine's."""
+def _scaler(entries: int, rounds: int) -> Contender:
+    """Enter BLAS's plainest pass, which reads and writes each of so many entries."""
+    store = np.ones(entries + 8)
+    store = store[-store.ctypes.data % 64 // 8 :][:entries]
+
+    def call() -> float:
+        store[:] = 1
+        for _ in range(rounds):
+            dscal(-1.0, store)
+        return float(_PRODUCTS_PER_ENTRY * entries * rounds)
+
+    return Contender(call, lambda _: require((store == (-1) ** rounds).all(), "dscal made a copy"))
+
+
+def rates(settings: Settings) -> Section:
+    """Set the multiply-adds per second of the two hottest loops beside the machine's."""
     section = Section(
-        "Arithmetic rate",
+        "Arithmetic and memory rates",
         ("Work", "Multiply-adds per second", "Share of the first"),
-        "The kernels multiply and add apart, so that all CPU paths agree. A refactorisation takes "
-        "v³ of each, and its time includes all that is not a product.",
+        "The kernels multiply and add apart, so that all CPU paths agree; `dgemm` fuses them. A "
+        f"swap's update takes {_PRODUCTS_PER_ENTRY} for each entry of the lower triangles of G and "
+        "H. `dscal` counts as if it did the same, which shows what the cache allows.",
     )
-    case = Case((4, 4) if settings.quick else (2,) * 11)
-    later = np.tile(np.arange(1, case.size), 2)
-    slides = np.column_stack((later, np.random.default_rng(0).integers(later)))
-    counts, root = np.ones(len(slides)), case.root()
-    expected = float(np.vdot(root, potentials(root, slides, counts, None)))
-    state, square = State(internal(ours.problem(case)).arrays, False), np.ones((case.size,) * 2)
+    side, rounds = (128, 11) if settings.quick else (2048, 2001)
+    square = np.ones((side, side))
+
+    def multiply() -> float:
+        return float(np.matmul(square, square.copy()).sum())
+
+    def counts(amount: float) -> Callable[[float], None]:
+        return lambda done: require_close(done, amount, "the count of multiply-adds")
+
     contenders = {
-        "The innermost loop, in the first-level cache": Contender(
-            partial(repeat_tile, 50_000), lambda done: require(done > 0, "nothing was added")
+        "Our matrix product's innermost loop, in the first-level cache": Contender(
+            partial(repeat_tile, 25 * rounds), lambda done: require(done > 0, "nothing was added")
         ),
-        f"A refactorisation at v = {case.size:,}": Contender(
-            partial(state.start, slides, counts),
-            lambda _: require_close(state.criterion, expected, "the criterion", 1e-6),
-        ),
-        "BLAS `dgemm` of that size": Contender(
-            partial(np.matmul, square, square.copy()),
-            lambda product: require((product == case.size).all(), "the product is wrong"),
-        ),
+        f"BLAS `dgemm` of side {side:,}": Contender(multiply, counts(side**3)),
     }
-    timings = race(section, case, contenders, 3 * settings.repeats)
-    amounts = timings[0].answer, case.size**3, case.size**3
-    rates = [amount / timing.seconds for amount, timing in zip(amounts, timings, strict=True)]
-    for name, rate in zip(contenders, rates, strict=True):
-        section.add(name, f"{rate / 1e9:.1f} × 10⁹", f"{rate / rates[0]:.0%}")
+    for size in 152, 256:
+        entries = size * (size + 1)
+        contenders[f"A swap's update at v = {size}"] = Contender(
+            partial(repeat_update, size, rounds), counts(_PRODUCTS_PER_ENTRY * entries * rounds)
+        )
+        contenders[f"BLAS `dscal` of {entries:,} entries"] = _scaler(entries, rounds)
+    timings = race(section, "rates", contenders, 3 * settings.repeats)
+    speeds = [timing.answer / timing.seconds for timing in timings]
+    for name, speed in zip(contenders, speeds, strict=True):
+        section.add(name, f"{speed / 1e9:.1f} × 10⁹", f"{speed / speeds[0]:.0%}")
     return section

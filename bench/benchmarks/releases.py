@@ -97,10 +97,29 @@ def _run(python: str, call: str, job: _Job, seed: int = 0, **more: Any) -> _Run:
         require_close(claimed, job.criterion(slides), f"the claimed criterion of {job}", 1e-7)
         if job.limits.get("max_repeats") == 1:
             require(len(np.unique(np.sort(slides), axis=0)) == len(slides), "a pair is repeated")
+        uses = np.bincount(np.ravel(slides))
+        require(uses.max() <= job.limits.get("max_uses", math.inf), "a treatment is overused")
     sizes = [len(slides) for slides, _ in result["answers"]]
     require(call == "sweep" or sizes[0] == job.n_slides, f"{job}: the size is {sizes[0]}")
     values = [value for _, value in result["answers"]]
     return _Run(statistics.median(result["seconds"]), values, sizes, result["peak"])
+
+
+def _in_turn(release: str, job: _Job, seeds: int) -> list[_Run]:
+    """Search under the release and this version. Give their means, and their highest peaks."""
+    turns = [
+        [_run(python, "find", job, seed) for python in (release, sys.executable)]
+        for seed in range(seeds)
+    ]
+    return [
+        _Run(
+            statistics.mean(run.seconds for run in runs),
+            [statistics.mean(run.values[0] for run in runs)],
+            [job.n_slides],
+            max((run.peak for run in runs if run.peak), default=None),
+        )
+        for runs in zip(*turns, strict=True)
+    ]
 
 
 def _peer(section: Section, settings: Settings, python: str | None, flag: str) -> str | None:
@@ -121,6 +140,8 @@ _SMALL = [
     _Job((2,) * 7, 200),
     _Job((5, 5, 6), 300, _DYE),
     _Job((4,) * 4, 400),
+    _Job((4,) * 3, 100, {}, {"max_uses": 4}),
+    _Job((4,) * 4, 5000),
     _Job(30, 50, {}, _ONCE),
     _Job(100, 160, _DYE),
     _Job(200, 400, {}, _ONCE),
@@ -149,16 +170,13 @@ def _searches(settings: Settings, title: str, jobs: list[_Job]) -> Section:
         return section
     shares, excesses = [], []
     for job in _SMALL[:1] if settings.quick else jobs:
-        runs = [
-            [_run(python, "find", job, seed) for python in (release, sys.executable)]
-            for seed in range(settings.repeats)
-        ]
-        then, now = np.mean([[run.seconds for run in pair] for pair in runs], axis=0)
-        theirs, own = np.mean([[run.values[0] for run in pair] for pair in runs], axis=0)
-        shares.append(float(now / then))
-        excesses.append(float(own / theirs - 1))
-        figures = duration(then), f"{excesses[-1]:+z.3%}", duration(now), f"{shares[-1]:.2f}"
-        section.add(job, f"{theirs:,.6g}", *figures)
+        then, now = _in_turn(release, job, settings.repeats)
+        shares.append(now.seconds / then.seconds)
+        excesses.append(now.values[0] / then.values[0] - 1)
+        theirs = f"{then.values[0]:,.6g}", duration(then.seconds)
+        section.add(
+            job, *theirs, f"{excesses[-1]:+z.3%}", duration(now.seconds), f"{shares[-1]:.2f}"
+        )
     met = sum(s <= _TIME_SHARE and e <= _EXCESS for s, e in zip(shares, excesses, strict=True))
     section.judge(
         f"{title}: within 0.03% of the release in a third of its time",
@@ -186,7 +204,7 @@ def limit(settings: Settings) -> Section:
     if not (release := _peer(section, settings, settings.release, "--release")):
         return section
     job = _Job((4, 4), 32) if settings.quick else _Job((4,) * 6, 8000)
-    then, now = (_run(python, "find", job) for python in (release, sys.executable))
+    then, now = _in_turn(release, job, settings.repeats)
     for name, run in ("Release", then), ("This", now):
         section.add(name, duration(run.seconds), memory(run.peak), f"{run.values[0]:,.2f}")
     share, excess = now.seconds / then.seconds, now.values[0] / then.values[0] - 1

@@ -3,6 +3,7 @@
 import statistics
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
 from unittest import mock
@@ -10,6 +11,7 @@ from unittest import mock
 import numpy as np
 
 from pairdesign import Problem, find_design
+from pairdesign._core.loops import repeat_tile
 from pairdesign._solve.stages import SEARCHES
 from pairdesign._solve.strategy import strategy_of
 
@@ -33,7 +35,8 @@ def two_cores(settings: Settings) -> Section:
         "Two cores against one",
         ("Work", "One core", "Two cores", "Ratio"),
         "`workers=1` and `workers=2`, which must give the same design. The search is the part of "
-        "the whole call that follows the measure and the steps.",
+        "the whole call that follows the measure and the steps. The first row is bare arithmetic, "
+        "which shows what the machine's cores allow.",
     )
     if cores() < 2:
         section.skip("Search and proof on two cores", "there is only one core", "1.8× one core")
@@ -50,6 +53,11 @@ def two_cores(settings: Settings) -> Section:
         section.add(label, *map(duration, times), ratio(one.seconds / two.seconds))
         return times
 
+    def arithmetic(workers: int) -> tuple[list[float]]:
+        with ThreadPoolExecutor(workers) as executor:
+            return (list(executor.map(repeat_tile, [2000 if settings.quick else 200_000] * 2)),)
+
+    compare("Two equal loops", arithmetic, lambda sums: require(min(sums[0]) > 0, "no sum"))
     stages: dict[tuple[Case, int], list[float]] = {}
 
     def timed_search(case: Case, workers: int) -> DesignAnswer:
