@@ -57,11 +57,15 @@ def _walker(case: Case, start: Counts, steps: int) -> Contender:
     return Contender(partial(stepper(n_slides).step, *start), check)
 
 
+def _aligned_zeros(count: int) -> Floats:
+    """Give zeros that start at a cache line, as the kernels' matrices do."""
+    store = np.zeros(count + 8)
+    return store[-store.ctypes.data % 64 // 8 :][:count]
+
+
 def _updater(size: int) -> Contender:
     """Enter rounds of two dger calls, in place on two aligned matrices, as for G and H."""
-    store = np.zeros(2 * size**2 + 8)
-    store = store[-store.ctypes.data % 64 // 8 :][: 2 * size**2]
-    first, second = (half.T for half in store.reshape(2, size, size))
+    first, second = (half.T for half in _aligned_zeros(2 * size**2).reshape(2, size, size))
     u = np.linspace(1, 2, size)
 
     def call() -> None:
@@ -162,8 +166,7 @@ def fresh_criterion(settings: Settings) -> Section:
 
 def _scaler(entries: int, rounds: int) -> Contender:
     """Enter BLAS's plainest pass, which reads and writes each of so many entries."""
-    store = np.ones(entries + 8)
-    store = store[-store.ctypes.data % 64 // 8 :][:entries]
+    store = _aligned_zeros(entries)
 
     def call() -> float:
         store[:] = 1

@@ -689,11 +689,6 @@ cdef class State:
             self.criterion = self.psi * self.arrays.scale
         return gain * self.arrays.scale
 
-    def catch_up(self):
-        """Apply any updates that are waiting."""
-        with nogil:
-            self.flush()
-
     def indispensable(self):
         """List the pairs of the last load without which some effect could not be estimated."""
         cdef Py_ssize_t i, j, k

@@ -411,9 +411,15 @@ def extended(existing: Design, new: Ints, samples: Samples = (), **fields: Any) 
             (next(fresh[i]), next(fresh[j])) for i, j in new.tolist()
         )
     batches = None if existing.batches is None else np.pad(existing.batches, (0, len(new)))
-    fields |= {"order": internal(existing).order, "source": internal(existing).source}
     data = DesignData(
-        existing.problem, slides, samples or None, range(count), batches=batches, **fields
+        existing.problem,
+        slides,
+        samples or None,
+        range(count),
+        order=internal(existing).order,
+        batches=batches,
+        source=internal(existing).source,
+        **fields,
     )
     return publish(Design, data)
 

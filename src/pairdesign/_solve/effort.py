@@ -185,10 +185,10 @@ def search_of_ends(n_treatments: int, n_coordinates: int, n_slides: int, colours
 
 
 def windows(n_treatments: int, work: float) -> tuple[int, int, float]:
-    """Give the treatments in a window, the windows in a round, and the work of each.
+    """Give the treatments in a window, the windows open at once, and the work of each.
 
     Larger windows allow more moves, and need more work: its cube. They are as large as lets each
-    treatment be in about `VISITS` of them. Those of one round share no treatment.
+    treatment be in about `VISITS` of them. Those that are open share no treatment.
     """
     side = (max(work, 0) / (VISITS * WINDOW_WORK * n_treatments)) ** 0.5
     size, count = _fitted(side, n_treatments)

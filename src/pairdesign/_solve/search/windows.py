@@ -23,7 +23,7 @@ from .rounds import Kernel
 
 # The logarithm of the temperature changes by this times the share by which a window's activity
 # falls short of its aim. One window counts for at most so many times the aim.
-_STEERING, _MOST_ACTIVITY = 0.08, 3
+_STEERING, _MOST_MULTIPLE = 0.08, 3
 # Two open windows may mend the same fault, and so overshoot, again and again. A merge is undone if
 # it is worse than the window foresaw by this share of its change, plus so many temperatures.
 _CLASH_SHARE, _CLASH_TEMPERATURES = 0.5, 10
@@ -47,7 +47,7 @@ class _Visit:
 
     def steered(self, heat: float) -> float:
         """Bring a temperature nearer to that which gives the wanted activity."""
-        shortfall = 1 - min(self.activity / self.wanted, _MOST_ACTIVITY)
+        shortfall = 1 - min(self.activity / self.wanted, _MOST_MULTIPLE)
         return min(heat * math.exp(_STEERING * shortfall), effort.COOLING.most_heat)
 
     def most_rise(self, n_slides: int) -> float:
@@ -184,9 +184,9 @@ class WindowSearch(PairSearch):
 
         def merge(visit: _Visit) -> None:
             in_use[visit.treatments] = False
-            if visit.wanted and visit.result:
-                self._heat = visit.steered(self._heat)
             if visit.result:
+                if visit.wanted:
+                    self._heat = visit.steered(self._heat)
                 visit.window.merge(*visit.result, visit.most_rise(task.n_slides))
             if whole.criterion < self._best[1]:
                 self._best = whole.counts(), whole.criterion
